@@ -1,0 +1,1 @@
+"""Nonparametric Hamiltonian Monte Carlo for the probabilistic language SPCF."""

@@ -1,0 +1,46 @@
+"""A checked program: all that the back ends know of it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, TypeAlias
+
+from spcf.errors import Position, Source
+from spcf.grammar.terms import Term
+from spcf.grammar.types import Type
+from spcf.seam.run import Kind
+
+if TYPE_CHECKING:
+    import numpy as np
+    from numpy.typing import NDArray
+
+InputValue: TypeAlias = "float | NDArray[np.float64] | Mapping[str, InputValue]"
+"""A real, a vector or matrix, or a record of those."""
+
+
+@dataclass(frozen=True)
+class Site:
+    """A `normal` or a `sample` in the program, numbered in source order."""
+
+    position: Position
+    kind: Kind
+    reason: str  # why it has that kind, in words
+    cause: Position | None  # the branch, floor or index that makes it jump
+
+
+@dataclass(frozen=True)
+class Program:
+    source: Source
+    term: Term  # a closed tree: no node occurs twice
+    inputs: Mapping[str, Type]
+    sites: tuple[Site, ...]
+    types: Mapping[int, Type]  # by the `id` of each node of `term`
+
+    def type_of(self, node: Term) -> Type:
+        """The type of `node`; of a variable, at this use."""
+        return self.types[id(node)]
+
+    @property
+    def result_type(self) -> Type:
+        return self.type_of(self.term)

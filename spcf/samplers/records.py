@@ -1,0 +1,42 @@
+"""What a chain hands back."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from spcf.errors import Position
+from spcf.seam.run import Status
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Consecutive draws of one chain. Every array but `values` has one item a draw."""
+
+    values: NDArray[np.float64]  # the flattened results, end to end
+    value_sizes: NDArray[np.int64]
+    log_weight: NDArray[np.float64]  # for importance sampling, the importance weight; it may be -inf
+    trace_length: NDArray[np.int64]
+    acceptance: NDArray[np.float64]  # the mean acceptance probability of the draw's transitions
+    diverging: NDArray[np.bool_]
+    moved: NDArray[np.bool_]  # whether the trace differs from that of the draw before
+    runs: NDArray[np.int64]  # of the model
+
+
+@dataclass(frozen=True)
+class Failure:
+    """How often runs ended in one way at one place."""
+
+    status: Status
+    position: Position
+    reason: str  # for OUT_OF_DOMAIN
+    count: int
+
+
+@dataclass(frozen=True)
+class ChainReport:
+    failures: tuple[Failure, ...]  # outside a domain or over a limit, warm-up included
+    runs: int  # of the model, warm-up included
+    tuning: dict[str, float]  # what warm-up settled on, by name
+    warmup_seconds: float
+    sampling_seconds: float

@@ -1,0 +1,56 @@
+"""The samplers on offer, and the settings of one chain."""
+
+from dataclasses import dataclass, field
+
+from spcf.seam.run import Kind
+from spcf.seam.weight_function import Limits, Needs
+
+
+@dataclass(frozen=True)
+class Algorithm:
+    module: str  # in this package; its `transition` is the kernel
+    summary: str
+    hamiltonian: bool = False
+    all_smooth: bool = False
+    boundaries: bool = False
+    has_length: bool = False  # whether a trajectory's number of steps is tuned or given
+    weighted: bool = False
+
+    def kinds(self, analysed: tuple[Kind, ...]) -> tuple[Kind, ...]:
+        """The kinds with which to build the weight function."""
+        return (Kind.SMOOTH,) * len(analysed) if self.all_smooth else analysed
+
+    def needs(self, kinds: tuple[Kind, ...]) -> Needs:
+        return Needs(gradient=self.hamiltonian and Kind.SMOOTH in kinds, boundaries=self.boundaries)
+
+
+ALGORITHMS = {
+    "np-dhmc": Algorithm("hmc", "discontinuous HMC", hamiltonian=True, has_length=True),
+    "np-hmc": Algorithm("hmc", "HMC", hamiltonian=True, has_length=True, all_smooth=True),
+    "np-rhmc": Algorithm(
+        "rhmc", "reflective HMC", hamiltonian=True, has_length=True, all_smooth=True, boundaries=True
+    ),
+    "np-nuts": Algorithm("nuts", "the No-U-Turn sampler", hamiltonian=True),
+    "lmh": Algorithm("lmh", "single-site Metropolis-Hastings from the prior"),
+    "rmh": Algorithm("rmh", "single-site random-walk Metropolis-Hastings"),
+    "pgibbs": Algorithm("pgibbs", "particle Gibbs"),
+    "importance": Algorithm("importance", "importance sampling from the prior", weighted=True),
+}
+
+
+@dataclass(frozen=True)
+class Settings:
+    """What decides a chain's draws, besides the model and the chain's number. `None` means tuned."""
+
+    seed: int
+    algo: str = "np-dhmc"
+    samples: int = 2500  # draws kept
+    warmup: int = 1000
+    thin: int = 1  # draws made for each one kept
+    # Steps in a trajectory (at most, for np-nuts); for the baselines, updates or prior runs in a draw.
+    # Giving it also fixes one trajectory a draw.
+    steps: int | None = None
+    step_size: float | tuple[float, ...] | None = None  # one for all sites, or one for each
+    moves: bool = True
+    particles: int = 16
+    limits: Limits = field(default_factory=Limits)

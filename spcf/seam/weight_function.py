@@ -1,0 +1,54 @@
+"""What every back end offers: compiled code, the interpreter and a user's Python function."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+from spcf.errors import Source
+from spcf.seam.run import Kind, Run
+
+
+@dataclass(frozen=True)
+class Limits:
+    """Bounds on one run of a model. A run that passes one has weight 0."""
+
+    steps: int = 500_000_000
+    draws: int = 2_000_000
+    depth: int = 2_000_000
+    memory: int = 1 << 30  # bytes
+
+
+@dataclass(frozen=True)
+class Needs:
+    """What runs will ask for besides weights and values, so that nothing else is compiled."""
+
+    gradient: bool = True
+    boundaries: bool = False
+
+
+class Attachment(Protocol):
+    """Owns the memory of one `Run`'s model, and must be kept for as long as that is used."""
+
+    def raise_pending(self) -> None:
+        """Raise the exception, if any, that made a run end as INTERRUPTED."""
+
+
+class WeightFunction(Protocol):
+    """A model with its data. Threads may share it, each with a `Run` of its own."""
+
+    @property
+    def kinds(self) -> tuple[Kind, ...]:
+        """The kind of each site."""
+
+    @property
+    def source(self) -> Source:
+        """The text that the lines and columns of failures refer to."""
+
+    @property
+    def step_cost(self) -> float:
+        """A constant guess at the nanoseconds in one of `Run.steps`. Tuning never reads a clock."""
+
+    def attach(self, run: Run, limits: Limits) -> Attachment:
+        """Set `run.model` and `run.context`. The model enforces the limits on depth and memory."""
+
+    def explain(self, cause: int) -> str:
+        """Put `Run.cause` into words, such as "log needs x > 0"."""
