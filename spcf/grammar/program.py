@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, TypeAlias
 
 from spcf.errors import Position, Source
@@ -36,6 +36,7 @@ class Program:
     inputs: Mapping[str, Type]
     sites: tuple[Site, ...]
     types: Mapping[int, Type]  # by the `id` of each node of `term`
+    input_files: Mapping[str, str] = field(default_factory=dict)  # defaults, relative to the program's file
 
     def type_of(self, node: Term) -> Type:
         """The type of `node`; of a variable, at this use."""

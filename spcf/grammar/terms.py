@@ -5,9 +5,15 @@ Terms compare by structure; positions and site numbers take no part in it.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import Any, Literal
 
 from spcf.errors import NOWHERE, Position
+from spcf.grammar.types import Type
+
+Override = Literal["jump", "smooth"]
+"""The kind that the program demands for a site."""
 
 
 @dataclass(frozen=True)
@@ -47,6 +53,7 @@ class If(Term):
     test: Term
     then: Term
     otherwise: Term
+    on_real: bool = field(default=False, compare=False, repr=False, kw_only=True)  # a boolean is refused
 
 
 @dataclass(frozen=True)
@@ -67,6 +74,7 @@ class Fix(Term):
 @dataclass(frozen=True)
 class Normal(Term):
     site: int = field(default=0, compare=False)
+    override: Override | None = field(default=None, compare=False, repr=False, kw_only=True)
 
 
 @dataclass(frozen=True)
@@ -146,6 +154,8 @@ class Input(Term):
     """A value bound from outside the program."""
 
     name: str
+    declared: Type | None = field(default=None, compare=False, repr=False, kw_only=True)
+    file: str | None = field(default=None, compare=False, repr=False, kw_only=True)  # read if none is given
 
 
 @dataclass(frozen=True)
@@ -173,6 +183,7 @@ class Sample(Term):
 
     distribution: Term
     site: int = field(default=0, compare=False)
+    override: Override | None = field(default=None, compare=False, repr=False, kw_only=True)
 
 
 @dataclass(frozen=True)
@@ -188,3 +199,43 @@ class Factor(Term):
     """Adds `log_factor` to the log weight, and yields it."""
 
     log_factor: Term
+
+
+def children(term: Term) -> list[Term]:
+    """The terms directly inside `term`, in source order; of a `Builtin`, its definition."""
+    found: list[Term] = []
+    for value in vars(term).values():
+        if isinstance(value, Term):
+            found.append(value)
+        elif _holds_terms(value):
+            found.extend(value)
+    return found
+
+
+def rebuilt(term: Term, change: Callable[[Term], Term], **replacements: object) -> Term:
+    """A new node like `term`, with `change` applied to each child in source order."""
+    fields: dict[str, Any] = {}
+    for name, value in vars(term).items():
+        if isinstance(value, Term):
+            fields[name] = change(value)
+        else:
+            fields[name] = tuple([change(item) for item in value]) if _holds_terms(value) else value
+    return type(term)(**fields | replacements)
+
+
+def _holds_terms(value: object) -> bool:
+    return type(value) is tuple and bool(value) and isinstance(value[0], Term)
+
+
+def is_syntactic_value(term: Term) -> bool:
+    """Whether `term` is plainly free of effects, so that a `Let` of it may be polymorphic."""
+    pending = [term]
+    while pending:
+        match pending.pop():
+            case Variable() | Real() | Boolean() | Lambda() | Builtin() | Fix(Lambda(_, Lambda())):
+                pass
+            case Tuple() | Record() | List() | Cons() as data:
+                pending.extend(children(data))
+            case _:
+                return False
+    return True

@@ -58,3 +58,27 @@ REAL = RealType()
 BOOLEAN = BooleanType()
 VECTOR = ListType(REAL)
 MATRIX = ListType(VECTOR)
+
+
+def parts(whole: Type) -> tuple[Type, ...]:
+    """The types directly inside `whole`."""
+    match whole:
+        case FunctionType(parameter, result):
+            return parameter, result
+        case ListType(inner) | DistributionType(inner):
+            return (inner,)
+        case TupleType(items) | RecordType(_, items):
+            return items
+    return ()
+
+
+def with_parts(whole: Type, replacements: list[Type]) -> Type:
+    """A type of the same form as `whole`, around other parts."""
+    match whole:
+        case FunctionType() | ListType() | DistributionType():
+            return type(whole)(*replacements)
+        case TupleType():
+            return TupleType(tuple(replacements))
+        case RecordType(names):
+            return RecordType(names, tuple(replacements))
+    return whole
