@@ -1,0 +1,6 @@
+"""A user's data, from files, the command line or Python, checked against a program's inputs."""
+
+from spcf.data.binding import bind_arguments, bind_data
+from spcf.data.messages import DataNote
+
+__all__ = ["DataNote", "bind_arguments", "bind_data"]

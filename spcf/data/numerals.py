@@ -1,0 +1,86 @@
+"""Numbers as people write them, with a decimal point or a decimal comma."""
+
+import math
+import re
+import unicodedata
+
+POINT, COMMA = ".", ","
+
+_WORDS = {"true": 1.0, "false": 0.0} | {
+    sign + word: -math.inf if sign == "-" else math.inf
+    for sign in ("", "+", "-")
+    for word in ("inf", "infinity", "∞")
+}
+_MISSING = {
+    "",
+    "na",
+    "n/a",
+    "n.a.",
+    "#n/a",
+    "<na>",
+    "nan",
+    "-nan",
+    "null",
+    "none",
+    "nil",
+    "missing",
+    "-",
+    "--",
+    ".",
+    "?",
+}
+_DASHES = str.maketrans("−–—’", "---'")
+
+
+def _pattern(mark: str, grouping: str) -> re.Pattern[str]:
+    whole = rf"\d+|[1-9]\d{{0,2}}(?P<group>[{grouping} '])\d{{3}}(?:(?P=group)\d{{3}})*"
+    return re.compile(rf"[+-]?(?:(?:{whole})(?:[{mark}]\d*)?|[{mark}]\d+)(?:e[+-]?\d+)?", re.ASCII)
+
+
+_PATTERNS = {POINT: _pattern(POINT, COMMA), COMMA: _pattern(COMMA, POINT)}
+
+
+def _tidy(text: str) -> str:
+    if not text.isascii():
+        # Every kind of space and minus becomes the plain one, and invisible marks go.
+        kept = (" " if one.isspace() else one for one in text if unicodedata.category(one) != "Cf")
+        text = "".join(kept).translate(_DASHES)
+    return text.strip().lower()
+
+
+def parse(text: str, mark: str = POINT) -> float | None:
+    """The number that `text` spells if `mark` is the decimal mark, and `None` if it spells none."""
+    text = _tidy(text)
+    match = _PATTERNS[mark].fullmatch(text)
+    if not match:
+        return _WORDS.get(text)
+    number = float((text.replace(match["group"], "") if match["group"] else text).replace(mark, "."))
+    return number if math.isfinite(number) else None
+
+
+def is_grouped(text: str, mark: str) -> bool:
+    """Whether `text` is a number with thousands separators."""
+    match = _PATTERNS[mark].fullmatch(_tidy(text))
+    return bool(match and match["group"])
+
+
+def is_number(text: str) -> bool:
+    return parse(text, POINT) is not None or parse(text, COMMA) is not None
+
+
+def is_missing(text: str) -> bool:
+    return _tidy(text) in _MISSING
+
+
+def is_word(text: str) -> bool:
+    """Whether `text` could be a heading: it is not a number, a mistyped number or a missing value."""
+    return not (
+        is_number(text) or is_missing(text) or re.match(r"[-+(<>~≈$€£¥'.= ]*\d|#[a-z/0]+[!?]$", _tidy(text))
+    )
+
+
+def complaint(text: str) -> str:
+    """Why `text` is refused."""
+    if is_missing(text):
+        return f"the value is missing{f' ({text})' if text else ''}. Fill it in, or remove it along with its row."
+    return f"{text[:50]!r} is not a number."

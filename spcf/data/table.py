@@ -1,0 +1,104 @@
+"""Columns with names, from a file or a data frame, and the inputs that can be made of them."""
+
+import re
+import unicodedata
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from spcf.data.messages import counted, listed, note, suggestion
+from spcf.errors import DataError
+from spcf.grammar.program import InputValue
+from spcf.grammar.types import MATRIX, REAL, RecordType, Type
+
+# What pandas and R call an index that was written without a name and then read back.
+UNNAMED = re.compile(r"|Unnamed: 0(\.\d+)?|\.\.\.1")
+_ROW_NUMBERS = {"index", "id", "row", "rownames", "x", "no", "n", "#", "obs"}
+
+
+def fold(name: str) -> str:
+    """A heading without what may differ by accident: case, and spaces for underscores."""
+    return re.sub(r"[\s_]+", "_", unicodedata.normalize("NFKC", name).strip().casefold())
+
+
+class Table(ABC):
+    """A column becomes numbers only when it is asked for, so the others may hold anything."""
+
+    def __init__(self, origin: str, names: Sequence[str], width: int, height: int) -> None:
+        self.origin, self.width, self.height = origin, width, height
+        self.names = tuple(names)  # empty if there is no header
+
+    @abstractmethod
+    def column(self, index: int) -> NDArray[np.float64]: ...
+
+    def find(self, name: str) -> int | None:
+        exact = [index for index, heading in enumerate(self.names) if heading == name]
+        found = exact or [index for index, heading in enumerate(self.names) if fold(heading) == fold(name)]
+        if len(found) > 1:
+            raise DataError(
+                f"{self.origin}: the header names {len(found)} columns {name}. Rename all but one."
+            )
+        return found[0] if found else None
+
+    def offers(self, name: str, type_: Type) -> bool:
+        """Whether the header names this input, or all its fields."""
+        if isinstance(type_, RecordType):
+            return all(self.find(field) is not None for field in type_.names)
+        return type_ != MATRIX and self.find(name) is not None
+
+    def as_input(self, name: str, type_: Type) -> InputValue:
+        if isinstance(type_, RecordType):
+            return self._record(name, type_)
+        if type_ == MATRIX:
+            return self._matrix(name)
+        index = self.find(name)
+        if index is not None or self.width == 1:
+            return self._sized(self.column(index or 0), name, type_)
+        if self.height == 1 and not self.names:
+            return self._sized(self._matrix(name)[0], name, type_)
+        raise self._no_column(name, f"the input {name} takes the column of its name, or the only one")
+
+    def _record(self, name: str, type_: RecordType) -> dict[str, InputValue]:
+        fields = {}
+        taken: dict[int, str] = {}
+        for field, item in zip(type_.names, type_.items, strict=True):
+            if item == MATRIX or isinstance(item, RecordType):
+                raise DataError(f"{self.origin}: {name}.{field} is more than a column. Give {name} as JSON.")
+            if (index := self.find(field)) is None:
+                raise self._no_column(field, f"the input {name} takes the columns {listed(type_.names)}")
+            if taken.setdefault(index, field) != field:
+                raise DataError(
+                    f"{self.origin}: one column, {self.names[index]}, for {taken[index]} and {field}."
+                )
+            fields[field] = self._sized(self.column(index), f"{name}.{field}", item)
+        return fields
+
+    def _matrix(self, name: str) -> NDArray[np.float64]:
+        columns = [self.column(index) for index in range(self.width)]
+        if self.names and self.width > 1 and self.height > 2 and fold(self.names[0]) in _ROW_NUMBERS:
+            first = columns[0]
+            if first[0] in (0, 1) and np.all(np.diff(first) == 1) and self.names[0] not in ("x", "n"):
+                note(
+                    f"{self.origin}: the column {self.names[0]} looks like row numbers, but has a name, so it is "
+                    f"column 0 of {name}. Remove it if it is not data."
+                )
+        return np.column_stack(columns) if columns else np.empty((0, 0))
+
+    def _sized(self, column: NDArray[np.float64], name: str, type_: Type) -> InputValue:
+        if type_ != REAL:
+            return column
+        if len(column) != 1:
+            raise DataError(f"{self.origin}: the input {name} is one number, but there are {len(column)}.")
+        return float(column[0])
+
+    def _no_column(self, name: str, rule: str) -> DataError:
+        found = (
+            f"the columns are {listed(self.names)}"
+            if self.names
+            else f"{counted(self.width, 'column')} have no header"
+        )
+        return DataError(
+            f"{self.origin}: no column is called {name}: {rule}, and {found}.{suggestion(name, self.names)}"
+        )

@@ -1,0 +1,77 @@
+"""ESS, R-hat and MCSE from arviz-stats, on draws put into a form that it gets right."""
+
+import sys
+import threading
+from functools import cache
+from importlib import import_module
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from spcf.results.values import Floats
+
+FEWEST_DRAWS = 8  # in a chain: a lone chain is halved, and arviz-stats wants 4 draws in each half
+
+_XARRAY_LAYERS = ("arviz_stats.utils", "arviz_stats.base.dataarray")
+_importing = threading.Lock()
+
+
+class Mixing(NamedTuple):
+    ess_bulk: float | None = None
+    ess_tail: float | None = None
+    r_hat: float | None = None
+
+
+def preload() -> None:
+    """Import what a summary needs, which is slow and can be done while the chains run."""
+    _array_stats()
+
+
+def _array_stats() -> Any:
+    with _importing:
+        return _import_array_stats()
+
+
+@cache
+def _import_array_stats() -> Any:
+    """The array interface of arviz-stats, without its optional layers, which load xarray and pandas."""
+    if "arviz_stats" in sys.modules:
+        return import_module("arviz_stats.base").array_stats
+    modules: dict[str, Any] = sys.modules
+    modules.update(dict.fromkeys(_XARRAY_LAYERS))
+    try:
+        return import_module("arviz_stats.base").array_stats
+    finally:
+        # Whoever imports it next must get the whole package.
+        for name in [name for name in list(modules) if name.partition(".")[0] == "arviz_stats"]:
+            del modules[name]
+
+
+def mixing(values: Floats, chains: int) -> Mixing:
+    """How well the chains mixed, given their draws end to end."""
+    if not np.isfinite(values).all():
+        values = np.unique(values, return_inverse=True)[1].astype(float)  # only the order matters
+    table = _as_table(values, chains)
+    # arviz-stats would credit a constant with the full sample size.
+    if table is None or table.min() == table.max():
+        return Mixing()
+    stats = _array_stats()
+    halves = table if len(table) > 1 else table[0, : table.size // 2 * 2].reshape(2, -1)
+    with np.errstate(all="ignore"):
+        found = stats.ess(table), stats.ess(table, method="tail", prob=(0.05, 0.95)), stats.rhat(halves)
+    return Mixing(*(None if np.isnan(figure) else float(figure) for figure in found))
+
+
+def standard_error(values: Floats, chains: int) -> float | None:
+    """The Monte Carlo error of the mean of finite values."""
+    table = _as_table(values, chains)
+    if table is None or table.min() == table.max():
+        return None
+    scale = float(np.ptp(table))  # arviz-stats takes a narrow range for a constant
+    return scale * float(_array_stats().mcse(table / scale))
+
+
+def _as_table(values: Floats, chains: int) -> Floats | None:
+    """Equal rows, which are the chains if those are equally long, and otherwise still use their draws."""
+    length = len(values) // max(chains, 1)
+    return values[: chains * length].reshape(chains, length) if length >= FEWEST_DRAWS else None

@@ -1,0 +1,107 @@
+"""The draws of all chains, end to end."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from spcf.grammar.types import Type
+from spcf.results.values import Floats, Integers, Series, is_informative, split_into_series, unflatten
+from spcf.samplers.records import Batch
+
+# The fields of a `Batch` that tell how each draw was made.
+STATISTICS = {"trace_length": int, "acceptance": float, "diverging": bool, "moved": bool, "runs": int}
+
+
+@dataclass(frozen=True, eq=False)
+class Draws:
+    type: Type
+    counts: tuple[int, ...]  # of draws, in each chain
+    values: Floats  # flattened
+    sizes: Integers  # of each draw's value; an importance draw of weight 0 has none
+    log_weight: Floats
+    statistics: Mapping[str, NDArray[Any]]  # empty if they were lost
+    weighted: bool
+
+    def __post_init__(self) -> None:
+        lengths = {len(array) for array in (self.sizes, self.log_weight, *self.statistics.values())}
+        if lengths != {sum(self.counts)} or self.sizes.sum() != len(self.values):
+            raise ValueError("the number of draws is not the number recorded")
+
+    @staticmethod
+    def from_batches(result_type: Type, chains: Sequence[Sequence[Batch]], weighted: bool) -> Draws:
+        def joined(field: str, dtype: type) -> NDArray[Any]:
+            arrays = [getattr(batch, field) for chain in chains for batch in chain]
+            return np.concatenate([np.empty(0, dtype), *arrays]).astype(dtype, copy=False)
+
+        values, sizes, log_weight = (
+            joined("values", float),
+            joined("value_sizes", int),
+            joined("log_weight", float),
+        )
+        if not (possible := log_weight > -np.inf).all():
+            values, sizes = values[np.repeat(possible, sizes)], sizes * possible
+        counts = tuple(sum(len(batch.log_weight) for batch in chain) for chain in chains)
+        statistics = {name: joined(name, dtype) for name, dtype in STATISTICS.items()}
+        return Draws(result_type, counts, values, sizes, log_weight, statistics, weighted)
+
+    def __len__(self) -> int:
+        return len(self.log_weight)
+
+    @cached_property
+    def chain(self) -> Integers:
+        return np.repeat(np.arange(len(self.counts)), self.counts)
+
+    @cached_property
+    def draw(self) -> Integers:
+        return np.arange(len(self)) - np.repeat(
+            [part.start for part in self.chain_slices], self.counts
+        ).astype(int)
+
+    @cached_property
+    def chain_slices(self) -> list[slice]:
+        ends = np.cumsum(self.counts).tolist()
+        return [slice(end - count, end) for end, count in zip(ends, self.counts, strict=True)]
+
+    @cached_property
+    def weights(self) -> Floats:
+        """Each draw's share of the posterior. All are 0 if no draw has any weight."""
+        if not self.weighted:
+            return np.full(len(self), 1 / max(len(self), 1))
+        return normalise(self.log_weight)
+
+    @cached_property
+    def all_series(self) -> list[Series]:
+        return split_into_series(self.type, self.values, self.sizes)
+
+    @cached_property
+    def series(self) -> list[Series]:
+        """The variables of summaries and the columns of tables."""
+        return list(filter(is_informative, self.all_series))
+
+    @cached_property
+    def arrays(self) -> dict[str, list[Series]]:
+        """The series, gathered by the array that they are entries of."""
+        informative = {series.place.array_name for series in self.series}
+        arrays: dict[str, list[Series]] = {}
+        for series in self.all_series:
+            if (name := series.place.array_name) in informative:
+                arrays.setdefault(name, []).append(series)
+        return arrays
+
+    def to_list(self) -> list[Any]:
+        numbers = iter(self.values.tolist())
+        return [unflatten(self.type, numbers) if possible else None for possible in self.log_weight > -np.inf]
+
+
+def normalise(log_weight: Floats) -> Floats:
+    largest = log_weight.max(initial=-np.inf)
+    if largest == -np.inf:
+        return np.zeros(len(log_weight))
+    weights: Floats = np.exp(log_weight - largest)
+    return weights / float(weights.sum())

@@ -1,0 +1,159 @@
+"""CSV: a plain table of the draws. The header and the sampler's statistics are in a JSON sidecar."""
+
+import csv
+import json
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from spcf.data.csv_table import read_table
+from spcf.errors import SpcfError
+from spcf.grammar.types import REAL, ListType, RecordType, TupleType, Type
+from spcf.results.draws import Draws
+from spcf.results.formats.header import DAMAGE, check_version, read_run, read_type, strict, write_header
+from spcf.results.names import Place, Step, from_file_name, parse_place, to_file_name
+from spcf.results.record import RunRecord
+from spcf.results.values import Floats, Integers, Series, as_record, parts
+from spcf.results.writing import atomic_write
+from spcf.text import read_text
+
+_FIRST_COLUMNS = ("chain", "draw", "log_weight")
+_CELLS_AT_ONCE = 1 << 20
+_MOST_CHAINS = 100_000
+
+
+def sidecar(path: Path) -> Path:
+    return path.with_name(path.name + ".json")
+
+
+def write(path: Path, draws: Draws, record: RunRecord | None) -> None:
+    header = {**write_header(draws, record), "statistics": strict(dict(draws.statistics))}
+    with atomic_write(path) as table, atomic_write(sidecar(path)) as beside:
+        beside.write_text(json.dumps(header, allow_nan=False) + "\n", encoding="utf-8")
+        with table.open("w", encoding="utf-8", newline="") as file:
+            names = [to_file_name(series.name) for series in draws.series]
+            csv.writer(file, lineterminator="\n").writerow([*_FIRST_COLUMNS, *names])
+            file.writelines(_lines(draws))
+
+
+def _lines(draws: Draws) -> Iterator[str]:
+    block = max(1, _CELLS_AT_ONCE // (len(draws.series) + 1))
+    whole = [series.is_boolean or series.place.is_length for series in draws.series]
+    for start in range(0, len(draws), block):
+        rows = slice(start, min(start + block, len(draws)))
+        columns = [
+            list(map(repr, array[rows].tolist())) for array in (draws.chain, draws.draw, draws.log_weight)
+        ]
+        columns += [
+            _cells(series, rows, is_whole) for series, is_whole in zip(draws.series, whole, strict=True)
+        ]
+        yield "\n".join(map(",".join, zip(*columns, strict=True))) + "\n"
+
+
+def _cells(series: Series, rows: slice, whole: bool) -> list[str]:
+    held = slice(*np.searchsorted(series.rows, [rows.start, rows.stop]))
+    values = series.values[held].astype(int if whole else float)
+    cells = np.full(rows.stop - rows.start, "", object)
+    cells[series.rows[held] - rows.start] = list(map(repr, values.tolist()))
+    return list(cells)
+
+
+def read(path: Path, weighted: bool) -> tuple[Draws, RunRecord | None]:
+    if not sidecar(path).exists():
+        counts, log_weight, columns = _read_columns(path)
+        type_ = _type_of([(place.steps, place.is_length) for place in columns])
+        values, sizes = _flatten(type_, columns, len(log_weight))
+        weighted = weighted or bool(np.isneginf(log_weight).any())
+        return _checked(Draws(type_, counts, values, sizes, log_weight, {}, weighted), columns), None
+    try:
+        header = json.loads(read_text(sidecar(path)))
+        check_version(header, sidecar(path))
+        _, log_weight, columns = _read_columns(path)
+        values, sizes = _flatten(read_type(header["type"]), columns, len(log_weight))
+        return read_run(header, values, sizes, log_weight, header["statistics"])
+    except DAMAGE as error:
+        raise SpcfError(
+            f"cannot read {path}: it does not match {sidecar(path).name}, so one of them is damaged or was changed "
+            f"({error}). To read the table as it stands, move {sidecar(path).name} away."
+        ) from None
+
+
+def _read_columns(path: Path) -> tuple[tuple[int, ...], Floats, dict[Place, Floats]]:
+    """The number of draws in each chain, the log weights, and the other columns with NaN for an empty cell."""
+    table = read_table(path, _FIRST_COLUMNS)
+    first = [table.find(name) for name in _FIRST_COLUMNS]
+    if None in first:
+        raise SpcfError(f"cannot read {path}: a table of draws has the columns chain, draw and log_weight")
+    chain, draw, log_weight = (table.column(index) for index in first if index is not None)
+    if np.any((chain != np.round(chain)) | (chain < 0) | (chain > _MOST_CHAINS)):
+        raise ValueError("a chain's number is not a small whole number")
+    if np.isposinf(log_weight).any():
+        raise ValueError("a log weight is infinite")
+    order = np.lexsort((draw, chain))
+    if np.any((np.diff(chain[order]) == 0) & (np.diff(draw[order]) == 0)):
+        raise ValueError("two rows have the same chain and draw")
+    others = {index: name for index, name in enumerate(table.names) if index not in first}
+    columns = {
+        parse_place(from_file_name(name)): table.column(index, allow_empty=True)[order]
+        for index, name in others.items()
+    }
+    if len(columns) < len(others):
+        raise ValueError("two columns have the same name")
+    return tuple(np.bincount(chain.astype(int)).tolist()), log_weight[order], columns
+
+
+def _type_of(places: list[tuple[tuple[Step, ...], bool]]) -> Type:
+    """The type that has these places, each given as its steps and whether it is a length."""
+    inner: dict[Any, list[tuple[tuple[Step, ...], bool]]] = {}
+    for steps, is_length in places:
+        if steps:
+            inner.setdefault(steps[0], []).append((steps[1:], is_length))
+    if ((), True) in places or any(isinstance(step, int) for step in inner):
+        items = [place for group in inner.values() for place in group]
+        return ListType(_type_of(items) if items else REAL)
+    if ((), False) in places:
+        return REAL
+    if inner and all(isinstance(step, tuple) for step in inner):
+        return TupleType(tuple(_type_of(inner[step]) for step in sorted(inner)))
+    return RecordType(tuple(inner), tuple(map(_type_of, inner.values())))
+
+
+def _flatten(result_type: Type, columns: Mapping[Place, Floats], count: int) -> tuple[Floats, Integers]:
+    """With a column for every length, the cells of a row that are not empty are its flattened value."""
+    prefixes = {place.steps[:end] for place in columns for end in range(len(place.steps) + 1)}
+    absent = np.full(count, np.nan)
+
+    def gather(type_: Type, steps: tuple[Step, ...]) -> list[Floats]:
+        if isinstance(type_, TupleType | RecordType):
+            return [column for step, item in parts(type_) for column in gather(item, (*steps, step))]
+        if not isinstance(type_, ListType):
+            return [columns.get(Place(steps), absent)]
+        items: list[list[Floats]] = []
+        while (*steps, len(items)) in prefixes:
+            items.append(gather(type_.item, (*steps, len(items))))
+        present = sum((~np.isnan(item[0]) for item in items), np.zeros(count))
+        length = columns.get(Place(steps, is_length=True), np.where(present, present, np.nan))
+        if np.any(np.nan_to_num(length) != present):
+            raise ValueError(f"the entries of {Place(steps).name} do not match its length")
+        return [length, *(column for item in items for column in item)]
+
+    cells = np.column_stack([absent, *gather(as_record(result_type), ())])
+    filled = ~np.isnan(cells)
+    return cells[filled], filled.sum(axis=1)
+
+
+def _checked(draws: Draws, columns: Mapping[Place, Floats]) -> Draws:
+    """With no checksum to rely on, make sure that every cell was read as what its column says."""
+    lacking = (draws.sizes == 0) & np.isfinite(draws.log_weight)
+    if columns and lacking.any():
+        raise ValueError(f"draw {draws.draw[lacking][0]} of chain {draws.chain[lacking][0]} has no value")
+    try:
+        found = {series.place: series.rows for series in draws.all_series}
+    except (ValueError, IndexError):
+        raise ValueError("a cell is empty where the result has a value") from None
+    for place, column in columns.items():
+        if not np.array_equal(found.get(place, []), np.flatnonzero(~np.isnan(column))):
+            raise ValueError(f"the column {place.name} does not fit with the others")
+    return draws

@@ -1,0 +1,175 @@
+"""The JSON object, common to all formats, that describes a file's draws and records their run."""
+
+import hashlib
+import math
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from spcf.errors import Position, Source, SpcfError
+from spcf.grammar.types import BOOLEAN, REAL, BooleanType, ListType, RecordType, TupleType, Type
+from spcf.results.draws import STATISTICS, Draws
+from spcf.results.record import RunRecord
+from spcf.results.values import Floats, Integers
+from spcf.samplers.records import ChainReport, Failure
+from spcf.seam.run import Status
+
+FORMAT = "spcf-results"
+VERSION = 1
+
+# What reading raises when a file's contents are not as they were written.
+DAMAGE = (ValueError, TypeError, LookupError, AttributeError, OverflowError, OSError, RuntimeError)
+
+
+def write_header(draws: Draws, record: RunRecord | None) -> dict[str, Any]:
+    return {
+        "format": FORMAT,
+        "format_version": VERSION,
+        "type": _write_type(draws.type),
+        "draws_per_chain": draws.counts,
+        "weighted": draws.weighted,
+        "checksum": _checksum(draws),
+        "run": record and _write_record(record),
+    }
+
+
+def check_version(header: Any, path: Path) -> None:
+    if not isinstance(header, Mapping) or header.get("format") != FORMAT:
+        raise SpcfError(f"cannot read {path}: it does not hold results written by spcf")
+    if (version := header["format_version"]) > VERSION:
+        raise SpcfError(
+            f"cannot read {path}: it has format version {version}, and this spcf reads up to version {VERSION}. "
+            "Upgrade spcf to open it."
+        )
+
+
+def read_run(
+    header: Mapping[str, Any],
+    values: Floats,
+    sizes: Integers,
+    log_weight: Floats,
+    statistics: Mapping[str, Any],
+) -> tuple[Draws, RunRecord | None]:
+    arrays = {name: np.array(statistics[name], dtype) for name, dtype in STATISTICS.items() if statistics}
+    counts, weighted = tuple(map(int, header["draws_per_chain"])), bool(header["weighted"])
+    draws = Draws(read_type(header["type"]), counts, values, sizes, log_weight, arrays, weighted)
+    if _checksum(draws) != header["checksum"]:
+        raise ValueError("the draws do not match their checksum")
+    return draws, None if header["run"] is None else _read_record(header["run"])
+
+
+def strict(value: Any) -> Any:
+    """Data for strict JSON, with "Infinity", "-Infinity" and "NaN", which `float` reads, as strings."""
+    match value:
+        case float() if not math.isfinite(value):
+            return "NaN" if math.isnan(value) else "Infinity" if value > 0 else "-Infinity"
+        case np.ndarray() | np.generic():
+            return value.tolist() if np.isfinite(value).all() else strict(value.tolist())
+        case list() | tuple():
+            return [strict(item) for item in value]
+        case dict():
+            return {key: strict(item) for key, item in value.items()}
+    return value
+
+
+def _checksum(draws: Draws) -> str:
+    """Of the numbers rather than the bytes, so that a change of encoding or line ends does no harm."""
+    digest = hashlib.sha256()
+    arrays: list[NDArray[Any]] = [np.array(draws.counts), draws.sizes, draws.values, draws.log_weight]
+    for array in arrays:
+        digest.update((array + 0.0).astype("<f8").tobytes())  # adding 0 makes -0 and 0 alike
+    return digest.hexdigest()
+
+
+def _write_type(type_: Type) -> Any:
+    match type_:
+        case ListType(item):
+            return {"list": _write_type(item)}
+        case TupleType(items):
+            return {"tuple": list(map(_write_type, items))}
+        case RecordType(names, items):
+            return {"record": [[name, _write_type(item)] for name, item in zip(names, items, strict=True)]}
+    return "boolean" if isinstance(type_, BooleanType) else "real"
+
+
+def read_type(written: Any) -> Type:
+    match written:
+        case {"list": item}:
+            return ListType(read_type(item))
+        case {"tuple": items}:
+            return TupleType(tuple(map(read_type, items)))
+        case {"record": fields}:
+            return RecordType(tuple(name for name, _ in fields), tuple(read_type(item) for _, item in fields))
+    return {"boolean": BOOLEAN, "real": REAL}[written]
+
+
+def _write_record(record: RunRecord) -> Any:
+    return strict(
+        {
+            "spcf_version": record.version,
+            "program_name": record.source.name,
+            "program": record.source.text,
+            "settings": dict(record.settings),
+            "interrupted": record.interrupted,
+            "compile_seconds": record.compile_seconds,
+            "chains": [_write_report(report) for report in record.reports],
+            "data": _write_data(record.data),
+        }
+    )
+
+
+def _read_record(run: Mapping[str, Any]) -> RunRecord:
+    settings = run["settings"]
+    if missing := {"seed", "algo", "samples", "limits"} - settings.keys():
+        raise KeyError(min(missing))
+    return RunRecord(
+        Source(run["program"], run["program_name"]),
+        {key: tuple(value) if isinstance(value, list) else value for key, value in settings.items()},
+        _read_data(run["data"]),
+        run["spcf_version"],
+        tuple(map(_read_report, run["chains"])),
+        float(run["compile_seconds"]),
+        bool(run["interrupted"]),
+    )
+
+
+def _write_report(report: ChainReport) -> dict[str, Any]:
+    return {
+        "runs": report.runs,
+        "tuning": report.tuning,
+        "warmup_seconds": report.warmup_seconds,
+        "sampling_seconds": report.sampling_seconds,
+        "failures": [
+            {
+                "status": Status(failure.status).name.lower(),
+                "line": failure.position.line,
+                "column": failure.position.column,
+                "reason": failure.reason,
+                "count": failure.count,
+            }
+            for failure in report.failures
+        ],
+    }
+
+
+def _read_report(report: Mapping[str, Any]) -> ChainReport:
+    failures = tuple(
+        Failure(Status[f["status"].upper()], Position(f["line"], f["column"]), f["reason"], int(f["count"]))
+        for f in report["failures"]
+    )
+    tuning = {name: float(value) for name, value in report["tuning"].items()}
+    seconds = float(report["warmup_seconds"]), float(report["sampling_seconds"])
+    return ChainReport(failures, int(report["runs"]), tuning, *seconds)
+
+
+def _write_data(data: Any) -> Any:
+    return {name: _write_data(item) for name, item in data.items()} if isinstance(data, Mapping) else data
+
+
+def _read_data(data: Any) -> Any:
+    if isinstance(data, dict):
+        return {name: _read_data(item) for name, item in data.items()}
+    return np.array(data, float) if isinstance(data, list) else float(data)

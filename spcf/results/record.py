@@ -1,0 +1,32 @@
+"""The record of a run: what was asked for, and what happened besides the draws."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from spcf.errors import Source
+from spcf.grammar.program import InputValue
+from spcf.samplers.records import ChainReport
+
+
+@dataclass(frozen=True, eq=False)
+class RunRecord:
+    source: Source
+    settings: Mapping[str, Any]  # the fields of `Settings`, with `chains` and `backend`
+    data: Mapping[str, InputValue]
+    version: str  # of spcf
+    reports: tuple[ChainReport, ...]  # one for each chain
+    compile_seconds: float
+    interrupted: bool
+
+    @property
+    def seed(self) -> int:
+        return int(self.settings["seed"])
+
+    @property
+    def warmup_seconds(self) -> float:
+        return sum(report.warmup_seconds for report in self.reports)
+
+    @property
+    def sampling_seconds(self) -> float:
+        return sum(report.sampling_seconds for report in self.reports)

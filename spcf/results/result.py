@@ -1,0 +1,182 @@
+"""What inference returns."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import asdict
+from difflib import get_close_matches
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from spcf.errors import Source
+from spcf.grammar.program import InputValue
+from spcf.grammar.types import Type
+from spcf.results import formats
+from spcf.results.draws import Draws
+from spcf.results.names import parse_place
+from spcf.results.record import RunRecord
+from spcf.results.summary import Summary, summarise
+from spcf.results.values import Floats, Integers, padded
+from spcf.results.writing import PathLike
+from spcf.samplers.records import Batch, ChainReport
+from spcf.samplers.settings import ALGORITHMS, Settings
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_NOT_STARTED = ChainReport(failures=(), runs=0, tuning={}, warmup_seconds=0.0, sampling_seconds=0.0)
+
+
+class Result:
+    """Draws from a posterior, with the record of the run that made them.
+
+    `result[name]` is a NumPy array whose first axis runs over the draws of all chains, end to end.
+    """
+
+    def __init__(self, draws: Draws, record: RunRecord | None) -> None:
+        self._draws = draws
+        self._summary: Summary | None = None
+        self.record = record
+        """The program, settings, data and timings; `None` for a CSV that has lost its sidecar."""
+
+    @staticmethod
+    def from_chains(
+        result_type: Type,
+        batches: Sequence[Sequence[Batch]],
+        reports: Sequence[ChainReport | None],
+        *,
+        source: Source,
+        settings: Settings,
+        backend: str = "native",
+        data: Mapping[str, InputValue] | None = None,
+        compile_seconds: float = 0.0,
+        interrupted: bool = False,
+    ) -> Result:
+        """Gather each chain's batches and report. Chains may have any number of draws, or none."""
+        from importlib.metadata import version
+
+        record = RunRecord(
+            source,
+            {**asdict(settings), "chains": len(batches), "backend": backend},
+            dict(data or {}),
+            version("spcf"),
+            tuple(report or _NOT_STARTED for report in reports),
+            compile_seconds,
+            interrupted,
+        )
+        return Result(Draws.from_batches(result_type, batches, ALGORITHMS[settings.algo].weighted), record)
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The arrays on offer. Their entries can be asked for too, as in `result["means[0][1]"]`."""
+        return tuple(self._draws.arrays)
+
+    def __len__(self) -> int:
+        return len(self._draws)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.names)
+
+    def __getitem__(self, name: str) -> NDArray[Any]:
+        """The draws of a variable, with an axis for each list around it, and NaN where it is absent."""
+        if name in self._draws.arrays:
+            return padded(self._draws.arrays[name], len(self))
+        place = parse_place(str(name))
+        depth = len(place.steps)
+        members = [
+            series
+            for series in self._draws.all_series
+            if series.place == place
+            or (
+                not (series.place.is_length or place.is_length)
+                and series.place.steps[:depth] == place.steps
+                and all(isinstance(step, int) for step in series.place.steps[depth:])
+            )
+        ]
+        if members:
+            return padded(members, len(self), skipped_indices=len(place.indices))
+        if f"length({name})" in self._draws.arrays and not self[f"length({name})"].any():
+            return np.empty((len(self), 0))
+        close = get_close_matches(str(name), self.names, n=1)
+        hint = f"did you mean {close[0]}?" if close else f"there are: {', '.join(self.names)}"
+        raise KeyError(f"no variable is called {name}; {hint}")
+
+    def by_chain(self, name: str) -> NDArray[Any]:
+        """`result[name]` with the axes (chain, draw, ...). Chains that stopped early end in NaN."""
+        pooled, counts = self[name], self._draws.counts
+        shape = (len(counts), max(counts, default=0), *pooled.shape[1:])
+        if len(set(counts)) <= 1:
+            return pooled.reshape(shape)
+        array = np.full(shape, np.nan)
+        array[self.chain, self.draw] = pooled
+        return array
+
+    def to_list(self) -> list[Any]:
+        """Each draw as floats, booleans, lists, tuples and dicts; `None` for one of weight 0."""
+        return self._draws.to_list()
+
+    @property
+    def chain(self) -> Integers:
+        """The chain of each draw, counted from 0."""
+        return self._draws.chain.copy()
+
+    @property
+    def draw(self) -> Integers:
+        """The number of each draw within its chain, counted from 0."""
+        return self._draws.draw.copy()
+
+    @property
+    def log_weight(self) -> Floats:
+        """The log weight of each draw's run of the program."""
+        return self._draws.log_weight.copy()
+
+    @property
+    def weights(self) -> Floats:
+        """Each draw's share of the posterior: equal, except under importance sampling."""
+        return self._draws.weights.copy()
+
+    @property
+    def sample_stats(self) -> dict[str, NDArray[Any]]:
+        """For each draw: `trace_length`, `acceptance`, `diverging`, `moved` and `runs`."""
+        return {name: array.copy() for name, array in self._draws.statistics.items()}
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return self.summary().warnings
+
+    def summary(self) -> Summary:
+        if self._summary is None:
+            self._summary = summarise(self._draws, self.record)
+        return self._summary
+
+    def save(self, path: PathLike) -> None:
+        """Write a .csv, .nc or .jsonl file, atomically. `load` reads it back."""
+        formats.write(path, self._draws, self.record)
+
+    def plot(self, path: PathLike | None = None, names: Sequence[str] | None = None) -> Figure:
+        """Draw densities and traces by chain, and save them if given a .png, .svg or .pdf path."""
+        from spcf.results.plots import plot
+
+        return plot(self._draws, self.record, path, names)
+
+    def to_arviz(self) -> Any:
+        """The draws as the installed ArviZ takes them: an `InferenceData` before 1.0, else a `DataTree`."""
+        from spcf.results.arviz_export import to_arviz
+
+        return to_arviz(self._draws, self.record)
+
+    def __repr__(self) -> str:
+        return f"<Result: {len(self)} draws of {', '.join(self.names) or 'nothing'}>"
+
+    def _repr_html_(self) -> str:
+        return self.summary()._repr_html_()
+
+
+def load(path: PathLike, weighted: bool | None = None) -> Result:
+    """Read a file written by `Result.save`.
+
+    `weighted` tells whether a CSV that has lost its sidecar came from importance sampling.
+    """
+    return Result(*formats.read(path, weighted))

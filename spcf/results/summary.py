@@ -1,0 +1,122 @@
+"""The summary of a run, and its JSON form."""
+
+from __future__ import annotations
+
+import json
+import math
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from spcf.results.advice import advise, stuck_chains
+from spcf.results.draws import Draws
+from spcf.results.estimates import Estimate, Importance, estimate, importance
+from spcf.results.names import Place
+from spcf.results.record import RunRecord
+from spcf.results.values import Floats, Series
+
+if TYPE_CHECKING:
+    from rich.console import Console, ConsoleOptions, RenderResult
+
+JSON_VERSION = 1
+
+
+@dataclass(frozen=True, repr=False)
+class Summary:
+    """Estimates, diagnostics and warnings. It displays itself in a terminal and in a notebook."""
+
+    variables: Mapping[str, Estimate]
+    log_weight: Estimate | None  # `None` if there are no draws
+    trace_length: Estimate | None
+    importance: Importance | None
+    warnings: tuple[str, ...]
+    draws_per_chain: tuple[int, ...]
+    record: RunRecord | None = field(compare=False)
+    _draws: Draws = field(compare=False)
+
+    def __getitem__(self, name: str) -> Estimate:
+        return self.variables[name]
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain data for strict JSON: a figure that is undefined or infinite is `None`."""
+        record, statistics = self.record, self._draws.statistics
+        summary = {
+            "format_version": JSON_VERSION,
+            "spcf_version": record and record.version,
+            "program": record and record.source.name,
+            "settings": record and record.settings,
+            "draws_per_chain": self.draws_per_chain,
+            "interrupted": record and record.interrupted,
+            "variables": self.variables,
+            "log_weight": self.log_weight,
+            "trace_length": self.trace_length,
+            "importance": self.importance,
+            "divergences": int(statistics["diverging"].sum()) if statistics else None,
+            "model_runs": record and sum(report.runs for report in record.reports),
+            "tuning": record and [report.tuning for report in record.reports],
+            "warnings": self.warnings,
+            "compile_seconds": record and record.compile_seconds,
+            "warmup_seconds": record and record.warmup_seconds,
+            "sampling_seconds": record and record.sampling_seconds,
+        }
+        return {key: _plain(value) for key, value in summary.items()}
+
+    def to_json(self) -> str:
+        return json.dumps(self.to_dict(), indent=2, allow_nan=False)
+
+    def __rich_console__(self, console: Console, options: ConsoleOptions) -> RenderResult:
+        from spcf.results.terminal import render
+
+        return render(self, self._draws, options.max_width, options.ascii_only)
+
+    def __repr__(self) -> str:
+        from rich.console import Console
+
+        console = Console(width=100, color_system=None, force_jupyter=False)
+        with console.capture() as capture:
+            console.print(self)
+        return "\n".join(line.rstrip() for line in capture.get().splitlines())
+
+    def _repr_html_(self) -> str:
+        from spcf.results.notebook import render
+
+        return render(self, self._draws)
+
+
+def summarise(draws: Draws, record: RunRecord | None) -> Summary:
+    possible = np.flatnonzero(draws.log_weight > -np.inf)
+
+    def of_statistic(name: str, values: Floats | None) -> Estimate | None:
+        if values is None or not possible.size:
+            return None
+        return estimate(Series(Place((name,)), possible, values[possible].astype(float)), draws)
+
+    variables = {series.name: estimate(series, draws) for series in draws.series if series.rows.size}
+    if stuck_chains(draws):  # then a variable that never changed need not be a constant
+        variables = {name: replace(found, mcse=found.mcse or None) for name, found in variables.items()}
+    log_weight = of_statistic("log_weight", draws.log_weight)
+    trace_length = of_statistic("trace_length", draws.statistics.get("trace_length"))
+    weighing = importance(draws.log_weight) if draws.weighted else None
+    warnings = tuple(advise(draws, record, variables, log_weight, weighing))
+    return Summary(variables, log_weight, trace_length, weighing, warnings, draws.counts, record, draws)
+
+
+def _plain(value: Any) -> Any:
+    match value:
+        case Estimate() | Importance():
+            return _plain(asdict(value))
+        case Mapping():
+            return {_key(key): _plain(item) for key, item in value.items()}
+        case list() | tuple():
+            return [_plain(item) for item in value]
+        case np.generic():
+            return _plain(value.item())
+        case float() if not math.isfinite(value):
+            return None
+    return value
+
+
+def _key(key: str | float) -> str:
+    return key if isinstance(key, str) else repr(key).removesuffix(".0")
