@@ -1,0 +1,13 @@
+"""Lightweight Metropolis-Hastings: redraw one entry from the prior."""
+
+from spcf.samplers.adaptation import note_acceptance
+from spcf.samplers.native.jit import native
+from spcf.samplers.single_site import any_entry, redraw
+from spcf.samplers.state import ChainState
+
+
+@native
+def transition(chain: ChainState) -> None:
+    if chain.point.length:
+        site, index = any_entry(chain)
+        note_acceptance(chain, redraw(chain, site, index, True))

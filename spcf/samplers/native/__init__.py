@@ -1,0 +1,1 @@
+"""How sampler code becomes machine code, and how Python reaches the memory that it works on."""

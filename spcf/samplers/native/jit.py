@@ -1,0 +1,200 @@
+"""Numba, taught to use the seam's structs.
+
+Compiled samplers hold nothing but numbers and raw pointers, so they count no references and need no
+numba at run time.
+"""
+
+from __future__ import annotations
+
+import ctypes
+import operator
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, TypeVar, cast
+
+import numba
+from llvmlite import ir
+from numba.core import cgutils, types
+from numba.core.imputils import lower_getattr_generic, lower_setattr_generic
+from numba.core.typing.templates import AttributeTemplate, infer_getattr
+from numba.extending import intrinsic, models, overload, register_model
+
+from spcf.seam.structs import Address, Buffer, Struct, fields
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+OPTIONS = {"error_model": "numpy", "_nrt": False}
+_BYTES = ir.IntType(8).as_pointer()
+_WORD = ir.IntType(64)
+_SCALARS = {
+    ctypes.c_int64: types.int64,
+    ctypes.c_uint64: types.uint64,
+    ctypes.c_double: types.float64,
+    ctypes.c_bool: types.boolean,
+}
+
+
+def native(function: F) -> F:
+    """Mark a function as compiled. It can be called only from other compiled functions."""
+    return cast(F, numba.njit(function, no_cpython_wrapper=True, no_cfunc_wrapper=True, **OPTIONS))
+
+
+class Reference(types.Type):  # type: ignore[misc]
+    """The address of a struct, or of the first item of an array."""
+
+    def __init__(self, target: Any) -> None:
+        self.target = target
+        super().__init__(f"{target.__module__}.{target.__name__}")
+
+
+register_model(Reference)(models.OpaqueModel)
+
+
+def _numba_type(c_type: Any) -> Any:
+    return _SCALARS.get(c_type) or Reference(getattr(c_type, "_type_", c_type))
+
+
+def _read(context: Any, builder: Any, address: Any, c_type: Any) -> Any:
+    if issubclass(c_type, Struct):
+        return address
+    held = _numba_type(c_type)
+    return context.unpack_value(
+        builder, held, builder.bitcast(address, context.get_data_type(held).as_pointer())
+    )
+
+
+def _write(context: Any, builder: Any, address: Any, c_type: Any, value: Any, given: Any) -> None:
+    held = _numba_type(c_type)
+    slot = builder.bitcast(address, context.get_data_type(held).as_pointer())
+    context.pack_value(builder, held, context.cast(builder, value, given, held), slot)
+
+
+def _field(builder: Any, reference: Reference, base: Any, name: str) -> tuple[Any, Any]:
+    offset = getattr(reference.target, name).offset
+    return builder.gep(base, [_WORD(offset)], inbounds=True), fields(reference.target)[name]
+
+
+class _Fields(AttributeTemplate):  # type: ignore[misc]
+    key = Reference
+
+    def generic_resolve(self, reference: Reference, name: str) -> Any:
+        c_type = fields(reference.target).get(name)
+        return c_type and _numba_type(c_type)
+
+
+def _get_field(context: Any, builder: Any, reference: Reference, base: Any, name: str) -> Any:
+    return _read(context, builder, *_field(builder, reference, base, name))
+
+
+def _set_field(context: Any, builder: Any, signature: Any, arguments: Any, name: str) -> None:
+    _write(
+        context,
+        builder,
+        *_field(builder, signature.args[0], arguments[0], name),
+        arguments[1],
+        signature.args[1],
+    )
+
+
+infer_getattr(_Fields)
+lower_getattr_generic(Reference)(_get_field)
+lower_setattr_generic(Reference)(_set_field)
+
+
+def _item_type(array: Reference) -> Any:
+    return array.target.item if issubclass(array.target, Buffer) else array.target
+
+
+def _item(context: Any, builder: Any, array: Reference, base: Any, index: Any) -> tuple[Any, Any]:
+    if issubclass(array.target, Buffer):
+        base = _get_field(context, builder, array, base, "data")
+    offset = builder.mul(index, _WORD(ctypes.sizeof(_item_type(array))))
+    return builder.gep(base, [offset], inbounds=True), _item_type(array)
+
+
+def _type_get_item(_: Any, array: Any, index: Any) -> Any:
+    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        return _read(context, builder, *_item(context, builder, array, *arguments))
+
+    return _numba_type(_item_type(array))(array, types.int64), generate
+
+
+def _type_set_item(_: Any, array: Any, index: Any, item: Any) -> Any:
+    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> None:
+        address, c_type = _item(context, builder, array, *arguments[:2])
+        if issubclass(c_type, Struct):
+            cgutils.raw_memcpy(builder, address, arguments[2], _WORD(1), ctypes.sizeof(c_type))
+        else:
+            _write(context, builder, address, c_type, arguments[2], item)
+
+    return types.none(array, types.int64, item), generate
+
+
+_get_item, _set_item = intrinsic(_type_get_item), intrinsic(_type_set_item)
+
+
+def _overload_get_item(array: Any, index: Any) -> Any:
+    def get(array: Any, index: Any) -> Any:
+        return _get_item(array, index)
+
+    return get if isinstance(array, Reference) else None
+
+
+def _overload_set_item(array: Any, index: Any, item: Any) -> Any:
+    def put(array: Any, index: Any, item: Any) -> Any:
+        _set_item(array, index, item)
+
+    return put if isinstance(array, Reference) else None
+
+
+overload(operator.getitem, jit_options=OPTIONS)(_overload_get_item)
+overload(operator.setitem, jit_options=OPTIONS)(_overload_set_item)
+
+
+def _type_call(_: Any, address: Any, argument: Any) -> Any:
+    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> None:
+        function_type = ir.FunctionType(ir.VoidType(), [_BYTES])
+        builder.call(builder.inttoptr(arguments[0], function_type.as_pointer()), [arguments[1]])
+
+    return types.none(address, argument), generate
+
+
+def _type_grow(_: Any, buffer: Any, capacity: Any) -> Any:
+    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> None:
+        base, capacity = arguments
+        realloc = cgutils.get_or_insert_function(
+            builder.module, ir.FunctionType(_BYTES, [_BYTES, _WORD]), "realloc"
+        )
+        width = _WORD(ctypes.sizeof(_item_type(buffer)))
+        before = builder.mul(_get_field(context, builder, buffer, base, "capacity"), width)
+        after = builder.mul(capacity, width)
+        data = builder.call(realloc, [_get_field(context, builder, buffer, base, "data"), after])
+        cgutils.memset(builder, builder.gep(data, [before]), builder.sub(after, before), 0)
+        _write(context, builder, *_field(builder, buffer, base, "data"), data, Reference(_item_type(buffer)))
+        _write(context, builder, *_field(builder, buffer, base, "capacity"), capacity, types.int64)
+
+    return types.none(buffer, types.int64), generate
+
+
+if TYPE_CHECKING:
+
+    def call(address: Address, argument: Struct) -> None:
+        """Call the C function `void f(Struct *)` at `address`."""
+
+    def _grow(buffer: Buffer[Any], capacity: int) -> None: ...
+
+else:
+    call, _grow = intrinsic(_type_call), intrinsic(_type_grow)
+
+
+@native
+def resize(buffer: Buffer[Any], size: int) -> None:
+    """Items that never existed before are zero. Growth may move the others."""
+    if size > buffer.capacity:
+        _grow(buffer, 2 * size)
+    buffer.size = size
+
+
+@native
+def append(buffer: Buffer[Any], item: Any) -> None:
+    resize(buffer, buffer.size + 1)
+    buffer[buffer.size - 1] = item

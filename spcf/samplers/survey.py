@@ -1,0 +1,65 @@
+"""What compiled code records in warm-up, for the tuning between windows."""
+
+import math
+
+from spcf.samplers.native.jit import append, native, resize
+from spcf.samplers.state import ChainState, Movement
+from spcf.samplers.trace import differentiate, evaluate
+from spcf.seam.run import Kind
+from spcf.seam.structs import Buffer
+
+
+@native
+def read_monitors(chain: ChainState, monitors: Buffer[float]) -> None:
+    """A number that the current state lacks is read as 0. Looking is not counted as work."""
+    survey, work = chain.survey, chain.work
+    evaluate(chain)
+    chain.work = work
+    size = 0 if chain.stop else chain.value_size
+    survey.largest_result = max(survey.largest_result, size)
+    monitors.size = 0
+    append(monitors, chain.point.log_weight)
+    append(monitors, math.sqrt(chain.point.length))
+    for i in range(survey.result_count):
+        append(monitors, chain.value[i] if i < size and abs(chain.value[i]) < 1e100 else 0.0)
+    for i in range(survey.watched.size):
+        site, index = chain.sites[survey.watched[i].site], survey.watched[i].index
+        append(monitors, site.entries[index].position if index < site.length else 0.0)
+
+
+@native
+def measure(chain: ChainState, movement: Movement, probability: float) -> None:
+    """Add the distance from the monitors as last kept to those of the current state."""
+    before, after = chain.survey.monitors, chain.scratch.monitors
+    read_monitors(chain, after)
+    resize(movement.squared_distance, after.size)
+    for i in range(after.size):
+        movement.squared_distance[i] += probability * (after[i] - before[i]) ** 2
+
+
+@native
+def note_attempt(chain: ChainState, movement: Movement, work: float, moved: bool) -> None:
+    movement.attempts += 1
+    movement.work += work
+    if moved:
+        measure(chain, movement, 1.0)
+        for i in range(chain.survey.monitors.size):
+            chain.survey.monitors[i] = chain.scratch.monitors[i]
+
+
+@native
+def note_round(chain: ChainState) -> None:
+    survey = chain.survey
+    survey.rounds += 1
+    survey.steps += chain.point.steps
+    for i in range(survey.monitors.size):
+        append(survey.monitor_history, survey.monitors[i])
+    if survey.rounds % survey.trace_interval:
+        return
+    differentiate(chain)
+    for s in range(chain.sites.size):
+        site = chain.sites[s]
+        append(survey.lengths, site.length)
+        for i in range(site.length if chain.plan.has_gradient and site.kind == Kind.SMOOTH else 0):
+            append(survey.positions, site.entries[i].position)
+            append(survey.gradients, site.entries[i].gradient)

@@ -1,0 +1,1 @@
+"""Tuning between the windows of warm-up, in NumPy. Nothing changes once warm-up is over."""

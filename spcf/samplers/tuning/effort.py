@@ -1,0 +1,87 @@
+"""Where a chain's work goes: the length of a trajectory, the share of each move, the rounds in a draw.
+
+All three are judged on the monitors. A move's *renewal* of a monitor is its mean squared jump over twice
+the monitor's variance: 1 for an independent draw, and one minus the autocorrelation in general.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from spcf.samplers.native.memory import view
+from spcf.samplers.state import Movement, Survey
+from spcf.samplers.tuning.gaussian import Array
+
+_LOG_WEIGHT, _LENGTH, _RESULT, _ENTRY = range(4)
+_VOTES = np.array([0.25, 0.1, 0.45, 0.2])  # shared among the monitors of each sort
+_WANTED_TIME = np.array([4.0, 4.0, 1.7, 8.0])  # integrated autocorrelation, in draws
+
+
+class Monitors:
+    """The monitors that varied in one window."""
+
+    def __init__(self, survey: Survey) -> None:
+        sorts = np.repeat(np.arange(4), [1, 1, survey.result_count, survey.watched.size])
+        history = view(survey.monitor_history).reshape(-1, len(sorts))
+        variance = history.var(axis=0)
+        self._varied = np.sqrt(variance) > 1e-12 * np.abs(history[0])
+        self._history, self._variance = history[:, self._varied], variance[self._varied]
+        self._sorts = sorts[self._varied]
+        votes = _VOTES[self._sorts] / np.bincount(self._sorts)[self._sorts]
+        self.votes: Array = votes / votes.sum()
+        self.result_varied = _RESULT in self._sorts
+
+    def renewal(self, movement: Movement) -> Array:
+        if not movement.squared_distance.size:
+            return np.zeros(len(self._sorts))
+        distance = view(movement.squared_distance)[self._varied]
+        return np.asarray(distance / (2 * self._variance * movement.attempts))
+
+    def rounds_for(self, renewal: Array) -> float:
+        """The rounds in a draw that would do, if `renewal` in each round were never undone."""
+        moving = renewal > 0
+        return float(np.max(2 / (renewal[moving] * (_WANTED_TIME[self._sorts][moving] + 0.3)), initial=0.0))
+
+    def rounds_observed(self) -> float:
+        """The rounds in a draw that the window's autocorrelation calls for."""
+        return float(np.max(_autocorrelation_time(self._history) / _WANTED_TIME[self._sorts], initial=0.0))
+
+
+def _autocorrelation_time(history: Array) -> Array:
+    """For each column, by Geyer's initial positive sequence."""
+    count = len(history) // 2 * 2
+    centred = history[:count] - history[:count].mean(axis=0)
+    size = 1 << (2 * count - 1).bit_length()
+    covariance = np.fft.irfft(np.abs(np.fft.rfft(centred, size, axis=0)) ** 2, axis=0)[:count]
+    pairs = np.minimum.accumulate(np.maximum(covariance[0::2] + covariance[1::2], 0), axis=0)
+    return np.asarray(2 * pairs.sum(axis=0) / np.maximum(covariance[0], 1e-300) - 1)
+
+
+def best_length(survey: Survey, monitors: Monitors) -> int | None:
+    """The probed length that gives the most effective draws for its work, if any moved at all."""
+    best, best_score = None, -np.inf
+    for steps in np.flatnonzero(view(survey.ladder)["attempts"]).tolist():
+        rung = survey.ladder[steps]
+        renewal = np.minimum(monitors.renewal(rung), 1)
+        if renewal.any():
+            efficiency = np.maximum(renewal / (2 - renewal), 1e-9) * rung.attempts / rung.work
+            # A long way in one go is less often undone than the same way in many.
+            score = monitors.votes @ np.log(efficiency) + 0.1 * np.log(steps)
+            if score > best_score:
+                best, best_score = steps, score
+    return best
+
+
+def work_shares(rates: Array, votes: Array, floors: Array, offered: NDArray[np.bool_]) -> Array:
+    """Split the work among moves, given each one's renewal of each monitor per unit of work.
+
+    Beyond the floors, the split maximises the votes' mean log renewal: each monitor hands its vote to
+    the moves in proportion to what they do for it. So one hopeless monitor cannot take everything.
+    """
+    floors = floors * offered
+    moving = rates.any(axis=0)
+    shares = offered / offered.sum()
+    for _ in range(12 if moving.any() else 0):
+        credit = shares[:, None] * rates[:, moving]
+        earned = (credit / credit.sum(axis=0)) @ votes[moving]
+        shares = floors + (1 - floors.sum()) * earned / earned.sum()
+    return np.asarray(shares)

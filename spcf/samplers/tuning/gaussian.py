@@ -1,0 +1,88 @@
+"""Fit a Gaussian to positions and gradients, by least Fisher divergence.
+
+The covariance is the geometric mean of the positions' covariance and the inverse of the gradients'. For
+a Gaussian target that is exact from a handful of states, even before the chain has settled.
+"""
+
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[np.float64]
+
+# Between modes the positions spread far wider than the curvature allows a step to be, and between walls
+# far less. A settled fit is at most this many times either scale.
+SLACK = 1.5
+_LARGEST_DENSE = 256
+
+
+class Gaussian(NamedTuple):
+    centre: Array
+    factor: Array  # of the covariance: lower triangular, or just the diagonal
+
+    def misfit(self, positions: Array, gradients: Array) -> float:
+        """The mean squared force that is left for the kicks."""
+        if self.factor.ndim == 1:
+            force = (positions - self.centre) / self.factor + gradients * self.factor
+        else:
+            force = np.linalg.solve(self.factor, (positions - self.centre).T).T + gradients @ self.factor
+        return float(np.mean(force**2))
+
+
+def _shrinkage(spread: Array, settled: bool) -> Array:
+    """The factor on a width, given the variance that positions and gradients share once whitened."""
+    return np.minimum(1, SLACK * np.sqrt(np.minimum(spread, 1 / spread))) if settled else np.ones_like(spread)
+
+
+def _diagonal(positions: Array, gradients: Array, settled: bool) -> Gaussian:
+    position_sd, gradient_sd = positions.std(axis=0), gradients.std(axis=0)
+    width = np.sqrt(position_sd / gradient_sd) * _shrinkage(position_sd * gradient_sd, settled)
+    return Gaussian(positions.mean(axis=0) + width**2 * gradients.mean(axis=0), width)
+
+
+def _power(matrix: Array, exponent: float) -> Array:
+    values, vectors = np.linalg.eigh(matrix)
+    return np.asarray((vectors * np.maximum(values, 1e-300) ** exponent) @ vectors.T)
+
+
+def _covariance(rows: Array) -> Array:
+    covariance = np.cov(rows, rowvar=False)
+    return np.asarray(covariance + 1e-10 * np.diag(np.diag(covariance)))
+
+
+def _dense(positions: Array, gradients: Array, settled: bool) -> Gaussian:
+    width = _diagonal(positions, gradients, False).factor  # standardising first keeps precision
+    of_positions, of_gradients = _covariance(positions / width), _covariance(gradients * width)
+    root = _power(of_gradients, 0.5)
+    # Along the eigenvectors below, positions and gradients have the same variances once whitened.
+    squares, vectors = np.linalg.eigh(root @ of_positions @ root)
+    spread = np.sqrt(squares)
+    axes = np.linalg.solve(root, vectors) * np.sqrt(spread) * _shrinkage(spread, settled)
+    factor = width[:, None] * np.linalg.cholesky(axes @ axes.T)
+    return Gaussian(positions.mean(axis=0) + factor @ (factor.T @ gradients.mean(axis=0)), factor)
+
+
+def _dense_is_better(positions: Array, gradients: Array) -> bool:
+    """Whether, fitted to the first two thirds of the states, it halves the misfit on the rest."""
+    rows, size = positions.shape
+    split = 2 * rows // 3
+    if not 1 < size <= _LARGEST_DENSE or split < size + 3:
+        return False
+    fitted, held_out = (positions[:split], gradients[:split]), (positions[split:], gradients[split:])
+    return _dense(*fitted, False).misfit(*held_out) < _diagonal(*fitted, False).misfit(*held_out) / 2 - 1e-3
+
+
+def fit(positions: Array, gradients: Array, settled: bool) -> Gaussian:
+    """A state is a row; the gradients are of the log posterior. Widths that cannot be told are NaN."""
+    with np.errstate(all="ignore"):
+        try:
+            if _dense_is_better(positions, gradients):
+                dense = _dense(positions, gradients, settled)
+                if np.isfinite(dense.factor).all() and np.isfinite(dense.centre).all():
+                    return dense
+        except np.linalg.LinAlgError:
+            pass  # too few distinct states
+        centre, width = _diagonal(positions, gradients, settled)
+        known = np.isfinite(centre) & np.isfinite(width) & (np.ptp(positions, axis=0) > 0) & (width > 0)
+        return Gaussian(np.where(known, centre, positions[-1]), np.where(known, width, np.nan))

@@ -1,0 +1,223 @@
+"""The windows of warm-up, and what is tuned after each. All that it learns is kept in the chain's state."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from spcf.samplers.native.memory import allocate, assign, view
+from spcf.samplers.settings import ALGORITHMS, Settings
+from spcf.samplers.state import ChainState, DualAverage, MoveKind, Movement
+from spcf.samplers.tuning import effort, sites
+from spcf.samplers.tuning.gaussian import Array
+from spcf.seam.run import Kind
+
+
+class Window(NamedTuple):
+    end: float  # as a share of warm-up
+    settled: bool = True  # whether the chain should be past its first drift
+    fits_metric: bool = True
+    adapts_steps: bool = True  # their sizes, and their number
+    splits_work: bool = True
+
+
+_WINDOWS = (
+    *(Window(end, settled=False) for end in (0.01, 0.02, 0.04, 0.08, 0.15)),
+    Window(0.28),
+    Window(0.5),
+    Window(0.7, fits_metric=False),
+    Window(0.85, fits_metric=False, adapts_steps=False),
+    Window(1.0, fits_metric=False, adapts_steps=False, splits_work=False),
+)
+_SHORTEST_WINDOW = 5
+
+# Work in one draw. Warm-up does enough to meet rare events, and sampling what mixing calls for.
+_LEAST_WARMUP_WORK = 2e4
+_MOST_WORK = 5e5
+_MOST_WARMUP_ROUNDS = 16  # that the least work may call for; moves make up the rest
+
+_LONGEST_TRAJECTORY = 1023
+_MOST_RESULTS = 16  # monitored
+_MOST_WATCHED = 16
+_TRACES_KEPT = 400  # in a window
+
+
+class Warmup:
+    def __init__(self, state: ChainState, settings: Settings) -> None:
+        self._state, self._settings, self._algorithm = state, settings, ALGORITHMS[settings.algo]
+        self._tunes_length = self._algorithm.has_length and settings.steps is None
+        self._windows: dict[int, Window] = {}
+        for window in _WINDOWS:
+            end = round(window.end * settings.warmup)
+            if end - max(self._windows, default=0) >= _SHORTEST_WINDOW or (window.end == 1 and end):
+                self._windows[end] = window
+
+    def window_end(self) -> int:
+        return next((end for end in self._windows if end > self._state.draw), 0)
+
+    def begin(self) -> None:
+        """Make first guesses, once there is a start."""
+        state, tuning, steps = self._state, self._state.tuning, self._settings.steps
+        sites.set_steps(state, self._settings.step_size)
+        lengths = view(state.sites)["length"][None, :].copy()
+        if state.sites.size:
+            sites.set_lengths(state, lengths)
+        tuning.usual_steps = 4.0 * max(state.point.steps, 16)
+        tuning.length = steps or (4 if self._algorithm.has_length else _LONGEST_TRAJECTORY)
+        tuning.rounds = 1 if self._algorithm.hamiltonian else steps or 1
+        allocate(tuning.moves, len(MoveKind))["per_round"] = self._offered()
+        state.survey.largest_result = 1
+        self._open_window(lengths)
+
+    def close_window(self) -> None:
+        state, survey, tuning = self._state, self._state.survey, self._state.tuning
+        window = self._windows[state.draw]
+        if not state.sites.size:
+            self._open_window(np.zeros((1, 0), np.int64))
+            return
+        lengths = view(survey.lengths).reshape(-1, state.sites.size).copy()
+        monitors = effort.Monitors(survey)
+        tuning.usual_steps = 4 * max(survey.steps / survey.rounds, 16)
+        if survey.adapts_step_size and survey.dual_average.count:
+            tuning.step_size = math.exp(survey.dual_average.average)
+        if survey.adapts_step_size and window.fits_metric and len(lengths) >= _SHORTEST_WINDOW:
+            sites.fit_metric(state, lengths, window.settled)
+        for s in self._self_moving_sites() if survey.adapts_scales else ():
+            sites.pool_entry_steps(state.sites[s])
+        seen = [tuning.moves[kind].seen for kind in MoveKind]
+        if survey.probe_length and (length := effort.best_length(survey, monitors)):
+            tuning.length, seen[MoveKind.TRANSITION] = length, survey.ladder[length]
+        if window.splits_work:
+            sites.set_lengths(state, lengths)
+        self._share_work(window, monitors, seen)
+        self._open_window(lengths)
+
+    def outcome(self) -> dict[str, float]:
+        tuning = self._state.tuning
+        outcome: dict[str, float] = {"rounds": tuning.rounds}
+        if self._state.plan.has_gradient and self._settings.step_size is None:
+            outcome |= {"step_size": tuning.step_size, "dense_metric": float(tuning.dense.size > 0)}
+        if self._algorithm.has_length:
+            outcome["steps"] = tuning.length
+        moves = zip(MoveKind, view(tuning.moves)["per_round"].tolist(), strict=False)
+        return outcome | {kind.name.lower(): count for kind, count in moves if kind and count}
+
+    def _offered(self) -> NDArray[np.bool_]:
+        """The moves that apply."""
+        state = self._state
+        offered = np.full(
+            len(MoveKind), self._algorithm.hamiltonian and self._settings.moves and state.sites.size > 0
+        )
+        offered[MoveKind.TRANSITION] = True
+        offered[MoveKind.NUDGE] &= state.plan.has_jumps
+        offered[MoveKind.SWAP] &= state.tuning.swap_sites.size > 0
+        return offered
+
+    def _self_moving_sites(self) -> list[int]:
+        """The sites whose entries each have a step of their own."""
+        kinds = view(self._state.sites)["kind"]
+        return np.flatnonzero((kinds != Kind.SMOOTH) | (not self._algorithm.hamiltonian)).tolist()
+
+    def _work_per_survivor(self) -> float:
+        """Where few prior runs survive, the support may be in pieces that only a whole new run can join."""
+        search = self._state.search
+        return search.work / search.survivors if search.survivors < search.runs / 20 else 0.0
+
+    def _floors(self, exploring: bool) -> Array:
+        floors = np.full(len(MoveKind), 0.06 if exploring else 0.015)
+        floors[MoveKind.TRANSITION] = 0.3 if exploring else 0.1
+        floors[MoveKind.SWAP] = 0.1  # it moves no monitor itself, but lets the others do so
+        if self._work_per_survivor():
+            floors[MoveKind.REDRAW_ALL] = 0.25
+        return floors
+
+    def _share_work(self, window: Window, monitors: effort.Monitors, seen: list[Movement]) -> None:
+        """Set the attempts of each move in a round, and the rounds in a draw."""
+        state, tuning = self._state, self._state.tuning
+        following = self._windows.get(self.window_end())
+        run_work = tuning.usual_steps / 4 * state.plan.step_cost + 20
+        cost = np.array(
+            [movement.work / movement.attempts if movement.attempts else run_work for movement in seen]
+        )
+        renewal = np.array([monitors.renewal(movement) for movement in seen])
+        per_round = view(tuning.moves)["per_round"]
+
+        # The work that a draw needs, first by what was seen and then by what the moves promise.
+        needed = monitors.rounds_observed() * (per_round @ cost) if window.settled else 0.0
+        if window.splits_work:
+            exploring = following is not None and following.adapts_steps
+            shares = effort.work_shares(
+                renewal / cost[:, None], monitors.votes, self._floors(exploring), self._offered()
+            )
+            counts = shares / cost
+        else:
+            counts = per_round / (per_round @ cost)
+        if window.settled:
+            needed = max(needed, monitors.rounds_for(counts @ renewal), self._work_per_survivor())
+            if not monitors.result_varied:
+                needed = _MOST_WORK  # it may be constant, or stuck
+        if self._algorithm.weighted:
+            needed = _runs_per_effective_draw(view(state.survey.importance_weights)) * cost[0]
+        needed = min(needed, _MOST_WORK)
+
+        rounds = needed * counts[MoveKind.TRANSITION]
+        if window.splits_work:
+            # A draw that needs less than one transition's share of work gets fewer moves instead.
+            scarce = min(max(rounds, 0.1), 1.0) if following is None or not following.splits_work else 1.0
+            per_round[1:] = scarce * counts[1:] / counts[MoveKind.TRANSITION]
+        if following is not None:
+            least = _LEAST_WARMUP_WORK / (per_round @ cost)
+            rounds = max(rounds, min(least, _MOST_WARMUP_ROUNDS) if self._algorithm.hamiltonian else least)
+        if self._settings.steps is None:
+            tuning.rounds = max(round(rounds), 1)
+
+    def _open_window(self, lengths: NDArray[np.int64]) -> None:
+        state, survey, tuning = self._state, self._state.survey, self._state.tuning
+        closed, window = self._windows.get(state.draw), self._windows.get(self.window_end())
+        for record in (
+            survey.monitors,
+            survey.monitor_history,
+            survey.lengths,
+            survey.positions,
+            survey.gradients,
+        ):
+            allocate(record, 0)
+        allocate(survey.importance_weights, 0)
+        survey.rounds, survey.steps, survey.active = 0, 0.0, window is not None
+        adapts = window is not None and window.adapts_steps
+        survey.adapts_scales = adapts and self._settings.step_size is None
+        survey.adapts_step_size = survey.adapts_scales and state.plan.has_gradient
+        survey.dual_average = DualAverage(origin=math.log(tuning.step_size))
+        survey.probe_length = min(max(2 * tuning.length, 4), _LONGEST_TRAJECTORY) * (
+            adapts and self._tunes_length
+        )
+        survey.trace_interval = (
+            1 + (self.window_end() - state.draw) * tuning.rounds // _TRACES_KEPT if window else 1
+        )
+
+        # Once the metric is final the monitors are too, and what is seen of rare events adds up.
+        forgotten = [survey.ladder[steps] for steps in range(survey.ladder.size)]
+        forgotten.append(tuning.moves[MoveKind.TRANSITION].seen)
+        if closed is None or closed.fits_metric:
+            forgotten += [tuning.moves[kind].seen for kind in MoveKind]
+            survey.result_count = min(survey.largest_result, _MOST_RESULTS)
+            self._watch(lengths.min(axis=0))
+        for movement in forgotten:
+            movement.attempts = movement.work = 0.0
+            assign(movement.squared_distance, [])
+
+    def _watch(self, always_used: NDArray[np.int64]) -> None:
+        """Watch some of the entries that were always in use, spread evenly."""
+        ends, total = always_used.cumsum(), always_used.sum()
+        chosen = np.linspace(0, total - 1, min(total, _MOST_WATCHED)).astype(np.int64)
+        watched = allocate(self._state.survey.watched, len(chosen))
+        watched["site"] = site = np.searchsorted(ends, chosen, side="right")
+        watched["index"] = chosen - (ends - always_used)[site]
+
+
+def _runs_per_effective_draw(log_weights: Array) -> float:
+    if log_weights.max() == -np.inf:
+        return math.inf
+    weights = np.exp(log_weights - log_weights.max())
+    return float(len(weights) * (weights @ weights) / weights.sum() ** 2)
