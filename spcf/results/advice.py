@@ -36,7 +36,7 @@ def advise(
     elif len(draws):
         yield from _about_chains(draws)
         yield from _about_mixing(variables, log_weight)
-    if infinite := [series.name for series in draws.series if np.isinf(series.values).any()]:
+    if infinite := [series.name for series in draws.variables if np.isinf(series.values).any()]:
         yield (
             f"Some draws of {_listed(infinite)} are infinite, so there is no finite mean or sd. "
             "Use the quantiles, or look for an overflow and return a logarithm instead."
@@ -57,7 +57,7 @@ def stuck_chains(draws: Draws) -> list[int]:
         moved, length = draws.statistics["moved"], draws.statistics["trace_length"]
         return [index for index, part in chains if length[part].any() and not moved[part][1:].any()]
     # Without the sampler's word, the only sign is a chain that is constant although the draws are not.
-    everywhere = [draws.log_weight, *(s.values for s in draws.series if len(s.rows) == len(draws))]
+    everywhere = [draws.log_weight, *(s.values for s in draws.variables if len(s.rows) == len(draws))]
     varying = [values for values in everywhere if len(values) and values.min() < values.max()]
     return [
         index for index, part in chains if varying and all(v[part].min() == v[part].max() for v in varying)

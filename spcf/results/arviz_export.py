@@ -22,7 +22,7 @@ from spcf.results.values import Integers, padded
 if TYPE_CHECKING:
     from xarray import Dataset
 
-_ARVIZ_NAMES = {"acceptance": "acceptance_rate", "runs": "n_steps"}
+_ARVIZ_NAMES = {"acceptance": "acceptance_rate"}
 
 
 def to_arviz(draws: Draws, record: RunRecord | None) -> Any:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -23,7 +23,7 @@ class Draws:
     type: Type
     counts: tuple[int, ...]  # of draws, in each chain
     values: Floats  # flattened
-    sizes: Integers  # of each draw's value; an importance draw of weight 0 has none
+    sizes: Integers  # of each draw's value; an importance draw of weight 0 may have none
     log_weight: Floats
     statistics: Mapping[str, NDArray[Any]]  # empty if they were lost
     weighted: bool
@@ -39,16 +39,10 @@ class Draws:
             arrays = [getattr(batch, field) for chain in chains for batch in chain]
             return np.concatenate([np.empty(0, dtype), *arrays]).astype(dtype, copy=False)
 
-        values, sizes, log_weight = (
-            joined("values", float),
-            joined("value_sizes", int),
-            joined("log_weight", float),
-        )
-        if not (possible := log_weight > -np.inf).all():
-            values, sizes = values[np.repeat(possible, sizes)], sizes * possible
+        values, sizes = joined("values", float), joined("value_sizes", int)
         counts = tuple(sum(len(batch.log_weight) for batch in chain) for chain in chains)
         statistics = {name: joined(name, dtype) for name, dtype in STATISTICS.items()}
-        return Draws(result_type, counts, values, sizes, log_weight, statistics, weighted)
+        return Draws(result_type, counts, values, sizes, joined("log_weight", float), statistics, weighted)
 
     def __len__(self) -> int:
         return len(self.log_weight)
@@ -59,9 +53,7 @@ class Draws:
 
     @cached_property
     def draw(self) -> Integers:
-        return np.arange(len(self)) - np.repeat(
-            [part.start for part in self.chain_slices], self.counts
-        ).astype(int)
+        return np.concatenate([np.arange(count) for count in (0, *self.counts)])
 
     @cached_property
     def chain_slices(self) -> list[slice]:
@@ -81,8 +73,25 @@ class Draws:
 
     @cached_property
     def series(self) -> list[Series]:
-        """The variables of summaries and the columns of tables."""
+        """The columns of a table of the draws."""
         return list(filter(is_informative, self.all_series))
+
+    @cached_property
+    def possible(self) -> Integers:
+        """The rows of positive weight."""
+        return np.flatnonzero(self.log_weight > -np.inf)
+
+    @cached_property
+    def variables(self) -> list[Series]:
+        """What is summarised: the series, in the draws of positive weight."""
+        series = self.series
+        if len(self.possible) < len(self):
+            kept = [self.log_weight[one.rows] > -np.inf for one in series]
+            series = [
+                replace(one, rows=one.rows[keep], values=one.values[keep])
+                for one, keep in zip(series, kept, strict=True)
+            ]
+        return [one for one in series if one.rows.size]
 
     @cached_property
     def arrays(self) -> dict[str, list[Series]]:
@@ -96,7 +105,8 @@ class Draws:
 
     def to_list(self) -> list[Any]:
         numbers = iter(self.values.tolist())
-        return [unflatten(self.type, numbers) if possible else None for possible in self.log_weight > -np.inf]
+        has_value = (self.sizes > 0) | (self.log_weight > -np.inf)
+        return [unflatten(self.type, numbers) if has else None for has in has_value]
 
 
 def normalise(log_weight: Floats) -> Floats:

@@ -51,7 +51,7 @@ def estimate(series: Series, draws: Draws) -> Estimate:
         mean, mcse, sd = _moments(series, weights, len(draws), chains)
         q5, q25, q50, q75, q95 = map(_defined, quantiles(values, weights, _QUANTILES))
     mixed = mixing(values, chains) if weights is None else Mixing(ess_bulk=effective_size(weights))
-    everywhere = len(series.rows) == np.count_nonzero(draws.log_weight > -np.inf)
+    everywhere = len(series.rows) == len(draws.possible)
     present = 1.0 if everywhere else float(draws.weights[series.rows].sum())
     return Estimate(mean, mcse, sd, q5, q25, q50, q75, q95, *mixed, present, frequencies(values, weights))
 

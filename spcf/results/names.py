@@ -70,7 +70,7 @@ def parse_place(name: str) -> Place:
 
 
 def to_file_name(name: str) -> str:
-    """A field called `chain`, `draw` or `log_weight` gains an underscore beside the columns of those names."""
+    """A field called `chain`, `draw` or `log_weight` gains an underscore, since files use those names."""
     reserved = _RESERVED.match(name)
     return f"{reserved[0]}_{name[reserved.end() :]}" if reserved else name
 

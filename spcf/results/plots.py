@@ -45,7 +45,7 @@ def plot(
     rows, wanted = _choose(draws, names)
     figure = _figure_class()(figsize=(10, 0.7 + 1.9 * max(1, len(rows))), layout="constrained")
     title = f"{Path(record.source.name).name}, {record.settings['algo']}" if record else "Draws"
-    omitted = f" ({wanted - len(rows):,} more variables not shown)" if wanted > len(rows) else ""
+    omitted = f" ({wanted - len(rows):,} more not shown)" if wanted > len(rows) else ""
     figure.suptitle(title + (omitted if rows else ": no draws"), x=0.01, ha="left", parse_math=False)
     if rows:
         grid = figure.subplots(len(rows), 2, squeeze=False, width_ratios=(2, 3))
@@ -75,18 +75,19 @@ def _figure_class() -> type[Figure]:
 
 def _choose(draws: Draws, names: Sequence[str] | None) -> tuple[list[Series], int]:
     """The series to draw, and how many there would be if there were room."""
-    possible = np.flatnonzero(draws.log_weight > -np.inf)
+    possible = draws.possible
     log_weight = Series(Place(("log weight",)), possible, draws.log_weight[possible])
     if not possible.size:
         return [], 0
     if names is None:
         extra = [log_weight] if not draws.weighted and np.ptp(log_weight.values) else []
-        return presentation.abridge(draws, _MOST_ROWS - len(extra)) + extra, len(draws.series) + len(extra)
+        worthy = presentation.worth_drawing(draws)
+        return presentation.abridge(worthy, _MOST_ROWS - len(extra)) + extra, len(worthy) + len(extra)
     chosen = []
     for name in [names] if isinstance(names, str) else names:
         members = [
             series
-            for series in draws.series
+            for series in draws.variables
             if name in (series.name, series.place.array_name)
             or series.name.startswith((f"{name}[", f"{name}."))
         ]
@@ -101,7 +102,7 @@ def _draw_row(left: Axes, right: Axes, series: Series, draws: Draws) -> None:
     rows, values = series.rows[finite], series.values[finite]
     weights, chains = draws.weights[rows], draws.chain[rows]
     remarks = [f"{(~finite).sum():,} infinite or huge draws left out"] if not finite.all() else []
-    if len(series.rows) < np.count_nonzero(draws.sizes):
+    if len(series.rows) < len(draws.possible):
         remarks.append(f"present in {presentation.share(float(draws.weights[series.rows].sum()))}")
     left.set_title("; ".join([series.name, *remarks]), loc="left", fontsize=10, parse_math=False)
     for axes in (left, right):
@@ -150,10 +151,11 @@ def _label(left: Axes, right: Axes, series: Series, draws: Draws, discrete: bool
     else:
         right.set_xlabel("draw", fontsize=8, labelpad=1)
         right.set_xlim(0, max(2, *draws.counts) - 1)
-    if series.is_boolean:
-        left.set_xticks([0, 1], ["false", "true"])
-    elif np.all(series.values == np.round(series.values)):
-        left.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    for axis in (left.xaxis, right.xaxis if draws.weighted else right.yaxis):
+        if series.is_boolean:
+            axis.set_ticks([0, 1], ["false", "true"])
+        elif np.all(series.values == np.round(series.values)):
+            axis.set_major_locator(MaxNLocator(nbins=6, integer=True, min_n_ticks=1))
 
 
 def _density(values: Floats, weights: Floats, span: tuple[float, float]) -> tuple[Floats, Floats]:

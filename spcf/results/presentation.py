@@ -1,4 +1,4 @@
-"""What the terminal, the notebook and the plots have in common: the words, the figures and what to leave out."""
+"""What the terminal, the notebook and the plots have in common: words, figures and what to leave out."""
 
 from __future__ import annotations
 
@@ -46,9 +46,20 @@ def closing_lines(summary: Summary) -> list[str]:
     return lines
 
 
-def abridge(draws: Draws, most: int) -> list[Series]:
+def worth_drawing(draws: Draws) -> list[Series]:
+    """The variables, less any length that repeats another, as `length(means)` repeats `k`."""
+    outer = [one for one in draws.variables if not one.place.indices]
+    outer.sort(key=lambda one: one.place.is_length)
+    repeats = {
+        one.place
+        for index, one in enumerate(outer)
+        if one.place.is_length and any(np.array_equal(one.values, other.values) for other in outer[:index])
+    }
+    return [one for one in draws.variables if one.place not in repeats]
+
+
+def abridge(series: Sequence[Series], most: int) -> list[Series]:
     """At most `most` variables, in order: each field gets a turn before any gets another."""
-    series = [one for one in draws.series if one.rows.size]
     taken: dict[str, int] = {}
     turns = []
     for one in series:

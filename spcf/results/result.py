@@ -114,7 +114,7 @@ class Result:
         return array
 
     def to_list(self) -> list[Any]:
-        """Each draw as floats, booleans, lists, tuples and dicts; `None` for one of weight 0."""
+        """Each draw as floats, booleans, lists, tuples and dicts."""
         return self._draws.to_list()
 
     @property

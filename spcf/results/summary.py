@@ -86,14 +86,14 @@ class Summary:
 
 
 def summarise(draws: Draws, record: RunRecord | None) -> Summary:
-    possible = np.flatnonzero(draws.log_weight > -np.inf)
+    possible = draws.possible
 
     def of_statistic(name: str, values: Floats | None) -> Estimate | None:
         if values is None or not possible.size:
             return None
         return estimate(Series(Place((name,)), possible, values[possible].astype(float)), draws)
 
-    variables = {series.name: estimate(series, draws) for series in draws.series if series.rows.size}
+    variables = {series.name: estimate(series, draws) for series in draws.variables}
     if stuck_chains(draws):  # then a variable that never changed need not be a constant
         variables = {name: replace(found, mcse=found.mcse or None) for name, found in variables.items()}
     log_weight = of_statistic("log_weight", draws.log_weight)

@@ -40,7 +40,7 @@ class _Terminal:
     def render(self) -> Iterator[RenderableType]:
         summary = self.summary
         yield self.text(presentation.heading(summary), "bold")
-        shown = presentation.abridge(self.draws, presentation.MOST_ROWS)
+        shown = presentation.abridge(self.draws.variables, presentation.MOST_ROWS)
         for table in self.tables(shown):
             yield from ("", table)
         if omission := presentation.left_out(summary, shown):
@@ -48,7 +48,8 @@ class _Terminal:
         if pictures := list(map(self.picture, self.pictured())):
             yield from ("", Columns(pictures, padding=(1, 4)))
         if lines := presentation.closing_lines(summary):
-            yield from ("", *map(self.text, lines))
+            yield ""
+            yield from map(self.text, lines)
         for warning in summary.warnings:
             yield from ("", Text.assemble(("Warning: ", "bold yellow"), self.text(warning)))
 
@@ -93,7 +94,7 @@ class _Terminal:
 
     def pictured(self) -> list[Series]:
         """The variables that vary, leaving out the entries of lists if there is anything else."""
-        varying = [one for one in self.draws.series if one.rows.size and one.values.min() < one.values.max()]
+        varying = [one for one in presentation.worth_drawing(self.draws) if one.values.min() < one.values.max()]
         return ([one for one in varying if not one.place.indices] or varying)[:_MOST_PICTURES]
 
     def picture(self, series: Series) -> Text:

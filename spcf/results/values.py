@@ -92,7 +92,8 @@ def padded(members: Sequence[Series], draws: int, skipped_indices: int = 0) -> N
         )
     array = np.full((draws, *shape), np.nan)
     for member, index in zip(members, indices, strict=True):
-        array[(member.rows, *index)] = member.values
+        entry: tuple[Any, ...] = (member.rows, *index)
+        array[entry] = member.values
     if np.isnan(array).any():
         return array
     return array.astype(
