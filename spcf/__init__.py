@@ -1,1 +1,49 @@
-"""Nonparametric Hamiltonian Monte Carlo for the probabilistic language SPCF."""
+"""Nonparametric Hamiltonian Monte Carlo for the probabilistic language SPCF.
+
+Each public name is imported at its first use, so that importing the package costs nothing.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from spcf.errors import DataError, ProgramError, SpcfError
+    from spcf.model import Evaluation, Model, compile
+    from spcf.results import Result, Summary, load
+    from spcf.running.inference import infer
+
+    __version__: str
+
+__all__ = [
+    "DataError",
+    "Evaluation",
+    "Model",
+    "ProgramError",
+    "Result",
+    "SpcfError",
+    "Summary",
+    "compile",
+    "infer",
+    "load",
+]
+
+_HOMES = {
+    "spcf.errors": ("DataError", "ProgramError", "SpcfError"),
+    "spcf.model": ("Evaluation", "Model", "compile"),
+    "spcf.results": ("Result", "Summary", "load"),
+    "spcf.running.inference": ("infer",),
+}
+
+if not TYPE_CHECKING:  # a type checker would take it to mean that every name exists
+
+    def __getattr__(name: str) -> object:
+        if name == "__version__":
+            return import_module("importlib.metadata").version(__name__)
+        for home, names in _HOMES.items():
+            if name in names:
+                return getattr(import_module(home), name)
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,170 @@
+"""`spcf-infer`: from a program's file to a summary of its posterior."""
+
+from __future__ import annotations
+
+import re
+import signal
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NoReturn
+
+import click
+
+from spcf.cli.parameters import Count, Reals, Size, backend_option, data_option, load_model, program_argument
+from spcf.cli.process import Command, ExitStatus, run_and_exit
+from spcf.errors import SpcfError
+from spcf.running.options import DEFAULTS, PYTHON_DEFAULTS, OptionError, validate
+from spcf.samplers.settings import ALGORITHMS
+
+if TYPE_CHECKING:
+    from spcf.model import Backend
+    from spcf.results import Result
+    from spcf.running.files import Outputs
+
+_FLAGS = {"moves": "--no-moves", "executor": "--scheduler"}
+
+
+def _count_option(name: str, meaning: str) -> Callable[[Any], Any]:
+    """The default is only shown: with --resume, an option that is left out has the checkpoint's value."""
+    default = f"{DEFAULTS[name]:,}"
+    if PYTHON_DEFAULTS[name] != DEFAULTS[name]:
+        default += f"; {PYTHON_DEFAULTS[name]:,} in the interpreter"
+    return click.option(_flag(name), type=Count(), help=f"{meaning}  [default: {default}]")
+
+
+def _flag(name: str) -> str:
+    return _FLAGS.get(name, f"--{name.replace('_', '-')}")
+
+
+def _file_option(flag: str, meaning: str, multiple: bool = False) -> Callable[[Any], Any]:
+    return click.option(flag, metavar="FILE", multiple=multiple, help=meaning)
+
+
+@click.command(
+    "infer",
+    cls=Command,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+    epilog="\b\nSamplers:\n" + "\n".join(f"  {name:12}{algo.summary}" for name, algo in ALGORITHMS.items()),
+)
+@program_argument
+@data_option
+@click.option("--algo", metavar="NAME", help=f"One of the samplers below.  [default: {DEFAULTS['algo']}]")
+@_count_option("samples", "Draws kept from each chain.")
+@_count_option("warmup", "Draws that each chain first spends on tuning.")
+@_count_option("chains", "Independent chains.")
+@_count_option("thin", "Keep one draw in N.")
+@click.option("--seed", type=Count(), help="Decides the draws.  [default: chosen at random, and shown]")
+@click.option("--steps", type=Count(), help="Steps in a trajectory, or updates in a draw.  [default: tuned]")
+@click.option("--step-size", type=Reals(), help="One for all sample sites, or one each.  [default: tuned]")
+@click.option("--no-moves", is_flag=True, help="Make no swap or redraw moves between trajectories.")
+@_count_option("particles", "Particles of pgibbs.")
+@backend_option
+@_file_option("--output", "Save the draws as .csv, .nc or .jsonl. Repeatable.", multiple=True)
+@_file_option("--plot", "Draw densities and traces as .png, .svg or .pdf.")
+@click.option("--json", "as_json", is_flag=True, help="Print the summary as one JSON object.")
+@click.option("--jobs", type=Count(), help="Chains run at once.  [default: the usable cores]")
+@click.option("--scheduler", metavar="ADDRESS", help="Run the chains on a Dask cluster that you trust.")
+@_file_option("--checkpoint", "Keep the state of the run in this file.")
+@_file_option("--resume", "Carry on from a checkpoint, with its options, and keep it up to date.")
+@_count_option("max_steps", "Limit on the steps in one run of the program.")
+@_count_option("max_draws", "Limit on the draws in one run.")
+@_count_option("max_depth", "Limit on the depth of recursion.")
+@click.option(
+    "--max-memory",
+    type=Size(),
+    help=f"Limit on the memory of one run.  [default: {DEFAULTS['max_memory'] / 2**30:g}G]",
+)
+@click.version_option(package_name="spcf", message="spcf %(version)s")
+def command(
+    file: str,
+    data: tuple[str, ...],
+    backend: Backend,
+    no_moves: bool,
+    output: tuple[str, ...],
+    plot: str | None,
+    as_json: bool,
+    jobs: int | None,
+    scheduler: str | None,
+    checkpoint: str | None,
+    resume: str | None,
+    **options: Any,
+) -> None:
+    """Draw from the posterior of the program in FILE, and summarise it."""
+    with _spelling_flags(), _stopping_on_termination() as terminated:
+        given = validate({**options, "moves": False if no_moves else None})
+
+        from spcf.running.files import Outputs
+        from spcf.running.sampling import Execution, sample
+
+        execution = Execution(jobs, scheduler, _path(checkpoint), _path(resume))
+        outputs = Outputs([path for name in output if (path := _path(name))], _path(plot))
+        model = load_model(file, data, backend)
+        outputs.check(execution, model.files)
+        result = sample(model, given, execution)
+    _deliver(result, outputs, as_json)
+    if result.record and result.record.interrupted:
+        if execution.saves_to:
+            click.echo(f"note: to carry on, run the program with --resume {execution.saves_to}", err=True)
+        raise click.exceptions.Exit(ExitStatus.TERMINATED if terminated.is_set() else ExitStatus.INTERRUPTED)
+
+
+def main() -> NoReturn:
+    run_and_exit(command)
+
+
+def _path(name: str | None) -> Path | None:
+    from spcf.model import expanded
+
+    return None if name is None else expanded(name)
+
+
+def _deliver(result: Result, outputs: Outputs, as_json: bool) -> None:
+    """A file that cannot be written does not cost the summary, nor a closed pipe the files."""
+    errors = outputs.save_draws(result)
+    try:
+        if as_json:
+            click.echo(result.summary().to_json())
+        else:
+            _print_summary(result)
+    finally:
+        if errors := errors + outputs.save_plot(result):
+            raise SpcfError("\n".join(map(str, errors)))
+
+
+def _print_summary(result: Result) -> None:
+    from rich.console import Console
+
+    console = Console()
+    with console.capture() as capture:  # rich would end the process by itself on a closed pipe
+        console.print(result.summary())
+    click.echo(capture.get(), nl=False, color=True)
+
+
+@contextmanager
+def _spelling_flags() -> Iterator[None]:
+    try:
+        yield
+    except OptionError as error:
+        click.echo(f"error: {re.sub(r'`([a-z_]+)`', lambda name: _flag(name[1]), str(error))}", err=True)
+        raise click.exceptions.Exit(ExitStatus.USAGE) from None
+
+
+@contextmanager
+def _stopping_on_termination() -> Iterator[threading.Event]:
+    """A batch system's SIGTERM saves the run as Ctrl-C does."""
+    terminated = threading.Event()
+
+    def stop(*_: object) -> None:
+        terminated.set()
+        raise KeyboardInterrupt
+
+    if threading.current_thread() is not threading.main_thread():
+        yield terminated
+        return
+    usual = signal.signal(signal.SIGTERM, stop)
+    try:
+        yield terminated
+    finally:
+        signal.signal(signal.SIGTERM, usual)

@@ -1,0 +1,1 @@
+"""Running chains: options, threads and clusters, progress, Ctrl-C and checkpoints."""

@@ -1,0 +1,107 @@
+"""`infer`: sampling from Python."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from collections.abc import Sequence
+from concurrent.futures import Executor
+from pathlib import Path
+from typing import TYPE_CHECKING, TypeAlias
+
+from spcf.model import Backend, Model, compile, expanded
+from spcf.results import Result
+from spcf.running.files import Outputs
+from spcf.running.options import OptionError, validate
+from spcf.running.sampling import Execution, sample
+from spcf.running.target import Target
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+FileName: TypeAlias = str | os.PathLike[str]
+Inferable: TypeAlias = Model | Target | FileName
+
+
+def infer(
+    model: Inferable,
+    data: object = None,
+    *,
+    algo: str | None = None,
+    samples: int | None = None,
+    warmup: int | None = None,
+    chains: int | None = None,
+    seed: int | None = None,
+    thin: int | None = None,
+    steps: int | None = None,
+    step_size: float | Sequence[float] | None = None,
+    moves: bool | None = None,
+    particles: int | None = None,
+    max_steps: int | None = None,
+    max_draws: int | None = None,
+    max_depth: int | None = None,
+    max_memory: int | None = None,
+    backend: Backend | None = None,
+    jobs: int | None = None,
+    executor: Executor | Client | str | None = None,
+    checkpoint: FileName | None = None,
+    resume: FileName | None = None,
+    output: FileName | Sequence[FileName] = (),
+    plot: FileName | None = None,
+    progress: bool | None = None,
+) -> Result:
+    """Draw from the posterior of a `Model`, or of what `compile` takes, with its `data` and `backend`.
+
+    The keywords are the options of `spcf-infer`. One left as `None` has the command's default or, with
+    `resume`, the checkpoint's value. `executor` is a `concurrent.futures.Executor`, a Dask client or a
+    scheduler's address. `progress=False` silences the run, and `True` shows bars even without a terminal.
+
+    Ctrl-C returns the draws so far, with a warning; if there are none yet, it propagates.
+    """
+    options = validate(
+        {
+            "algo": algo,
+            "samples": samples,
+            "warmup": warmup,
+            "chains": chains,
+            "seed": seed,
+            "thin": thin,
+            "steps": steps,
+            "step_size": step_size,
+            "moves": moves,
+            "particles": particles,
+            "max_steps": max_steps,
+            "max_draws": max_draws,
+            "max_depth": max_depth,
+            "max_memory": max_memory,
+        }
+    )
+    execution = Execution(jobs, executor, _path(checkpoint), _path(resume), progress)
+    paths = [output] if isinstance(output, str | os.PathLike) else output or ()
+    outputs = Outputs([expanded(path) for path in paths], _path(plot))
+    target = _as_target(model, data, backend)
+    outputs.check(execution, target.files if isinstance(target, Model) else ())
+
+    result = sample(target, options, execution)
+    if result.record and result.record.interrupted:
+        if not len(result):
+            raise KeyboardInterrupt
+        warnings.warn(f"interrupted: the result has only the {len(result):,} draws so far", stacklevel=2)
+    # An exception here would take the draws with it.
+    for error in outputs.save_draws(result) + outputs.save_plot(result):
+        warnings.warn(str(error), stacklevel=2)
+    return result
+
+
+def _as_target(model: Inferable, data: object, backend: Backend | None) -> Target:
+    if isinstance(model, str | os.PathLike):
+        return compile(model, data, backend=backend or "native")
+    if not isinstance(model, Target):
+        raise TypeError(f"expected a model, a program's text or a path, not {type(model).__name__}")
+    if data is not None or backend not in (None, model.backend):
+        raise OptionError("a model has its `data` and `backend` already: give them to `compile`")
+    return model
+
+
+def _path(name: FileName | None) -> Path | None:
+    return None if name is None else expanded(name)

@@ -1,0 +1,73 @@
+"""Segments on this process's own threads."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+from spcf.errors import SpcfError
+from spcf.running.options import check_step_sizes
+from spcf.running.segments import Segment, Snapshot, run_segment
+from spcf.running.target import Target
+from spcf.samplers.settings import ALGORITHMS, Settings
+from spcf.seam.weight_function import WeightFunction
+
+if TYPE_CHECKING:
+    from spcf.samplers.chain import Chain
+
+_SEGMENT_SECONDS = 0.2
+_FIRST_COMPILATION = "compiling the sampler for this machine, which takes some seconds; later runs reuse it"
+
+
+def build(target: Target, settings: Settings, on_compile: Callable[[], object] | None) -> WeightFunction:
+    """Compile the model, and load its sampler."""
+    from spcf.samplers.chain import prepare
+
+    function = target.weight_function(ALGORITHMS[settings.algo])
+    check_step_sizes(settings, len(function.kinds))
+    prepare(settings.algo, on_compile)
+    return function
+
+
+def start_chain(function: WeightFunction, settings: Settings, index: int, snapshot: Snapshot | None) -> Chain:
+    from spcf.samplers.chain import Chain
+
+    chain = Chain(function, settings, index)
+    if snapshot is not None:
+        try:
+            chain.restore(snapshot)
+        except (KeyError, ValueError) as error:
+            raise SpcfError(f"the saved state of chain {index} does not fit this version of spcf") from error
+    return chain
+
+
+class LocalEngine:
+    def __init__(
+        self, target: Target, settings: Settings, with_snapshots: bool, note: Callable[[str], None]
+    ) -> None:
+        self._target, self._settings, self._note = target, settings, note
+        self._with_snapshots = with_snapshots
+        self._chains: dict[int, Chain] = {}
+        self._interrupted = False
+        self.compile_seconds = 0.0
+
+    def prepare(self) -> None:
+        start = time.perf_counter()
+        self._function = build(self._target, self._settings, lambda: self._note(_FIRST_COMPILATION))
+        self.compile_seconds = time.perf_counter() - start
+
+    def advance(self, index: int, snapshot: Snapshot | None) -> Segment | None:
+        if index not in self._chains:
+            self._chains[index] = start_chain(self._function, self._settings, index, snapshot)
+        if self._interrupted:  # perhaps before the chain could be told
+            return None
+        segment = run_segment(self._chains[index], _SEGMENT_SECONDS, self._with_snapshots)
+        if segment.done:
+            del self._chains[index]
+        return segment
+
+    def interrupt(self) -> None:
+        self._interrupted = True
+        for chain in self._chains.copy().values():
+            chain.interrupt()
