@@ -1,0 +1,33 @@
+"""The front end: from a program's text, or a tree built in Python, to a typed term with its sample sites."""
+
+from spcf.grammar.checking import (
+    check_source,
+    check_syntax,
+    check_term,
+    parse_entry,
+    parse_term,
+    require_data_result,
+)
+from spcf.grammar.mistakes import IncompleteProgram
+from spcf.grammar.names import builtin_names
+from spcf.grammar.printing import show
+from spcf.grammar.program import Program, Site
+from spcf.grammar.scanning import KEYWORDS, is_name
+from spcf.grammar.type_printing import show_type
+
+__all__ = [
+    "KEYWORDS",
+    "IncompleteProgram",
+    "Program",
+    "Site",
+    "builtin_names",
+    "check_source",
+    "check_syntax",
+    "check_term",
+    "is_name",
+    "parse_entry",
+    "parse_term",
+    "require_data_result",
+    "show",
+    "show_type",
+]

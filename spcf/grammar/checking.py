@@ -1,0 +1,122 @@
+"""The front end from end to end: text, syntax, term, types, sites."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+
+from spcf.errors import ProgramError, Source
+from spcf.grammar import terms, type_errors
+from spcf.grammar.desugaring import Desugarer, Reading
+from spcf.grammar.inference import infer_types
+from spcf.grammar.mistakes import Mistake, OverLimit, run_pass
+from spcf.grammar.numbering import Numbering
+from spcf.grammar.parsing import parse_text, require_expression
+from spcf.grammar.program import Program
+from spcf.grammar.sites import analyse_sites
+from spcf.grammar.syntax import Syntax
+from spcf.grammar.terms import Term
+from spcf.grammar.type_printing import describe
+from spcf.grammar.types import DistributionType, FunctionType, Type, parts
+from spcf.recursion import deeply
+
+_REREADINGS = 10  # each finds one more `g[1]` whose `g` is a function
+
+
+def parse_entry(source: Source, bound: Collection[str] = ()) -> Syntax:
+    """An expression, or a `syntax.Definition` with no `in`; `bound` names the earlier definitions.
+
+    Raises `IncompleteProgram` if more text could mend it.
+    """
+    return run_pass(source, lambda: parse_text(source.text, bound))
+
+
+def parse_term(text: str, free: Collection[str] = ()) -> Term:
+    """The core term that `text` stands for, with no types checked and no sites numbered: `show`, undone."""
+    return run_pass(
+        Source(text), lambda: Desugarer(Reading()).desugar(require_expression(parse_text(text, free)), free)
+    )
+
+
+def check_source(source: Source) -> Program:
+    """Parse and check a program, whatever the type of its result."""
+    return run_pass(source, lambda: _best_reading(require_expression(parse_text(source.text)), source))
+
+
+def check_syntax(tree: Syntax, source: Source) -> Program:
+    """Check a tree, parsed or built, whose positions refer to `source`."""
+    return run_pass(source, lambda: _best_reading(tree, source))
+
+
+def check_term(term: Term, source: Source | None = None, inputs: Mapping[str, Type] | None = None) -> Program:
+    """Check a closed core term. The program holds a copy of it, with its sites numbered afresh."""
+    text = source or Source("")
+    return run_pass(text, lambda: _check(term, text, inputs or {}))
+
+
+def require_data_result(program: Program) -> None:
+    """Refuse a program whose result could not be written down as a draw."""
+    culprit = _opaque_part(program.result_type)
+    if culprit is None:
+        return
+    result = type_errors.outcome(program.term)
+    while holders := [item for item in _items(result) if _opaque_part(program.type_of(item)) is not None]:
+        result = type_errors.outcome(holders[0])
+    found = program.type_of(result)
+    message = f"a result must be data, but this is {deeply(describe, found)[0]}"
+    raise ProgramError(
+        message, program.source, type_errors.start_of(result), type_errors.advice(result, culprit)
+    )
+
+
+def _items(term: Term) -> tuple[Term, ...]:
+    return term.items if isinstance(term, terms.Tuple | terms.Record | terms.List) else ()
+
+
+def _opaque_part(whole: Type) -> Type | None:
+    pending = [whole]
+    while pending:
+        if isinstance(part := pending.pop(), FunctionType | DistributionType):
+            return part
+        pending.extend(parts(part))
+    return None
+
+
+def _best_reading(tree: Syntax, source: Source) -> Program:
+    """Where the dialect and the later syntax read one text differently, types decide."""
+    reading = Reading(dialect_tests=True)
+    while True:
+        desugarer = Desugarer(reading)
+        outcome = _attempt(desugarer, tree, source)
+        if isinstance(outcome, type_errors.FunctionIndexed) and len(reading.applied) < _REREADINGS:
+            reading = replace(reading, applied=reading.applied | {outcome.position})
+        elif isinstance(outcome, Mistake) and desugarer.regrouped_a_test:
+            reading = replace(reading, dialect_tests=False)
+        else:
+            break
+    if desugarer.met_an_index and not _yields_data(outcome):
+        dialect = _attempt(Desugarer(Reading(dialect_tests=True, indexing=False)), tree, source)
+        outcome = dialect if _yields_data(dialect) else outcome
+    if isinstance(outcome, Mistake):
+        raise outcome
+    return outcome
+
+
+def _attempt(desugarer: Desugarer, tree: Syntax, source: Source) -> Program | Mistake:
+    try:
+        return _check(desugarer.desugar(tree), source, {})
+    except OverLimit:
+        raise
+    except Mistake as mistake:
+        return mistake.with_traceback(None)
+
+
+def _yields_data(outcome: Program | Mistake) -> bool:
+    return isinstance(outcome, Program) and _opaque_part(outcome.result_type) is None
+
+
+def _check(term: Term, source: Source, inputs: Mapping[str, Type]) -> Program:
+    numbering = Numbering(inputs)
+    term = numbering.copy(term)
+    types = infer_types(term, numbering.inputs)
+    return Program(source, term, numbering.inputs, analyse_sites(term), types, numbering.files)

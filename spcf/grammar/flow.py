@@ -1,0 +1,244 @@
+"""Where values can go: a control-flow analysis (0-CFA) that follows them through functions and data.
+
+Each term has a cell, and an edge from one cell to another says that the value of the first can become, or
+be used to compute, that of the second. A list shares its cell with its items. Functions, tuples, records
+and distributions travel along the edges, and make new edges where they meet a use.
+"""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from spcf.errors import Position
+from spcf.grammar import terms
+from spcf.grammar.scope import Scope
+from spcf.grammar.terms import Term
+from spcf.primitives import FAMILIES, SCALARS
+
+_WORK_LIMIT = 3_000_000  # moves of a structure along an edge
+
+
+class TooTangled(Exception):
+    """The analysis would take too long."""
+
+
+class Cell:
+    __slots__ = ("sources", "structures", "targets", "uses")
+
+    def __init__(self) -> None:
+        self.sources: list[Cell] = []
+        self.targets: list[Cell] = []
+        self.structures: dict[Structure, None] = {}  # in order of arrival, so that results are repeatable
+        self.uses: list[Callable[[Structure], None]] = []
+
+
+@dataclass(eq=False)
+class Structure:
+    """A function (parameter, result), a tuple or record (its items) or a distribution (its arguments)."""
+
+    term: Term
+    parts: list[Cell]
+
+
+class Discontinuity(NamedTuple):
+    """A use of a value at which the run can jump."""
+
+    position: Position
+    words: str
+
+
+class Flow:
+    """After construction: the families that each site draws from, and the first jump that it reaches."""
+
+    def __init__(self, term: Term) -> None:
+        self.families: dict[int, dict[str, None]] = {}
+        self._draws: dict[int, Cell] = {}
+        self._sinks: list[tuple[Discontinuity, Cell]] = []
+        self._scope: Scope[Cell] = Scope()
+        self._arrivals: deque[tuple[Cell, Structure]] = deque()
+        self._builtin = ""
+        self._work = 0
+        self._cell(term)
+        self._saturate()
+        reached = self._reach()
+        self.jumps = {site: reached[cell] for site, cell in self._draws.items() if cell in reached}
+
+    def _cell(self, term: Term) -> Cell:
+        match term:
+            case terms.Variable(name):
+                return self._scope[name]
+            case terms.Real() | terms.Boolean() | terms.Input():
+                return Cell()
+            case terms.Let(name, bound, body):
+                return self._under([(name, self._cell(bound))], body)
+            case terms.Lambda(name, body):
+                parameter = Cell()
+                return self._structure(term, [parameter, self._under([(name, parameter)], body)])
+            case terms.Apply(function, argument):
+                return self._call(self._cell(function), self._cell(argument), Cell())
+            case terms.Fix(function):
+                itself = Cell()
+                return self._call(self._cell(function), itself, itself)
+            case terms.Primitive():
+                return self._primitive(term)
+            case terms.If(test, then, otherwise):
+                self._sink(self._cell(test), term, "a branch")
+                return self._join([self._cell(then), self._cell(otherwise)])
+            case terms.Match(subject, if_empty, head, tail, otherwise):
+                items = self._cell(subject)
+                return self._join(
+                    [self._cell(if_empty), self._under([(head, items), (tail, items)], otherwise)]
+                )
+            case terms.Tuple(parts) | terms.Record(_, parts) | terms.Distribution(_, parts):
+                return self._structure(term, [self._cell(part) for part in parts])
+            case terms.Split(names, bound, body):
+                whole = self._cell(bound)
+                return self._under([(name, self._part(whole, i)) for i, name in enumerate(names)], body)
+            case terms.Field(record, name):
+                return self._part(self._cell(record), name)
+            case terms.Normal(site):
+                return self._draws.setdefault(site, Cell())
+            case terms.Sample():
+                return self._sample(term)
+            case terms.LogDensity(point, distribution):
+                density = self._join([self._cell(point)])
+                self._each_distribution(self._cell(distribution), density, lambda _: None)
+                return density
+            case terms.Builtin(name, definition) if not self._builtin:
+                self._builtin = name
+                function = self._cell(definition)
+                self._builtin = ""
+                return function
+        return self._join([self._cell(child) for child in terms.children(term)])
+
+    def _under(self, bindings: Iterable[tuple[str, Cell]], body: Term) -> Cell:
+        with self._scope.binding(bindings):
+            return self._cell(body)
+
+    def _primitive(self, term: terms.Primitive) -> Cell:
+        arguments = [self._cell(argument) for argument in term.arguments]
+        if term.name == "length":
+            return Cell()
+        if term.name in ("index", "slice"):
+            self._sink(self._join(arguments[1:]), term, "an index")
+            return arguments[0]
+        result = self._join(arguments)
+        scalar = SCALARS.get(term.name)
+        if scalar and scalar.jump:
+            self._sink(result, term, "a comparison" if scalar.is_boolean else f"`{term.name}`")
+        return result
+
+    def _sample(self, term: terms.Sample) -> Cell:
+        draw = self._draws[term.site] = Cell()
+        families = self.families[term.site] = {}
+
+        def note(distribution: Structure) -> None:
+            assert isinstance(distribution.term, terms.Distribution)
+            family = distribution.term.family
+            families[family] = None
+            if is_discrete(family):
+                choosers = distribution.parts[:1] if family == "mixture" else distribution.parts
+                for chooser in choosers:
+                    self._sink(chooser, term, f"a parameter of a `{family}` draw")
+
+        self._each_distribution(self._cell(term.distribution), draw, note)
+        return draw
+
+    def _each_distribution(self, cell: Cell, result: Cell, note: Callable[[Structure], None]) -> None:
+        """Feed `result` from the parameters of what reaches `cell`, and of its components."""
+        reached = self._join([cell])
+
+        def use(distribution: Structure) -> None:
+            if not isinstance(distribution.term, terms.Distribution):
+                return
+            note(distribution)
+            parameters = distribution.parts
+            if distribution.term.family == "mixture":
+                *parameters, components = parameters
+                self._connect(components, reached)
+            for parameter in parameters:
+                self._connect(parameter, result)
+
+        reached.uses.append(use)
+
+    def _call(self, function: Cell, argument: Cell, result: Cell) -> Cell:
+        def use(callee: Structure) -> None:
+            if isinstance(callee.term, terms.Lambda):
+                self._connect(argument, callee.parts[0])
+                self._connect(callee.parts[1], result)
+
+        function.uses.append(use)
+        return result
+
+    def _part(self, whole: Cell, key: int | str) -> Cell:
+        part = Cell()
+
+        def use(data: Structure) -> None:
+            match data.term, key:
+                case terms.Tuple(items), int(index) if index < len(items):
+                    self._connect(data.parts[index], part)
+                case terms.Record(names), str(name) if name in names:
+                    self._connect(data.parts[names.index(name)], part)
+
+        whole.uses.append(use)
+        return part
+
+    # The graph.
+
+    def _sink(self, cell: Cell, term: Term, words: str) -> None:
+        within = f" in `{self._builtin}`" if self._builtin else ""
+        self._sinks.append((Discontinuity(term.position, words + within), cell))
+
+    def _structure(self, term: Term, parts: list[Cell]) -> Cell:
+        cell = Cell()
+        self._arrivals.append((cell, Structure(term, parts)))
+        return cell
+
+    def _join(self, sources: Iterable[Cell]) -> Cell:
+        target = Cell()
+        for source in sources:
+            self._connect(source, target)
+        return target
+
+    def _connect(self, source: Cell, target: Cell) -> None:
+        source.targets.append(target)
+        target.sources.append(source)
+        self._arrivals.extend([(target, structure) for structure in source.structures])
+        self._spend(1 + len(source.structures))
+
+    def _saturate(self) -> None:
+        while self._arrivals:
+            cell, structure = self._arrivals.popleft()
+            if structure not in cell.structures:
+                cell.structures[structure] = None
+                self._arrivals.extend([(target, structure) for target in cell.targets])
+                self._spend(len(cell.targets) + len(cell.uses))
+                for use in cell.uses:
+                    use(structure)
+
+    def _spend(self, work: int) -> None:
+        self._work += work
+        if self._work > _WORK_LIMIT:
+            raise TooTangled
+
+    def _reach(self) -> dict[Cell, Discontinuity]:
+        """The nearest discontinuity downstream of each cell that has one."""
+        reached: dict[Cell, Discontinuity] = {}
+        for discontinuity, cell in self._sinks:
+            reached.setdefault(cell, discontinuity)
+        pending = deque(reached)
+        while pending:
+            cell = pending.popleft()
+            for source in cell.sources:
+                if source not in reached:
+                    reached[source] = reached[cell]
+                    pending.append(source)
+        return reached
+
+
+def is_discrete(family: str) -> bool:
+    """Whether a draw from `family` is a step function of its entry."""
+    return FAMILIES[family].is_discrete if family in FAMILIES else family in ("categorical", "mixture")
