@@ -5,7 +5,6 @@ import math
 import time
 import weakref
 from collections.abc import Callable, Mapping
-from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +12,7 @@ from numpy.typing import NDArray
 
 from spcf.errors import Position, ProgramError
 from spcf.samplers.native import memory
-from spcf.samplers.native.library import address_of
+from spcf.samplers.native.library import addresses_of
 from spcf.samplers.records import Batch, ChainReport, Failure
 from spcf.samplers.settings import ALGORITHMS, Settings
 from spcf.samplers.state import STORED_FIELDS, ChainState, Site
@@ -47,8 +46,7 @@ class Sampler(NamedTuple):
 def prepare(algo: str, on_compile: Callable[[], object] | None = None) -> Sampler:
     """Load one sampler. If it has to be compiled, which takes seconds, `on_compile` is called first."""
     names = ("driver.advance", "trace.extend", f"{ALGORITHMS[algo].module}.transition")
-    once = cache(on_compile) if on_compile else None
-    return Sampler(*(address_of(f"{__package__}.{name}", once) for name in names))
+    return Sampler(*addresses_of([f"{__package__}.{name}" for name in names], on_compile))
 
 
 class Chain:

@@ -1,5 +1,11 @@
-"""Compile a sampler function with numba into object code that stands alone."""
+"""Compile a sampler function with numba into object code that stands alone.
 
+Run as a module, it takes functions' full names and prints their code as JSON.
+"""
+
+import json
+import pkgutil
+import sys
 from collections.abc import Callable
 from typing import Any, get_type_hints
 
@@ -7,8 +13,9 @@ import llvmlite.binding as llvm
 import numba
 
 from spcf.samplers.native.jit import OPTIONS, Reference
+from spcf.samplers.native.library import host_machine, symbol_of
 
-_INLINE_THRESHOLD = 1000  # sampler loops are made of many small functions
+_INLINE_THRESHOLD = 400  # sampler loops are made of many small functions
 
 
 def build(function: Callable[..., Any], symbol: str, machine: llvm.TargetMachine) -> bytes:
@@ -36,3 +43,10 @@ def build(function: Callable[..., Any], symbol: str, machine: llvm.TargetMachine
     if needed:
         raise RuntimeError(f"{symbol} can raise or allocate, so it would need numba's {needed}")
     return bytes(machine.emit_object(module))
+
+
+if __name__ == "__main__":
+    codes = {
+        name: build(pkgutil.resolve_name(name), symbol_of(name), host_machine()) for name in sys.argv[1:]
+    }
+    print(json.dumps({name: code.hex() for name, code in codes.items()}))

@@ -14,15 +14,15 @@ from typing import TYPE_CHECKING, Any, TypeVar, cast
 import numba
 from llvmlite import ir
 from numba.core import cgutils, types
-from numba.core.imputils import lower_getattr_generic, lower_setattr_generic
-from numba.core.typing.templates import AttributeTemplate, infer_getattr
-from numba.extending import intrinsic, models, overload, register_model
+from numba.core.imputils import lower_builtin, lower_getattr_generic, lower_setattr_generic
+from numba.core.typing.templates import AbstractTemplate, AttributeTemplate, infer_getattr, infer_global
+from numba.extending import intrinsic, models, register_model
 
 from spcf.seam.structs import Address, Buffer, Struct, fields
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-OPTIONS = {"error_model": "numpy", "_nrt": False}
+OPTIONS = {"error_model": "numpy", "_nrt": False, "no_rewrites": True}
 _BYTES = ir.IntType(8).as_pointer()
 _WORD = ir.IntType(64)
 _SCALARS = {
@@ -35,7 +35,11 @@ _SCALARS = {
 
 def native(function: F) -> F:
     """Mark a function as compiled. It can be called only from other compiled functions."""
-    return cast(F, numba.njit(function, no_cpython_wrapper=True, no_cfunc_wrapper=True, **OPTIONS))
+    compiled = numba.njit(function, no_cpython_wrapper=True, no_cfunc_wrapper=True, **OPTIONS)
+    # Left alone, numba compiles a function again for each constant that it is called with.
+    template_for = compiled.get_call_template
+    compiled.get_call_template = lambda given, named: template_for(tuple(map(types.unliteral, given)), named)
+    return cast(F, compiled)
 
 
 class Reference(types.Type):  # type: ignore[misc]
@@ -111,43 +115,34 @@ def _item(context: Any, builder: Any, array: Reference, base: Any, index: Any) -
     return builder.gep(base, [offset], inbounds=True), _item_type(array)
 
 
-def _type_get_item(_: Any, array: Any, index: Any) -> Any:
-    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
-        return _read(context, builder, *_item(context, builder, array, *arguments))
-
-    return _numba_type(_item_type(array))(array, types.int64), generate
-
-
-def _type_set_item(_: Any, array: Any, index: Any, item: Any) -> Any:
-    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> None:
-        address, c_type = _item(context, builder, array, *arguments[:2])
-        if issubclass(c_type, Struct):
-            cgutils.raw_memcpy(builder, address, arguments[2], _WORD(1), ctypes.sizeof(c_type))
-        else:
-            _write(context, builder, address, c_type, arguments[2], item)
-
-    return types.none(array, types.int64, item), generate
+class _GetItem(AbstractTemplate):  # type: ignore[misc]
+    def generic(self, arguments: Any, _: Any) -> Any:
+        array = arguments[0]
+        return _numba_type(_item_type(array))(array, types.int64) if isinstance(array, Reference) else None
 
 
-_get_item, _set_item = intrinsic(_type_get_item), intrinsic(_type_set_item)
+class _SetItem(AbstractTemplate):  # type: ignore[misc]
+    def generic(self, arguments: Any, _: Any) -> Any:
+        array, _, item = arguments
+        return types.none(array, types.int64, item) if isinstance(array, Reference) else None
 
 
-def _overload_get_item(array: Any, index: Any) -> Any:
-    def get(array: Any, index: Any) -> Any:
-        return _get_item(array, index)
-
-    return get if isinstance(array, Reference) else None
+def _get_item(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    return _read(context, builder, *_item(context, builder, signature.args[0], *arguments))
 
 
-def _overload_set_item(array: Any, index: Any, item: Any) -> Any:
-    def put(array: Any, index: Any, item: Any) -> Any:
-        _set_item(array, index, item)
+def _set_item(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+    address, c_type = _item(context, builder, signature.args[0], *arguments[:2])
+    if issubclass(c_type, Struct):
+        cgutils.raw_memcpy(builder, address, arguments[2], _WORD(1), ctypes.sizeof(c_type))
+    else:
+        _write(context, builder, address, c_type, arguments[2], signature.args[2])
 
-    return put if isinstance(array, Reference) else None
 
-
-overload(operator.getitem, jit_options=OPTIONS)(_overload_get_item)
-overload(operator.setitem, jit_options=OPTIONS)(_overload_set_item)
+infer_global(operator.getitem)(_GetItem)
+infer_global(operator.setitem)(_SetItem)
+lower_builtin(operator.getitem, Reference, types.int64)(_get_item)
+lower_builtin(operator.setitem, Reference, types.int64, types.Any)(_set_item)
 
 
 def _type_call(_: Any, address: Any, argument: Any) -> Any:

@@ -16,6 +16,7 @@ _libc = ctypes.PyDLL(None)  # keeps the GIL: these calls are too short to be wor
 _libc.calloc.restype = ctypes.c_void_p
 _libc.calloc.argtypes = [ctypes.c_size_t, ctypes.c_size_t]
 _libc.free.argtypes = [ctypes.c_void_p]
+_MEMORY: Any = ctypes.c_char * (1 << 46)  # one type for every size: making a type is slow
 
 
 @cache
@@ -38,7 +39,7 @@ def _array_at(address: int, size: int, item: Any) -> NDArray[Any]:
     dtype = dtype_of(item)
     if not size:
         return np.empty(0, dtype)
-    return np.frombuffer((ctypes.c_char * (size * dtype.itemsize)).from_address(address), dtype)
+    return np.frombuffer(_MEMORY.from_address(address), dtype, size)
 
 
 def _data_of(buffer: Buffer[Any]) -> ctypes.c_size_t:

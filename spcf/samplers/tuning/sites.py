@@ -36,7 +36,7 @@ def set_lengths(state: ChainState, lengths: NDArray[np.int64]) -> None:
     swappable = np.flatnonzero((block > 0) & (counts.max(axis=0) > 1))
     groups: dict[bytes, int] = {}
     sites["block"] = block
-    for s in swappable:
+    for s in swappable.tolist():
         sites["group"][s] = groups.setdefault((counts[:, s] - counts[0, s]).tobytes(), s)
     assign(state.tuning.swap_sites, swappable)
 
@@ -73,7 +73,7 @@ def fit_metric(state: ChainState, lengths: NDArray[np.int64], settled: bool) -> 
     rates = _pooled_rates(sites["rate"], site_of, gradients, ~is_pinned)
 
     ends = pinned.cumsum()
-    for s in np.flatnonzero(sites["kind"] == Kind.SMOOTH):
+    for s in np.flatnonzero(sites["kind"] == Kind.SMOOTH).tolist():
         site, part = state.sites[s], slice(ends[s] - pinned[s], ends[s])
         _pin(site, fit.centre[part], widths[part])
         site.rate = rates[s]
