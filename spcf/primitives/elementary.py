@@ -19,14 +19,14 @@ expm1 = declare("expm1", floats.expm1, lambda y, x: (exp(x),), "libm")
 log = declare("log", floats.log, lambda y, x: (1 / x,), "libm")
 log1p = declare("log1p", floats.log1p, lambda y, x: (1 / (1 + x),), "libm")
 sin = declare("sin", floats.sin, lambda y, x: (cos(x),), "libm")
-cos = declare("cos", floats.cos, lambda y, x: (-sin(x),), "libm")
+cos: Operation = declare("cos", floats.cos, lambda y, x: (-sin(x),), "libm")
 tan = declare("tan", floats.tan, lambda y, x: (1 + y * y,), "libm")
 atan = declare("atan", math.atan, lambda y, x: (1 / (1 + x * x),), "libm")
 tanh = declare("tanh", math.tanh, lambda y, x: (4 * sigmoid(2 * x) * sigmoid(-2 * x),), "libm")
 erf = declare("erf", math.erf, lambda y, x: (2 / math.sqrt(math.pi) * exp(-x * x),), "libm")
 erfc = declare("erfc", math.erfc, lambda y, x: (-2 / math.sqrt(math.pi) * exp(-x * x),), "libm")
 lgamma = declare("lgamma", floats.lgamma, lambda y, x: (digamma(x),), "libm")
-power = declare(
+power: Operation = declare(
     "pow",
     floats.power,
     lambda z, x, y: (select(equal(x, 0) & (y < 1), 0, y * power(x, y - 1)), select(x > 0, z * log(x), 0)),
@@ -117,7 +117,7 @@ def _binomial_cdf_partials(_: Formula, k: Formula, n: Formula, p: Formula) -> tu
     return 0, 0, select(k < n, -exp(density), 0)
 
 
-digamma = _special(gamma.digamma)
+digamma: Operation = _special(gamma.digamma)
 log_beta = _special(beta.log_beta, lambda _, a, b: (digamma(a) - digamma(a + b), digamma(b) - digamma(a + b)))
 log_cdf_normal = _special(normal.log_cdf_normal, lambda y, x: (exp(log_pdf_normal(x) - y),))
 quantile_normal = _special(normal.quantile_normal, lambda z, p: (exp(-log_pdf_normal(z)),))

@@ -189,5 +189,5 @@ equal = declare("eq", operator.eq, None)
 unequal = declare("ne", operator.ne, None)  # like every comparison but this one, `equal` is false of NaN
 
 # Both choose between two formulas. Code may compute both sides of `select`, but only one of `branch`.
-select = declare("select", lambda test, then, otherwise: then if test else otherwise, None)
+select: Operation = declare("select", lambda test, then, otherwise: then if test else otherwise, None)
 branch = declare("branch", select.evaluate, None)

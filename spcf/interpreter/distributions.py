@@ -1,0 +1,129 @@
+"""Checking, sampling and the density of distributions, scalar or structured."""
+
+import math
+from collections.abc import Iterator
+from itertools import accumulate
+
+from spcf.interpreter.lists import broadcast, common_length, log_sum_exp, total, whole_number
+from spcf.interpreter.reals import Reals
+from spcf.interpreter.values import Items, Law, Value
+from spcf.primitives import FAMILIES, SIMPLEX_TOLERANCE, Cause
+from spcf.primitives.special.floats import LOG_SQRT_TAU
+from spcf.seam.callback import Number
+
+
+def validate(reals: Reals, law: Law) -> None:
+    match law.family, law.arguments:
+        case "categorical", [weights]:
+            _validate_weights(reals, weights)
+        case "mixture", [weights, components]:
+            common_length(reals, [weights, components], Cause.MIXTURE_LENGTHS)
+            _validate_weights(reals, weights)
+        case "dirichlet", [alphas]:
+            if not alphas or not all(0 < alpha < math.inf for alpha in _known(reals, alphas)):
+                reals.fail(Cause.BAD_CONCENTRATIONS)
+        case name, arguments if name in FAMILIES:
+            broadcast(reals, lambda *row: reals.validate(FAMILIES[name], row), arguments, law.ranks)
+
+
+def _validate_weights(reals: Reals, weights: Items) -> None:
+    mass = reals.known(total(reals, weights))
+    if any(weight < 0 for weight in _known(reals, weights)) or not (mass is None or 0 < mass < math.inf):
+        reals.fail(Cause.BAD_WEIGHTS)
+
+
+def _known(reals: Reals, items: Items) -> Iterator[float]:
+    return (known for known in map(reals.known, items) if known is not None)
+
+
+def sample(reals: Reals, law: Law, site: int) -> Value:
+    while law.family == "mixture":
+        weights, components = law.arguments
+        law = components[_choose(reals, weights, site)]
+    match law.family, law.arguments:
+        case "categorical", [weights]:
+            return float(_choose(reals, weights, site))
+        case "dirichlet", [alphas]:
+            logs = [reals.log_gamma_draw(alpha, site) for alpha in alphas]
+            log_total = log_sum_exp(reals, logs)
+            return Items([reals.apply("exp", reals.apply("sub", item, log_total)) for item in logs])
+        case "flat", _:
+            return _flat(reals, site)
+        case "half_flat", _:
+            log_draw = _flat(reals, site)
+            reals.context.add_log_weight(log_draw)
+            return reals.apply("exp", log_draw)
+    family = FAMILIES[law.family]
+    return broadcast(reals, lambda *row: reals.sample(family, row, site), law.arguments, law.ranks)
+
+
+def _choose(reals: Reals, weights: Items, site: int) -> int:
+    """Φ(q) Σ w <= w[0] + ... + w[k], rearranged so that it is accurate in both tails."""
+    apply = reals.apply
+    if reals.context.is_unit(site):
+        below = reals.context.entry(site)
+        above = apply("sub", 1.0, below)
+    else:
+        q = reals.context.draw(site)
+        below, above = apply("cdf_normal", q), apply("cdf_normal", apply("neg", q))
+    *candidates, last = [k for k, weight in enumerate(weights) if reals.known(weight) != 0]
+    so_far = list(accumulate(weights, lambda x, y: apply("add", x, y)))
+    from_here = list(accumulate(list(weights)[::-1], lambda x, y: apply("add", x, y)))[::-1]
+    for k in candidates:
+        if reals.decide(apply("<=", apply("mul", below, from_here[k + 1]), apply("mul", above, so_far[k]))):
+            return k
+    return last
+
+
+def _flat(reals: Reals, site: int) -> Number:
+    q = reals.context.draw(site)
+    half_square = reals.apply("mul", 0.5, reals.apply("mul", q, q))
+    reals.context.add_log_weight(reals.apply("add", half_square, LOG_SQRT_TAU))
+    return q
+
+
+def log_density(reals: Reals, law: Law, point: Value, rank: int) -> Number:
+    """At a `point` of that rank: one draw, or a list of them."""
+    if law.family in FAMILIES:
+        family, terms = FAMILIES[law.family], []
+        broadcast(
+            reals,
+            lambda x, *row: terms.append(reals.log_density(family, row, x)),
+            [point, *law.arguments],
+            [rank, *law.ranks],
+        )
+        return terms[0] if len(terms) == 1 else total(reals, terms)
+    if rank > law.rank:
+        return total(reals, (log_density(reals, law, item, rank - 1) for item in point))
+    match law.family, law.arguments:
+        case "mixture", [weights, components]:
+            parts = [
+                reals.apply("add", reals.apply("log", weight), log_density(reals, component, point, rank))
+                for weight, component in zip(weights, components, strict=True)
+                if reals.known(weight) != 0
+            ]
+            return log_sum_exp(reals, parts)
+        case "dirichlet", [alphas]:
+            return _dirichlet_density(reals, alphas, point)
+    reals.require_number(point, Cause.NAN_POINT)
+    if law.family == "categorical":
+        return _categorical_density(reals, law.arguments[0], point)
+    return 0.0 if law.family == "flat" or reals.decide(reals.apply(">=", point, 0.0)) else -math.inf
+
+
+def _categorical_density(reals: Reals, weights: Items, point: Number) -> Number:
+    k = whole_number(reals, point, 0, len(weights) - 1)
+    if k is None or reals.known(weights[k]) == 0:
+        return -math.inf
+    return reals.apply("sub", reals.apply("log", weights[k]), reals.apply("log", total(reals, weights)))
+
+
+def _dirichlet_density(reals: Reals, alphas: Items, point: Items) -> Number:
+    """The density of independent gamma draws, without their exponentials, times Γ(Σ α)."""
+    common_length(reals, [alphas, point])
+    gammas = [reals.log_density(FAMILIES["gamma"], [a, 1.0], x) for a, x in zip(alphas, point, strict=True)]
+    mass = total(reals, point)
+    known = reals.known(mass)
+    if any(x < 0 for x in _known(reals, point)) or (known is not None and abs(known - 1) > SIMPLEX_TOLERANCE):
+        return -math.inf
+    return total(reals, [*gammas, mass, reals.apply("lgamma", total(reals, alphas))])

@@ -1,0 +1,55 @@
+"""The interpreter behind the seam, for the samplers."""
+
+import math
+from collections.abc import Mapping, Sequence
+
+from spcf.grammar.program import InputValue, Program
+from spcf.grammar.types import BooleanType, ListType, RealType, RecordType, TupleType, Type
+from spcf.interpreter.machine import Machine
+from spcf.interpreter.reals import Reals
+from spcf.interpreter.values import Value, from_input
+from spcf.primitives import Cause
+from spcf.seam.callback import CallbackFunction, Context, RunContext, as_float
+from spcf.seam.run import Kind, Status
+from spcf.seam.weight_function import WeightFunction
+
+_NANOSECONDS_PER_STEP = 8.0
+_STEPS_PER_ITEM = 100
+
+
+def interpret_program(
+    program: Program, data: Mapping[str, InputValue], kinds: Sequence[Kind]
+) -> WeightFunction:
+    return _Interpreted(program, data, kinds)
+
+
+class _Interpreted(CallbackFunction):
+    def __init__(self, program: Program, data: Mapping[str, InputValue], kinds: Sequence[Kind]) -> None:
+        super().__init__(kinds, program.source, _NANOSECONDS_PER_STEP)
+        self._program, self._inputs = program, from_input(data)
+
+    def execute(self, context: RunContext) -> list[float]:
+        result = Machine(self._program, self._inputs, Reals(context)).run()
+        return flatten(self._program, result, context)
+
+
+def flatten(program: Program, result: Value, context: Context) -> list[float]:
+    """The numbers in a result, as in `Run.value`. The run fails if one of them is NaN."""
+    context.position = program.term.position
+    numbers: list[float] = []
+    pending: list[tuple[Value, Type]] = [(result, program.result_type)]
+    while pending:
+        context.charge(_STEPS_PER_ITEM)
+        match pending.pop():
+            case number, RealType() | BooleanType():
+                numbers.append(as_float(number))
+            case items, ListType(item_type):
+                numbers.append(float(len(items)))
+                pending.extend(reversed([(item, item_type) for item in items]))
+            case items, TupleType(item_types):
+                pending.extend(reversed(list(zip(items, item_types, strict=True))))
+            case record, RecordType(names, item_types):
+                pending.append(([record[name] for name in names], TupleType(item_types)))
+    if any(map(math.isnan, numbers)):
+        context.fail(Status.OUT_OF_DOMAIN, Cause.NAN_RESULT)
+    return numbers
