@@ -1,4 +1,4 @@
-"""Surface syntax to core terms. Every name is resolved here: to a variable, or to what a builtin stands for."""
+"""Surface syntax to core terms. Each name is resolved here, to a variable or to a builtin."""
 
 from __future__ import annotations
 
@@ -87,8 +87,8 @@ class Desugarer:
                 return terms.Fix(self._function((itself, *parameters), body, at), position=at)
             case syntax.Match(subject, if_empty, head, tail, otherwise):
                 before = self._term(subject), self._term(if_empty)
-                (first, rest), arm = self._bind((head, tail), lambda: self._term(otherwise))
-                return terms.Match(*before, first, rest, arm, position=at)
+                (item, rest), arm = self._bind((head, tail), lambda: self._term(otherwise))
+                return terms.Match(*before, item, rest, arm, position=at)
             case syntax.List(items, None):
                 return terms.List(self._terms(items), position=at)
             case syntax.List(items, Syntax() as tail):

@@ -109,9 +109,9 @@ class Flow:
                 return density
             case terms.Builtin(name, definition) if not self._builtin:
                 self._builtin = name
-                function = self._cell(definition)
+                copy = self._cell(definition)
                 self._builtin = ""
-                return function
+                return copy
         return self._join([self._cell(child) for child in terms.children(term)])
 
     def _under(self, bindings: Iterable[tuple[str, Cell]], body: Term) -> Cell:

@@ -46,7 +46,7 @@ def require_expression(tree: syntax.Syntax) -> syntax.Syntax:
 class _Parser:
     def __init__(self, bound: Collection[str]) -> None:
         tables, self._terminals = _tables()
-        self._parser = tables.parse_interactive("")
+        self._parser: Any = tables.parse_interactive("")
         self._state = self._parser.parser_state
         self._bound = bound
         self._perhaps_bound: set[str] = set()
@@ -91,10 +91,12 @@ class _Parser:
 
 def _names_bound_by(entry: object) -> list[str]:
     match entry:
-        case syntax.Definition(pattern) | (syntax.Pattern() as pattern):
+        case syntax.Definition(pattern):
             return syntax.bound_names(pattern)
+        case syntax.Pattern():
+            return syntax.bound_names(entry)
         case [syntax.Pattern(), *_]:
-            return [name for pattern in entry for name in syntax.bound_names(pattern)]
+            return [name for each in entry for name in syntax.bound_names(each)]
     return []
 
 

@@ -220,7 +220,8 @@ def rebuilt(term: Term, change: Callable[[Term], Term], **replacements: object) 
             fields[name] = change(value)
         else:
             fields[name] = tuple([change(item) for item in value]) if _holds_terms(value) else value
-    return type(term)(**fields | replacements)
+    fields.update(replacements)
+    return type(term)(**fields)
 
 
 def _holds_terms(value: object) -> bool:

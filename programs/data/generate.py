@@ -1,0 +1,69 @@
+"""Writes the example data sets beside this script. Run it with no arguments; the seed is fixed."""
+
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+SEED = 2021
+Table = NDArray[np.float64]
+
+
+def points(random: np.random.Generator) -> Table:
+    """The paper's mixture with 9 clusters: 200 points to fit, then 50 to test on."""
+    means = random.uniform(0, 100, size=(9, 3))
+    return random.normal(means[random.integers(9, size=250)], 10)
+
+
+def counts(random: np.random.Generator) -> Table:
+    return random.poisson(np.repeat([3, 9, 5], [30, 40, 30])).astype(float)
+
+
+def curve(random: np.random.Generator) -> Table:
+    x = np.linspace(-1.5, 1.5, 40)
+    return np.column_stack([x, random.normal(1 - 2 * x + 1.5 * x**3, 0.3)])
+
+
+def arma(random: np.random.Generator) -> Table:
+    series, value, last_error = [], 0.0, 0.0
+    for error in random.normal(0, 0.5, size=200):
+        value, last_error = 0.5 + 0.7 * value + 0.3 * last_error + error, error
+        series.append(value)
+    return np.array(series)
+
+
+def garch(random: np.random.Generator) -> Table:
+    series, variance = [], 1.0
+    for standard in random.normal(size=400):
+        shock = np.sqrt(variance) * standard
+        series.append(0.1 + shock)
+        variance = 0.2 + 0.3 * shock**2 + 0.5 * variance
+    return np.array(series)
+
+
+def hmm(random: np.random.Generator) -> Table:
+    series, state = [], int(random.integers(2))
+    for _ in range(200):
+        series.append(random.normal((-1, 2)[state], 1))
+        state = state if random.random() < (0.9, 0.8)[state] else 1 - state
+    return np.array(series)
+
+
+def write_all(folder: Path) -> None:
+    streams = iter(np.random.default_rng(SEED).spawn(6))
+    mixture = points(next(streams))
+    tables = {
+        "points": ("x,y,z", mixture[:200]),
+        "test_points": ("x,y,z", mixture[200:]),
+        "counts": ("counts", counts(next(streams))),
+        "curve": ("x,y", curve(next(streams))),
+        "arma": ("y", arma(next(streams))),
+        "garch": ("y", garch(next(streams))),
+        "hmm": ("y", hmm(next(streams))),
+    }
+    for name, (header, table) in tables.items():
+        np.savetxt(folder / f"{name}.csv", table, fmt="%.6g", delimiter=",", header=header, comments="")
+
+
+if __name__ == "__main__":
+    write_all(Path(__file__).parent)
