@@ -3,13 +3,13 @@
 import hashlib
 import io
 import json
-import time
 import zipfile
 import zlib
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, fields
 from pathlib import Path
+from time import monotonic
 from typing import Any
 
 import numpy as np
@@ -56,17 +56,17 @@ class Checkpointer:
         self._due = 0.0
 
     def write_if_due(self) -> None:
-        if time.monotonic() >= self._due:
+        if monotonic() >= self._due:
             self.write()
 
     def write(self, finished: bool = False) -> None:
-        start = time.monotonic()
+        start = monotonic()
         self._due = start + _LEAST_INTERVAL
         with atomic_write(self._path) as temporary, zipfile.ZipFile(temporary, "w") as archive:
             chains = [_write_chain(archive, *numbered) for numbered in enumerate(self._histories)]
             header = {**self._header, "finished": finished, "chains": chains}
             archive.writestr(_HEADER, json.dumps(header))
-        self._due = max(self._due, start + _RUNNING_PER_WRITING * (time.monotonic() - start))
+        self._due = max(self._due, start + _RUNNING_PER_WRITING * (monotonic() - start))
 
 
 def read_checkpoint(path: Path, target: Target, given: Options) -> Checkpoint:

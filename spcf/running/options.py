@@ -21,7 +21,7 @@ DEFAULTS: Options = {
     **{f"max_{name}": limit for name, limit in asdict(Limits()).items()},
     "chains": 4,
 }
-PYTHON_DEFAULTS: Options = {**DEFAULTS, "samples": 250, "warmup": 100, "max_steps": 1_000_000}
+PYTHON_DEFAULTS: Options = {**DEFAULTS, "samples": 250, "warmup": 100}
 """For the interpreter and for Python functions, which are thousands of times slower than native code."""
 
 _LARGEST = 1 << 62
@@ -60,7 +60,7 @@ def complete(given: Options, backend: str) -> Options:
         **given,
     }
     for name, algos in _ONLY_FOR.items():
-        if options[name] != DEFAULTS[name] and options["algo"] not in algos:
+        if name in given and given[name] is not True and options["algo"] not in algos:
             raise OptionError(f"`{name}` means nothing for {options['algo']}; it is for {', '.join(algos)}")
     if options["warmup"] + options["samples"] * options["thin"] > _LARGEST:
         raise OptionError("`samples` times `thin` is more draws than can be counted")
