@@ -55,6 +55,7 @@ class Chain:
     def __init__(self, function: WeightFunction, settings: Settings, index: int) -> None:
         sampler, algorithm = prepare(settings.algo), ALGORITHMS[settings.algo]
         self._function, self._settings = function, settings
+        self.total = settings.warmup + settings.samples * settings.thin
         self._advance = MODEL(sampler.advance)
         self._work_per_second = 1e7  # a cautious guess, until measured
         self.state = state = ChainState(extend=sampler.extend, normal_of=-1)
@@ -75,10 +76,6 @@ class Chain:
         memory.allocate(state.sites, len(function.kinds))["kind"] = function.kinds
         self._connect_streams()
         self._warmup = Warmup(state, settings)
-
-    @property
-    def total(self) -> int:
-        return self._settings.warmup + self._settings.samples * self._settings.thin
 
     @property
     def progress(self) -> int:
