@@ -11,25 +11,10 @@ _WORDS = {"true": 1.0, "false": 0.0} | {
     for sign in ("", "+", "-")
     for word in ("inf", "infinity", "∞")
 }
-_MISSING = {
-    "",
-    "na",
-    "n/a",
-    "n.a.",
-    "#n/a",
-    "<na>",
-    "nan",
-    "-nan",
-    "null",
-    "none",
-    "nil",
-    "missing",
-    "-",
-    "--",
-    ".",
-    "?",
-}
-_DASHES = str.maketrans("−–—’", "---'")
+_MISSING = re.compile(r"|<?n[./]?a[.>]?|#n/a|-?nan|nat|null|none|nil|missing|--?|[.?]")
+# A number with something stuck to it, a decimal among words, or a spreadsheet's error.
+_MISTYPED = re.compile(r"[-+(<>~≈$€£¥'.= ]*\d|.* -?\d+[.,]\d+$|#[a-z/0]+[!?]$")
+_PLAIN_FORMS = str.maketrans("−–—’＋－．，０１２３４５６７８９", "---'+-.,0123456789")
 
 
 def _pattern(mark: str, grouping: str) -> re.Pattern[str]:
@@ -44,7 +29,7 @@ def _tidy(text: str) -> str:
     if not text.isascii():
         # Every kind of space and minus becomes the plain one, and invisible marks go.
         kept = (" " if one.isspace() else one for one in text if unicodedata.category(one) != "Cf")
-        text = "".join(kept).translate(_DASHES)
+        text = "".join(kept).translate(_PLAIN_FORMS)
     return text.strip().lower()
 
 
@@ -69,18 +54,16 @@ def is_number(text: str) -> bool:
 
 
 def is_missing(text: str) -> bool:
-    return _tidy(text) in _MISSING
+    return bool(_MISSING.fullmatch(_tidy(text)))
 
 
 def is_word(text: str) -> bool:
     """Whether `text` could be a heading: it is not a number, a mistyped number or a missing value."""
-    return not (
-        is_number(text) or is_missing(text) or re.match(r"[-+(<>~≈$€£¥'.= ]*\d|#[a-z/0]+[!?]$", _tidy(text))
-    )
+    return not (is_number(text) or is_missing(text) or _MISTYPED.match(_tidy(text)))
 
 
 def complaint(text: str) -> str:
     """Why `text` is refused."""
     if is_missing(text):
-        return f"the value is missing{f' ({text})' if text else ''}. Fill it in, or remove it along with its row."
+        return f"the value is missing{f' ({text})' if text else ''}. Fill it in, or remove its row."
     return f"{text[:50]!r} is not a number."

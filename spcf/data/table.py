@@ -15,7 +15,7 @@ from spcf.grammar.types import MATRIX, REAL, RecordType, Type
 
 # What pandas and R call an index that was written without a name and then read back.
 UNNAMED = re.compile(r"|Unnamed: 0(\.\d+)?|\.\.\.1")
-_ROW_NUMBERS = {"index", "id", "row", "rownames", "x", "no", "n", "#", "obs"}
+_ROW_NUMBERS = re.compile(r"X|#|(?i:index|id|row|rownames|no|obs)")
 
 
 def fold(name: str) -> str:
@@ -49,6 +49,8 @@ class Table(ABC):
         return type_ != MATRIX and self.find(name) is not None
 
     def as_input(self, name: str, type_: Type) -> InputValue:
+        if not self.height:
+            note(f"{self.origin} has no rows of data, so {name} is empty.")
         if isinstance(type_, RecordType):
             return self._record(name, type_)
         if type_ == MATRIX:
@@ -77,9 +79,9 @@ class Table(ABC):
 
     def _matrix(self, name: str) -> NDArray[np.float64]:
         columns = [self.column(index) for index in range(self.width)]
-        if self.names and self.width > 1 and self.height > 2 and fold(self.names[0]) in _ROW_NUMBERS:
+        if self.names and self.width > 1 and self.height > 2 and _ROW_NUMBERS.fullmatch(self.names[0]):
             first = columns[0]
-            if first[0] in (0, 1) and np.all(np.diff(first) == 1) and self.names[0] not in ("x", "n"):
+            if first[0] in (0, 1) and np.all(np.diff(first) == 1):
                 note(
                     f"{self.origin}: the column {self.names[0]} looks like row numbers, but has a name, so it is "
                     f"column 0 of {name}. Remove it if it is not data."

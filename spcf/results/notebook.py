@@ -19,7 +19,11 @@ _DOUBT = "color:#d9730d;font-weight:bold"
 
 def render(summary: Summary, draws: Draws) -> str:
     shown = presentation.abridge(draws.variables, presentation.MOST_ROWS)
-    discrete = [one for one in presentation.worth_drawing(draws) if summary[one.name].sd and presentation.is_tabulated(summary[one.name])]
+    discrete = [
+        one
+        for one in presentation.worth_drawing(draws)
+        if summary[one.name].sd and presentation.is_tabulated(summary[one.name])
+    ]
     notes = filter(None, [presentation.left_out(summary, shown), *presentation.closing_lines(summary)])
     parts = [
         f"<p><strong>{escape(presentation.heading(summary))}</strong></p>",

@@ -147,7 +147,7 @@ def central_range(values: Floats, weights: Floats | None) -> tuple[float, float]
     low, lower, upper, high = quantiles(values, weights, (0.001, 0.05, 0.95, 0.999)).tolist()
     reach = 0.75 * (upper - lower) or math.inf
     low, high = max(low, lower - reach), min(high, upper + reach)
-    if not high - low > 1e-12 * abs(high):
+    if not high - low > max(1e-12 * abs(high), 1e-300):
         margin = max(0.5, abs(low) * 1e-9)
         return low - margin, high + margin
     return max(low, -1e307), min(high, 1e307)

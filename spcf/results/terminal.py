@@ -94,7 +94,9 @@ class _Terminal:
 
     def pictured(self) -> list[Series]:
         """The variables that vary, leaving out the entries of lists if there is anything else."""
-        varying = [one for one in presentation.worth_drawing(self.draws) if one.values.min() < one.values.max()]
+        varying = [
+            one for one in presentation.worth_drawing(self.draws) if one.values.min() < one.values.max()
+        ]
         return ([one for one in varying if not one.place.indices] or varying)[:_MOST_PICTURES]
 
     def picture(self, series: Series) -> Text:

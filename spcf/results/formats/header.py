@@ -53,7 +53,9 @@ def read_run(
     log_weight: Floats,
     statistics: Mapping[str, Any],
 ) -> tuple[Draws, RunRecord | None]:
-    arrays: dict[str, NDArray[Any]] = {name: np.array(statistics[name], dtype) for name, dtype in STATISTICS.items() if statistics}
+    arrays: dict[str, NDArray[Any]] = {
+        name: np.array(statistics[name], dtype) for name, dtype in STATISTICS.items() if statistics
+    }
     counts, weighted = tuple(map(int, header["draws_per_chain"])), bool(header["weighted"])
     draws = Draws(read_type(header["type"]), counts, values, sizes, log_weight, arrays, weighted)
     if _checksum(draws) != header["checksum"]:

@@ -1,0 +1,110 @@
+"""Telling titles, the header and the data apart.
+
+When in doubt a row counts as data, since a row that is not data is then refused rather than dropped.
+"""
+
+import re
+from collections import Counter
+from collections.abc import Collection, Sequence
+
+from spcf.data.messages import counted, note, quoted
+from spcf.data.numerals import is_number, is_word
+from spcf.data.rows import COMMENT, SAMPLE, Row, filled_width
+from spcf.data.table import fold
+from spcf.errors import DataError
+
+
+def find_header(rows: list[Row], origin: str, wanted: Collection[str]) -> tuple[Row | None, list[Row]]:
+    """The header, if there is one, and the rows below it."""
+    shape = _Shape(rows[:SAMPLE])
+    start = shape.start_of_data(rows)
+    above = [row for row in rows[:start] if any(row.cells)]
+    header = _choose_header(above, shape.width, set(map(fold, wanted)))
+    if header is None and _is_numbered_header(rows[start : start + SAMPLE], origin):
+        header = rows[start]
+    if titles := [row for row in above if header is None or row.line < header.line]:
+        more = f" and {counted(len(titles) - 1, 'more row')}" if len(titles) > 1 else ""
+        words = quoted(" ".join(filter(None, titles[0].cells)))
+        note(f"{origin}: skipped row {titles[0].line} ({words}){more} above the table.")
+    return header, [row for row in rows if row.line > header.line] if header else rows[start:]
+
+
+class _Shape:
+    """What the rows that hold numbers have in common."""
+
+    def __init__(self, sample: Sequence[Row]) -> None:
+        numeric = [row.cells for row in sample if any(map(is_number, row.cells))]
+        widths = Counter(map(filled_width, reversed(numeric or [sample[-1].cells])))
+        self.width = widths.most_common(1)[0][0]
+        full = [cells for cells in numeric if len(cells) >= self.width]
+        self.number_columns = [
+            index
+            for index in range(self.width)
+            if 2 * sum(is_word(cells[index]) for cells in full) <= len(full)
+        ]
+
+    def is_data(self, cells: list[str]) -> bool:
+        if not any(map(is_word, cells)):
+            return True
+        if COMMENT.match(cells[0]) or not filled_width(cells) <= self.width <= len(cells):
+            # A ragged row of numbers is data with a fault, even if it has a label.
+            return not COMMENT.match(cells[0]) and sum(map(is_number, cells)) > 1
+        numbers = [cells[index] for index in self.number_columns]
+        return any(map(is_number, numbers)) or not any(map(is_word, numbers))
+
+    def start_of_data(self, rows: Sequence[Row]) -> int:
+        for index, (_, cells) in enumerate(rows):
+            # "Survey,2024" or an empty row may pass for data, but a header after it gives it away.
+            like_title = not any(cells) or (is_word(cells[0]) and sum(map(is_number, cells)) < 2)
+            before_header = index + 1 < len(rows) and self.is_header(rows[index + 1].cells)
+            if self.is_data(cells) and not (like_title and before_header):
+                return index
+        return len(rows)
+
+    def is_header(self, cells: list[str]) -> bool:
+        return filled_width(cells) >= self.width and not self.is_data(cells) and not COMMENT.match(cells[0])
+
+
+def _choose_header(above: Sequence[Row], width: int, wanted: set[str]) -> Row | None:
+    candidates = [Row(row.line, _uncommented(row.cells, width)) for row in above]
+    for row in reversed(candidates):
+        if wanted & set(map(fold, row.cells)) and filled_width(row.cells) >= width - 1:
+            return row
+    plain = [row for row in above if not COMMENT.match(row.cells[0])]
+    if not plain:  # NumPy writes a header as a comment
+        return candidates[-1] if candidates and filled_width(candidates[-1].cells) == width else None
+    header = plain.pop()
+    if width > 1 and filled_width(header.cells) == 1:
+        return None
+    # Of two rows that both look like headers, the lower may be a row of units or of bad values.
+    while plain and plain[-1].line == header.line - 1 and _are_names(plain[-1].cells, width):
+        header = plain.pop()
+    return header
+
+
+def _uncommented(cells: list[str], width: int) -> list[str]:
+    if cells[0] == "#" and len(cells) > width:
+        return cells[1:]
+    return [re.sub(r"^#\s+", "", cells[0]), *cells[1:]]
+
+
+def _are_names(cells: Sequence[str], width: int) -> bool:
+    return filled_width(cells) == width and all(cell.isidentifier() for cell in cells[:width])
+
+
+def _is_numbered_header(rows: Sequence[Row], origin: str) -> bool:
+    """pandas heads unnamed columns with 0, 1, 2, which looks just like data unless there is an index."""
+    if len(rows) < 2:
+        return False
+    (line, cells), *rest = rows
+    counting = [str(number) for number in range(len(cells))]
+    if len(cells) > 1 and cells == ["", *counting[:-1]] and all(row.cells[0] for row in rest):
+        return True
+    if cells == counting:
+        fractional = not any(cell.lstrip("-").isdigit() for row in rest for cell in row.cells)
+        doubt = f"{origin}, row {line}: {quoted(','.join(cells))} could be a header written by pandas"
+        if fractional and len(cells) > 1:
+            raise DataError(f"{doubt} or a row of data. Replace it with names, or put names above it.")
+        if fractional or len(cells) > 2:
+            note(f"{doubt}, but is read as data.")
+    return False

@@ -1,0 +1,113 @@
+"""Splitting a text into rows of cells, at whichever delimiter it uses."""
+
+import _csv
+import csv
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from spcf.data.messages import note, quoted
+from spcf.data.numerals import is_missing, is_number
+from spcf.errors import DataError
+
+SAMPLE = 200  # rows enough to tell the layout
+COMMENT = re.compile(r"#(\s|$)")
+
+_SPACES = " "
+_NO_DELIMITER = "\0"
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+
+def filled_width(cells: Sequence[str]) -> int:
+    """The number of cells, not counting empty ones at the end."""
+    return max((index + 1 for index, cell in enumerate(cells) if cell), default=1)
+
+
+def split_rows(text: str, origin: str, one_column: bool) -> tuple[str, list[Row], list[Row]]:
+    """The delimiter, the rows that hold something, and those that are blank."""
+    lines = text.split("\n")
+    if declared := re.fullmatch(r'"?sep=([^"])"?\s*', lines[0], re.IGNORECASE):  # Excel's hint
+        lines[0], delimiter = "", declared[1]
+    else:
+        sample = [line.strip() for line in lines[: 10 * SAMPLE] if line.strip()][:SAMPLE]
+        sample = [line for line in sample if not COMMENT.match(line)] or sample
+        delimiter = _likeliest_delimiter(sample)
+        if delimiter in (",", _SPACES) and _is_one_number_a_line(sample, delimiter, origin, one_column):
+            delimiter = _NO_DELIMITER
+    return delimiter, *_split(lines, delimiter, origin)
+
+
+def _likeliest_delimiter(sample: Sequence[str]) -> str:
+    """The one that splits most rows, and leaves the largest share of cells as numbers."""
+    shares = {delimiter: _share_of_numbers(sample, delimiter) for delimiter in "\t;|,"}
+    best = max(shares, key=lambda delimiter: shares[delimiter])
+    # Spaces occur in titles and text as well, so they come last and must leave mostly numbers.
+    if shares[best] <= 0 and _share_of_numbers(sample, _SPACES) >= 0.5:
+        return _SPACES
+    return best if shares[best] >= 0 else _NO_DELIMITER
+
+
+def _share_of_numbers(sample: Sequence[str], delimiter: str) -> float:
+    """Among the cells of the rows that have any; negative if most of those rows are not split."""
+    rows = [cells for line in sample if any(cells := _cells(line, delimiter))]
+    rows = [cells for cells in rows if any(map(is_number, cells))] or rows
+    if not rows or 2 * sum(len(cells) > 1 for cells in rows) < len(rows):
+        return -1
+    filled = [cell for cells in rows for cell in cells if cell]
+    return sum(map(is_number, filled)) / len(filled)
+
+
+def _is_one_number_a_line(sample: Sequence[str], delimiter: str, origin: str, one_column: bool) -> bool:
+    """Under a lone heading, `1,5` is one number, unless that heading is the title of two columns."""
+    start = next((index for index, line in enumerate(sample) if is_number(line)), 0)
+    if not start or not all(is_number(line) or is_missing(line) for line in sample[start:]):
+        return False
+    heading, split = sample[start - 1], [line for line in sample[start:] if delimiter in line]
+    if not split:
+        return True
+    if len(_cells(heading, delimiter)) > 1:
+        return False
+    if not one_column:
+        raise DataError(
+            f"{origin}: {quoted(split[0])} under {quoted(heading)} could be one number or two. "
+            "Give each column a heading, or write numbers with a decimal point and nothing else."
+        )
+    note(f"{origin}: there is one heading, so a line such as {quoted(split[0])} is read as one number.")
+    return True
+
+
+def _cells(line: str, delimiter: str) -> list[str]:
+    try:
+        return [cell.strip() for cell in next(_reader([line], delimiter))]
+    except csv.Error:
+        return [line]
+
+
+def _reader(lines: Sequence[str], delimiter: str) -> "_csv.Reader":
+    if delimiter == _SPACES:
+        lines = [" ".join(line.split()) for line in lines]
+    return csv.reader((line + "\n" for line in lines), delimiter=delimiter, skipinitialspace=True)
+
+
+def _split(lines: Sequence[str], delimiter: str, origin: str) -> tuple[list[Row], list[Row]]:
+    rows: list[Row] = []
+    blanks: list[Row] = []
+    reader, line = _reader(lines, delimiter), 1
+    try:
+        for cells in reader:
+            if reader.line_num > line:
+                if sum(text.count('"') for text in lines[line - 1 : reader.line_num]) % 2:
+                    raise csv.Error("a quotation mark is never closed")
+                # Two stray marks could swallow the rows between them.
+                note(f"{origin}: quotation marks join rows {line} to {reader.line_num} into one.")
+            row = Row(line, list(map(str.strip, cells)))
+            # pandas writes a lone missing value as "".
+            (rows if any(row.cells) or lines[line - 1] == '""' else blanks).append(row)
+            line = reader.line_num + 1
+    except csv.Error as error:
+        raise DataError(f"{origin}, row {line}: {error}.") from None
+    return rows, blanks
