@@ -56,16 +56,14 @@ def gamma_log_density(t: float, shape: float) -> float:
 def gamma_odds(t: float, shape: float) -> float:
     """The log odds of a draw below eᵗ."""
     x = exp(t)
-    if not x < inf:
-        return x
+    if not (x < inf and 0 < shape < inf):
+        return x if x == inf else nan
     if shape > _LARGE_SHAPE and abs(t - log(shape)) < 0.1:
         return _large_shape_odds(t - log(shape), shape)
     if x < shape + 1:
-        return (
-            log_odds(shape * t - x - lgamma(shape + 1) + _log_series(x, shape))
-            if shape < 1
-            else log_odds(gamma_log_density(t, shape) - log(shape) + _log_series(x, shape))
-        )
+        # With a tiny shape, the logarithms of the density and of the shape would cancel.
+        first = shape * t - x - lgamma(shape + 1) if shape < 1 else gamma_log_density(t, shape) - log(shape)
+        return log_odds(first + _log_series(x, shape))
     return -log_odds(gamma_log_density(t, shape) - log(_continued_fraction(x, shape)))
 
 

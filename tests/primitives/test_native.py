@@ -1,0 +1,55 @@
+"""The C functions compute what the Python ones do."""
+
+import ctypes
+import inspect
+import itertools
+import math
+
+import pytest
+
+from spcf.primitives import OPERATIONS, native_address
+
+POSITIVE = [1e-3, 0.4, 1.0, 3.0, 250.0]
+REAL = [-37.0, -2.0, 0.0, 0.6, 9.0]
+PROBABILITY = [0.0, 1e-9, 0.3, 0.5001, 1.0]
+BY_PARAMETER = {"shape": POSITIVE, "a": POSITIVE, "b": POSITIVE, "rate": POSITIVE, "p": PROBABILITY}
+BY_PARAMETER |= {"k": [0.0, 3.0], "n": [3.0, 1000.0]}
+EXTREME = [-math.inf, -1e300, -40.0, 0.0, 5e-324, 1e-300, 1.0, 1e20, 1e308, math.inf, math.nan]
+
+
+def parameters_of(name):
+    if OPERATIONS[name].linkage == "libm":
+        return ["x", "y"] if name == "pow" else ["x"]
+    return list(inspect.signature(OPERATIONS[name].evaluate).parameters)
+
+
+def native(name):
+    return ctypes.CFUNCTYPE(*[ctypes.c_double] * (1 + len(parameters_of(name))))(native_address(name))
+
+
+def named(linkage):
+    return [name for name, operation in OPERATIONS.items() if operation.linkage == linkage]
+
+
+@pytest.mark.parametrize("name", named("libm"))
+def test_the_c_library(name):
+    function = native(name)
+    for point in itertools.product(REAL + EXTREME + [-1.0], repeat=len(parameters_of(name))):
+        if name != "lgamma" or point[0] > 0:
+            expected = pytest.approx(OPERATIONS[name].evaluate(*point), rel=1e-13, abs=0, nan_ok=True)
+            assert function(*point) == expected, point
+
+
+@pytest.mark.parametrize("name", named("special"))
+def test_special_function(name):
+    function = native(name)
+    for point in itertools.product(*[BY_PARAMETER.get(parameter, REAL) for parameter in parameters_of(name)]):
+        expected = pytest.approx(OPERATIONS[name].evaluate(*point), rel=1e-7, abs=1e-11, nan_ok=True)
+        assert function(*point) == expected, point
+
+
+@pytest.mark.parametrize("name", named("special"))
+def test_special_function_ends_on_any_input(name):
+    """Generated code may call one on the side of a select that it then discards."""
+    for point in itertools.product(EXTREME, repeat=len(parameters_of(name))):
+        assert isinstance(OPERATIONS[name].evaluate(*point), float), point
