@@ -1,0 +1,154 @@
+"""Log densities: at one point, or summed over a list of them."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from spcf.compiler import costs, ir
+from spcf.compiler.codegen import distributions, mixtures, scalars
+from spcf.compiler.codegen.broadcasting import Argument, elementwise, rank_of, reals, sum_items
+from spcf.compiler.codegen.frame import Frame
+from spcf.compiler.codegen.kernels import Elementwise
+from spcf.compiler.codegen.lists import Array, flattened, new_array
+from spcf.compiler.codegen.plan import Slot
+from spcf.compiler.codegen.scalars import Bindings
+from spcf.compiler.codegen.tape import Real, chain, product
+from spcf.compiler.codegen.values import Leaf, List, Object, Variables, outlined
+from spcf.compiler.codegen.vectors import as_index, log_sum_exp
+from spcf.compiler.llvm import Value
+from spcf.grammar.types import REAL, VECTOR, DistributionType
+from spcf.primitives import FAMILIES, SIMPLEX_TOLERANCE, ZERO, Cause, Condition, Family, variable
+from spcf.primitives.elementary import is_number, lgamma, log
+from spcf.primitives.formula import select
+
+_X, _Y = variable("x"), variable("y")
+_IS_NUMBER = Condition(is_number(_X), Cause.NAN_POINT)
+_FLAT = FAMILIES["normal"]._replace(parameters=(), log_kernel=ZERO, log_normaliser=ZERO)
+_BY_FORMULA = {**FAMILIES, "flat": _FLAT, "half_flat": _FLAT._replace(support=(_X >= 0,))}
+
+
+@dataclass(frozen=True)
+class Densities:
+    frame: Frame
+    is_latent: bool  # whether the points may depend smoothly on draws; the same in every variant
+
+    def at(self, point: Argument, family: str | None, parameters: Sequence[Argument]) -> Real:
+        frame = self.frame
+        match family, parameters, point:
+            case None, [Object() as distribution], Real() | List():
+                return self._unknown(point, distribution)
+            case "mixture", [List() as weights, List() as components], Real() | List():
+                return self._mixture(point, flattened(frame, weights), flattened(frame, components))
+            case "categorical", [List() as weights], _:
+                return _categorical(frame, point, flattened(frame, weights))
+            case "dirichlet", [List() as alphas], _:
+                return _dirichlet(frame, point, alphas)
+        assert family
+        return _by_formula(frame, _BY_FORMULA[family], [point, *parameters])
+
+    def _unknown(self, point: Leaf, distribution: Object) -> Real:
+        def write(frame: Frame, point: Leaf, distribution: Object) -> Leaf:
+            if frame.plan.own_stack:  # mixtures may be nested to any depth
+                frame.descend()
+            frame.work(8)
+            result = Variables(frame, [Slot(REAL, frame.mode.tape)])
+            for form, parameters in distributions.cases(frame, distribution):
+                result.assign([replace(self, frame=frame).at(point, form.family, parameters)])
+            return result.read()[0]
+
+        return reals([outlined(self.frame, "density", self.is_latent, [point, distribution], REAL, write)])[0]
+
+    def _mixture(self, point: Leaf, weights: Array, components: Array) -> Real:
+        frame, (component_type,) = self.frame, ir.item_leaves(components.type)
+        assert isinstance(component_type, DistributionType)
+        extra_ranks = rank_of(point) - ir.rank(component_type.draw)
+        if not isinstance(point, List) or extra_ranks <= 0:
+            return self._mixture_in_logs(point, weights, components)
+
+        def at_one(item: Sequence[Argument]) -> Real:
+            assert isinstance(item[0], Real | List)
+            return self._mixture(item[0], weights, components)
+
+        with frame.in_mode(boundaries=False):
+            if extra_ranks == 1 and not self.is_latent and mixtures.has_rows(frame, component_type):
+                return mixtures.summed_density(frame, point, weights, components, at_one)
+            return sum_items(frame, [point], at_one)
+
+    def _mixture_in_logs(self, point: Leaf, weights: Array, components: Array) -> Real:
+        frame, code = self.frame, self.frame.code
+        terms = new_array(frame, VECTOR, weights.length, active=frame.mode.tape)
+        with code.count(weights.length) as index:
+            frame.work(costs.of_formula(log(_X)))
+            weight = weights.real(frame, index)
+            terms.put(frame, index, [scalars.number(frame, -math.inf)])
+            with code.when(weight.value > 0):
+                density = self._unknown(point, distributions.component(frame, components, index))
+                terms.put(frame, index, [Bindings(frame, {"x": weight, "y": density}).real(log(_X) + _Y)])
+        return log_sum_exp(frame, terms)
+
+
+def _by_formula(frame: Frame, family: Family, arguments: Sequence[Argument]) -> Real:
+    """The arguments are the point and then the parameters."""
+    names = ("x", *family.parameters)
+    if rank_of(*arguments) > 1:
+        return sum_items(frame, arguments, lambda row: _by_formula(frame, family, row))
+    singles = {name: real for name, real in zip(names, arguments, strict=True) if isinstance(real, Real)}
+    bindings = Bindings(frame, singles)
+    if rank_of(*arguments) == 0:
+        frame.charge(costs.of_formula(family.log_kernel))
+        bindings.require([_IS_NUMBER])
+        if frame.mode.boundaries:
+            for test in family.support:
+                bindings.test(test)
+        return bindings.real(mixtures.on_support(family, family.log_density))
+    is_shared = family.log_normaliser.variables <= singles.keys()
+    formula = mixtures.on_support(family, family.log_kernel if is_shared else family.log_density)
+    terms = elementwise(frame, formula, names, arguments, _IS_NUMBER)
+    total = terms.sum(frame, finite_factors=True)
+    if not is_shared:
+        return total
+    normaliser, count = bindings.real(family.log_normaliser), terms.length.to_double()
+    value = total.value + product(count, normaliser.value)
+    return chain(frame, value, [(total, frame.code.value(1.0)), (normaliser, count)])
+
+
+def _categorical(frame: Frame, points: Argument, weights: Array) -> Real:
+    mass = Elementwise.of(frame, _X, {"x": weights}).sum(frame)
+
+    def at(arguments: Sequence[Argument]) -> Real:
+        if rank_of(*arguments):
+            return sum_items(frame, arguments, at)
+        (point,) = reals(arguments)
+        frame.charge(costs.of_formula(log(_X)))
+        frame.require(point.value.equals(point.value), Cause.NAN_POINT)
+        index, is_valid = as_index(point.value, weights.length)
+        weight = weights.real(frame, is_valid.select(index, 0))
+        density = Bindings(frame, {"x": weight, "y": mass}).real(log(_X) - log(_Y))
+        return _where(frame, is_valid & (weight.value > 0), density)
+
+    return at([points])
+
+
+def _dirichlet(frame: Frame, point: Argument, alphas: List) -> Real:
+    """The density of independent gamma draws, without their exponentials, times Γ(Σ α)."""
+    if rank_of(point) > 1:
+        return sum_items(frame, [point], lambda row: _dirichlet(frame, row[0], alphas))
+    if rank_of(point) == 0:
+        frame.require(alphas.length < 0, Cause.UNEQUAL_LENGTHS)
+        return scalars.number(frame, 0.0)
+    parts = {
+        "gammas": _by_formula(frame, FAMILIES["gamma"], [point, alphas, scalars.number(frame, 1.0)]),
+        "mass": elementwise(frame, _X, "x", [point]).sum(frame),
+        "concentration": elementwise(frame, _X, "x", [alphas]).sum(frame),
+    }
+    gammas, mass, concentration = map(variable, parts)
+    bindings, negatives = (
+        Bindings(frame, parts),
+        elementwise(frame, select(_X < 0, 1, 0), "x", [point]).sum(frame),
+    )
+    is_inside = negatives.value.equals(0) & bindings.value(abs(mass - 1) <= SIMPLEX_TOLERANCE)
+    return _where(frame, is_inside, bindings.real(gammas + mass + lgamma(concentration)))
+
+
+def _where(frame: Frame, is_inside: Value, density: Real) -> Real:
+    return chain(frame, is_inside.select(density.value, -math.inf), [(density, is_inside.to_double())])

@@ -1,0 +1,65 @@
+"""Distributions as run-time values, which are a tag and parameters, and the checks made when they are made."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+from spcf.compiler.codegen import broadcasting
+from spcf.compiler.codegen.broadcasting import Argument
+from spcf.compiler.codegen.frame import Frame
+from spcf.compiler.codegen.kernels import Elementwise
+from spcf.compiler.codegen.lists import Array, flattened
+from spcf.compiler.codegen.plan import Form, Slot
+from spcf.compiler.codegen.values import Leaf, List, Object, box, unbox
+from spcf.compiler.llvm import INT, Operand, Value
+from spcf.primitives import FAMILIES, ZERO, Cause, Condition, variable
+
+_X = variable("x")
+
+
+def make(frame: Frame, form: Form, parameters: Sequence[Leaf]) -> Object:
+    tag = frame.code.value(frame.plan.forms(form), INT)
+    return Object(form.type, frame.mode.tape, box(frame, tag, parameters, _slots(frame, form)))
+
+
+def cases(frame: Frame, distribution: Object) -> Iterator[tuple[Form, list[Leaf]]]:
+    """The code written for each form that is yielded runs only if `distribution` has that form."""
+    tag = distribution.address.load(INT)
+    for number, form in enumerate(frame.plan.forms.keys):
+        if form.type == distribution.type:
+            with frame.code.when(tag.equals(number)):
+                yield form, unbox(distribution.address, _slots(frame, form))
+
+
+def component(frame: Frame, components: Array, index: Operand) -> Object:
+    (found,) = components.get(frame, index)
+    assert isinstance(found, Object)
+    return found
+
+
+def validate(frame: Frame, family: str, parameters: Sequence[Argument]) -> None:
+    match family, parameters:
+        case "categorical", [List() as weights]:
+            _validate_weights(frame, weights)
+        case "mixture", [List() as weights, List() as components]:
+            frame.require(weights.length.equals(components.length), Cause.MIXTURE_LENGTHS)
+            _validate_weights(frame, weights)
+        case "dirichlet", [List() as alphas]:
+            frame.require(alphas.length > 0, Cause.BAD_CONCENTRATIONS)
+            is_valid = Condition((_X > 0) & (math.inf > _X), Cause.BAD_CONCENTRATIONS)
+            Elementwise.of(frame, ZERO, {"x": flattened(frame, alphas)}, is_valid).check(frame)
+        case _ if family in FAMILIES:
+            broadcasting.validate(frame, FAMILIES[family], parameters)
+
+
+def mass_of(frame: Frame, weights: Array, *checks: Condition) -> Value:
+    return Elementwise.of(frame, _X, {"x": replace(weights, shadow=None)}, *checks).sum(frame).value
+
+
+def _validate_weights(frame: Frame, weights: List) -> None:
+    mass = mass_of(frame, flattened(frame, weights), Condition(_X >= 0, Cause.BAD_WEIGHTS))
+    frame.require((mass > 0) & (mass < math.inf), Cause.BAD_WEIGHTS)
+
+
+def _slots(frame: Frame, form: Form) -> list[Slot]:
+    return [Slot(type, active and frame.mode.tape) for type, active in form.parameters]

@@ -1,0 +1,126 @@
+"""The seam's `void model(Run *)`: it picks a variant, sets a run up, and reports how it ended."""
+
+import math
+
+from spcf.compiler.codegen import tape
+from spcf.compiler.codegen.frame import call_on_stack
+from spcf.compiler.codegen.functions import main_function
+from spcf.compiler.codegen.plan import Plan, Variant
+from spcf.compiler.layout import (
+    CAUSE_BITS,
+    FUEL_SLICE,
+    PLACE_BITS,
+    STATUS_BITS,
+    WORD,
+    Context,
+    Halt,
+    place_code,
+)
+from spcf.compiler.llvm import INT, POINTER, Code, Fields, Value
+from spcf.seam.run import Kind, Run, Status, Stream
+from spcf.seam.weight_function import Needs
+
+_MOST_UNROLLED_SITES = 16
+
+
+def entry_point(plan: Plan, needs: Needs) -> Code:
+    def write(code: Code) -> None:
+        code.linkage = "external"
+        run = Fields(code.parameters[0], Run)
+
+        def answer(variant: Variant) -> None:
+            _start(plan, variant, code, run)
+            code.ret()
+
+        with code.when(run["want_boundaries"]):
+            if needs.boundaries:
+                with code.when(run["want_gradient"] | (run["normal_of"] >= 0)):
+                    answer(Variant(tape=True, boundaries=True))
+                answer(Variant(boundaries=True))
+            _refuse(code, run)
+        if Kind.SMOOTH in plan.kinds:
+            with code.when(run["want_gradient"]):
+                if needs.gradient or needs.boundaries:
+                    answer(Variant(tape=True, boundaries=needs.boundaries))
+                _refuse(code, run)
+        answer(Variant())
+
+    return plan.module.function("model", [POINTER], [], write)
+
+
+def _refuse(code: Code, run: Fields) -> None:
+    """The run wants something that was not compiled."""
+    Fields(run["context"], Context)["was_misused"] = 1
+    run.update(status=Status.INTERRUPTED, log_weight=-math.inf)
+    code.ret()
+
+
+def _start(plan: Plan, variant: Variant, code: Code, run: Fields) -> None:
+    attributes = "noinline" if variant != Variant() else ""
+    function = plan.module.function(
+        "run",
+        [POINTER, POINTER],
+        [INT],
+        lambda inner: _run(plan, variant, inner),
+        key=variant,
+        attributes=attributes,
+    )
+    context = Fields(run["context"], Context)
+    if plan.own_stack:
+        call_on_stack(
+            code,
+            context["stack"],
+            context.at("host_stack"),
+            code.address_of(function),
+            context.address,
+            run.address,
+        )
+    else:
+        code.call(function, context.address, run.address)
+
+
+def _run(plan: Plan, variant: Variant, code: Code) -> None:
+    context, run = Fields(code.parameters[0], Context), Fields(code.parameters[1], Run)
+    with code.loop() as done:
+        _rewind(plan, code, run)
+        fuel = run["step_limit"].min(FUEL_SLICE)
+        context.update(fuel=fuel, granted=fuel, halt=0, log_weight=0.0, scores_left=run["score_limit"])
+        context.update(heap=context["arena"], tape=context["arena_end"], runs=context["runs"] + 1)
+        if variant.boundaries:
+            run.update(boundaries=context["boundaries"], boundary_count=0)
+        code.call(main_function(plan, variant), context.address, run.address, context["depth_limit"])
+        if not variant.tape:
+            code.jump(done)
+        code.jump_if(_bits(context["halt"], 0, STATUS_BITS).differs(Halt.MOVED), done)
+
+    run["steps"] = steps = context["granted"] - context["fuel"]
+    halt = code.cell(context["halt"])
+    with code.when((halt.value.equals(0)) & (steps > run["step_limit"]), rarely=True):
+        halt.value = place_code(plan.unit.main.position) | Status.OVER_STEPS
+    run["status"] = status = _bits(halt.value, 0, STATUS_BITS)
+    run["log_weight"] = (status <= Status.PAUSED).select(context["log_weight"], -math.inf)
+    run["cause"] = _bits(halt.value, STATUS_BITS, CAUSE_BITS)
+    run["line"] = _bits(halt.value, STATUS_BITS + CAUSE_BITS, PLACE_BITS)
+    run["column"] = _bits(halt.value, STATUS_BITS + CAUSE_BITS + PLACE_BITS, PLACE_BITS)
+    if variant.tape:
+        with code.when(status <= Status.PAUSED):
+            tape.sweep(code, context.address)
+    code.ret(0)
+
+
+def _rewind(plan: Plan, code: Code, run: Fields) -> None:
+    streams = run["streams"]
+
+    def rewind(site: Value) -> None:
+        Fields((streams + site * WORD).load(POINTER), Stream)["used"] = 0
+
+    if len(plan.kinds) > _MOST_UNROLLED_SITES:
+        with code.count(len(plan.kinds)) as site:
+            rewind(site)
+    else:
+        for number in range(len(plan.kinds)):
+            rewind(code.value(number, INT))
+
+
+def _bits(word: Value, lowest: int, count: int) -> Value:
+    return word >> lowest & (1 << count) - 1

@@ -1,0 +1,201 @@
+"""The state of a run as one function sees it: fuel, memory, weight, and the ways to stop.
+
+A run that halts returns from each function in turn. It leaves negative fuel behind, so that one test after a
+call serves both for that and for the end of a slice.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from contextlib import contextmanager
+
+from spcf.compiler.codegen.plan import Plan, Variant
+from spcf.compiler.layout import FUEL_SLICE, WORD, Context, halt_code
+from spcf.compiler.llvm import BIT, INT, POINTER, Code, Fields, Operand, Value
+from spcf.seam.run import Run, Status
+
+LEADING = (POINTER, POINTER, INT)  # every function's first parameters: the context, the run, the depth left
+_MEMORY, _WEIGHT = ("fuel", "heap", "tape"), ("log_weight", "scores_left")
+_LINE = 64
+
+
+class Frame:
+    def __init__(self, plan: Plan, variant: Variant, code: Code, *, scores: bool) -> None:
+        self.plan, self.variant, self.code = plan, variant, code
+        self.mode = variant  # as much of the variant as concerns the current instruction
+        self.place = code.value(0, INT)  # of the current instruction, as packed by `place_code`
+        context, run, self.depth, *self.parameters = code.parameters
+        self.context, self.run = Fields(context, Context), Fields(run, Run)
+        self.lanes = plan.module.target.lanes
+        self.state = {name: code.cell(self.context[name]) for name in _MEMORY + _WEIGHT * scores}
+        self._halt = code.cell(0, INT)
+        self._pausing, self._failing, self._leaving = code.label(), code.label(), code.label()
+
+    @contextmanager
+    def in_mode(self, **changes: bool) -> Iterator[None]:
+        mode, self.mode = self.mode, self.mode._replace(**changes)
+        yield
+        self.mode = mode
+
+    def finish(self, results: Sequence[Value]) -> None:
+        """Return `results`, and write the other ways out."""
+        code, context = self.code, self.context
+        self._save(*self.state)
+        code.ret(*results)
+        code.start(self._pausing)
+        self._save(*self.state)
+        code.start(self._failing)
+        steps = context["granted"] - self.state["fuel"].value
+        context.update(halt=self._halt.value, granted=steps - 1, fuel=-1)
+        code.start(self._leaving)
+        code.ret()
+
+    # Stopping.
+
+    def halt_if(self, test: Value, reason: Operand) -> None:
+        self._halt.value = self.place | reason
+        self.code.jump_if(test, self._failing, rarely=True)
+
+    def pause_if(self, test: Value) -> None:
+        self._halt.value = self.place | Status.PAUSED
+        self.code.jump_if(test, self._pausing, rarely=True)
+
+    def require(self, test: Value, cause: int) -> None:
+        self.halt_if(~test, halt_code(Status.OUT_OF_DOMAIN, cause))
+
+    # Fuel.
+
+    def charge(self, steps: Operand) -> None:
+        self.state["fuel"].value -= steps
+
+    def poll(self) -> None:
+        """Enforce the limits if the slice of fuel has run out. Every cycle in the code must do this."""
+        with self.code.when(self.state["fuel"].value < 0, rarely=True):
+            self._save(*_MEMORY)
+            refuel = self.plan.module.function(
+                "refuel", (POINTER, INT), (BIT,), _refuel, attributes="cold noinline"
+            )
+            self.code.jump_if(~self.code.call(refuel, self.context.address, self.place)[0], self._leaving)
+            self._restore("fuel")
+
+    def work(self, steps: Operand) -> None:
+        self.charge(steps)
+        self.poll()
+
+    def descend(self) -> None:
+        """Enforce the limit on depth, on entering a function that may be recursive."""
+        self.halt_if(self.depth <= 0, Status.OVER_DEPTH)
+        self.halt_if(stack_pointer(self.code).below(self.context["stack_limit"]), Status.OVER_MEMORY)
+        self.depth -= 1
+
+    # Memory.
+
+    def allocate(self, words: int) -> Value:
+        """A little memory, which the steps charged pay for."""
+        address = self.state["heap"].value
+        self.state["heap"].value = address + WORD * words
+        return address
+
+    def reserve(self, size: Operand) -> None:
+        """Halt unless there is room for `size` bytes more."""
+        room = self.state["tape"].value - self.state["heap"].value - self.context["slack"]
+        self.halt_if(room < size, Status.OVER_MEMORY)
+
+    def allocate_array(self, size: Value) -> Value:
+        """`size` bytes in whole cache lines, so that a kernel may write whole vectors."""
+        self.reserve(size)
+        heap = self.state["heap"].value
+        address = heap + (-heap.bits() & _LINE - 1)
+        self.state["heap"].value = address + ((size + (_LINE - 1)) & -_LINE)
+        return address
+
+    def cache(self, key: Hashable, size: int) -> Value:
+        return self.context["caches"] + self.plan.cache_offset(key, size)
+
+    # Calls.
+
+    def call(
+        self, callee: Value, arguments: Sequence[Value], results: Sequence[str], *, scores: bool
+    ) -> list[Value]:
+        shared = [name for name in self.state if name in _MEMORY or scores or self.mode.boundaries]
+        self._save(*shared)
+        values = self.code.call_address(
+            callee, [self.context.address, self.run.address, self.depth, *arguments], results
+        )
+        self._restore(*shared)
+        self.poll()
+        return values
+
+    def subroutine(
+        self,
+        name: str,
+        key: Hashable,
+        arguments: Sequence[Value],
+        results: Sequence[str],
+        body: Callable[[Frame], Sequence[Value]],
+    ) -> list[Value]:
+        """Call code that is written once for each key and mode. Its failures are located at the call."""
+
+        def write(code: Code) -> None:
+            frame = Frame(self.plan, self.mode, code, scores=False)
+            frame.place = frame.parameters.pop()
+            frame.finish(body(frame))
+
+        types = (*LEADING, *(argument.type for argument in arguments), INT)
+        function = self.plan.module.function(
+            name, types, results, write, key=(key, self.mode), attributes="noinline"
+        )
+        return self.call(self.code.address_of(function), [*arguments, self.place], results, scores=False)
+
+    def _save(self, *names: str) -> None:
+        for name in names:
+            if name != "tape" or self.variant.tape:
+                self.context[name] = self.state[name].value
+
+    def _restore(self, *names: str) -> None:
+        for name in names:
+            if name != "tape" or self.variant.tape:
+                self.state[name].value = self.context[name]
+
+
+def stack_pointer(code: Code) -> Value:
+    return code.call_external("llvm.stacksave.p0", [], POINTER)[0]
+
+
+def call_on_stack(code: Code, stack: Value, keep_in: Value, function: Value, *arguments: Value) -> Value:
+    """Call `function` of two pointers with the stack pointer at `stack`, after saving it at `keep_in`."""
+
+    def write(inner: Code) -> None:
+        stack, keep_in, function, *arguments = inner.parameters
+        # An `alloca` of unknown size makes the compiler reach this frame without the stack pointer.
+        anchor = inner.emit(POINTER, f"alloca i8, {stack.equals(0).cast('zext', INT)}, align 16")
+        keep_in.store(anchor)
+        inner.call_external("llvm.stackrestore.p0", [stack])
+        result = inner.call_address(function, arguments, [INT], "nobuiltin")
+        inner.call_external("llvm.stackrestore.p0", [anchor])
+        inner.ret(*result)
+
+    attributes = 'noinline noredzone "frame-pointer"="all" "disable-tail-calls"="true" "no-stack-arg-probe"'
+    switch = code.module.function("call_on_stack", [POINTER] * 5, [INT], write, attributes=attributes)
+    return code.call(switch, stack, keep_in, function, *arguments)[0]
+
+
+def _refuel(code: Code) -> None:
+    """Grant another slice of fuel, or halt the run. Says whether it may go on."""
+    address, place = code.parameters
+    context = Fields(address, Context)
+    run = Fields(context["run"], Run)
+    with code.when(context["halt"].differs(0)):
+        code.ret(False)
+    steps = context["granted"] - context["fuel"]
+    for test, status in [
+        (run["stop"], Status.INTERRUPTED),
+        (steps > run["step_limit"], Status.OVER_STEPS),
+        (context["tape"] - context["heap"] < context["slack"], Status.OVER_MEMORY),
+    ]:
+        with code.when(test):
+            context["halt"] = place | status
+            code.ret(False)
+    fuel = (run["step_limit"] - steps).min(FUEL_SLICE)
+    context.update(fuel=fuel, granted=steps + fuel)
+    code.ret(True)

@@ -1,0 +1,267 @@
+"""One function of the intermediate form, in one variant: its control flow, and a case for each instruction."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+from spcf.compiler import costs, ir
+from spcf.compiler.codegen import broadcasting, distributions, draws, lists, scalars, vectors
+from spcf.compiler.codegen.broadcasting import Argument
+from spcf.compiler.codegen.densities import Densities
+from spcf.compiler.codegen.frame import LEADING, Frame
+from spcf.compiler.codegen.kernels import Elementwise
+from spcf.compiler.codegen.plan import Plan, Slot, Variant
+from spcf.compiler.codegen.results import write_result
+from spcf.compiler.codegen.tape import Real
+from spcf.compiler.codegen.values import (
+    Leaf,
+    List,
+    Object,
+    Variables,
+    box,
+    from_words,
+    to_words,
+    unbox,
+    word_types,
+)
+from spcf.compiler.layout import WORD, place_code
+from spcf.compiler.llvm import DOUBLE, INT, POINTER, Code, Value
+from spcf.errors import Position
+from spcf.grammar.types import BOOLEAN, ListType
+from spcf.primitives import SCALARS
+from spcf.seam.run import Kind
+
+
+def main_function(plan: Plan, variant: Variant) -> Code:
+    def write(code: Code) -> None:
+        writer = _Writer(plan, variant, code)
+        results = writer.run(plan.unit.main.body, [])
+        writer.locate(plan.unit.main.position)
+        write_result(writer.frame, results)
+        writer.frame.finish([])
+
+    return plan.module.function("main", LEADING, [], write, key=variant, attributes="alwaysinline")
+
+
+class _Writer:
+    def __init__(self, plan: Plan, variant: Variant, code: Code) -> None:
+        self.frame = Frame(plan, variant, code, scores=True)
+        self._plan, self._variant, self._code = plan, variant, code
+        self._values: dict[ir.Atom, Argument] = {}
+        self._loops: dict[ir.Loop, tuple[Variables, str]] = {}
+
+    def locate(self, position: Position) -> None:
+        self.frame.place = self._code.value(place_code(position), INT)
+
+    def run(self, block: ir.Block, arguments: Sequence[Leaf]) -> list[Leaf]:
+        self._bind(block.parameters, arguments)
+        for stretch in _stretches(block.instructions):
+            self.frame.charge(sum(map(costs.of_instruction, stretch)))
+            for instruction in stretch:
+                self._enter(instruction)
+                self._bind(instruction.results, self._execute(instruction))
+        self.frame.charge(len(block.results) // 4)
+        return self._leaves(block.results)
+
+    def _enter(self, instruction: ir.Instruction) -> None:
+        is_draw = (
+            isinstance(instruction, ir.Draw | ir.Normal) and self._plan.kinds[instruction.site] == Kind.SMOOTH
+        )
+        is_active = is_draw or not self._plan.active.isdisjoint(instruction.operands + instruction.results)
+        self.frame.mode = self._variant if is_active else Variant()
+        self.locate(instruction.position)
+
+    def _execute(self, instruction: ir.Instruction) -> Sequence[Argument]:
+        frame, arguments = self.frame, [self._value(atom) for atom in instruction.operands]
+        match instruction:
+            case ir.Compute(name) if name in SCALARS:
+                return [
+                    broadcasting.compute(
+                        frame, SCALARS[name], arguments, fused=instruction in self._plan.fused
+                    )
+                ]
+            case ir.Compute(name):
+                return vectors.compute(frame, name, arguments)
+            case ir.Validate(family):
+                distributions.validate(frame, family, arguments)
+                return []
+            case ir.Normal(site, as_probability):
+                return [draws.normal(frame, site, as_probability=as_probability)]
+            case ir.Draw(family, site):
+                return [draws.draw(frame, site, family, arguments)]
+            case ir.Density(family):
+                densities = Densities(frame, is_latent=instruction.operands[0] in self._plan.active)
+                return [densities.at(arguments[0], family, arguments[1:])]
+        return self._execute_on_leaves(instruction, _computed(arguments))
+
+    def _execute_on_leaves(self, instruction: ir.Instruction, leaves: list[Leaf]) -> Sequence[Leaf]:
+        frame = self.frame
+        match instruction, leaves:
+            case ir.Score(), [Real() as factor]:
+                scalars.score(frame, factor)
+                return leaves
+            case ir.Factor(), [Real() as log_factor]:
+                scalars.add_factor(frame, log_factor)
+                return leaves
+            case ir.MakeList(length), _:
+                return [lists.make_list(frame, instruction.results[0].type, length, leaves)]
+            case ir.Cons(), [*head, List() as tail]:
+                return [lists.cons(frame, head, tail)]
+            case ir.MakeDistribution(), _:
+                return [distributions.make(frame, self._plan.form_of(instruction), leaves)]
+            case ir.MakeClosure(function), _:
+                address = box(frame, self._closure_code(function), leaves, self._slots(function.captured))
+                return [Object(instruction.results[0].type, False, address)]
+            case ir.Call(function), _:
+                parameters, results = (
+                    self._slots(function.body.parameters + function.captured),
+                    self._slots(function.body.results),
+                )
+                words = to_words(frame, leaves, parameters)
+                return self._call(self._direct_code(function), words, results)
+            case ir.CallClosure(), [Object(address=closure), *arguments]:
+                words = to_words(frame, arguments, self._open_slots(instruction.operands[1:]))
+                return self._call(
+                    closure.load(POINTER), [closure, *words], self._open_slots(instruction.results)
+                )
+            case ir.Branch(), [Real() as test]:
+                is_boolean = instruction.operands[0].type == BOOLEAN
+                return self._branch(
+                    instruction, test.value.differs(0) if is_boolean else scalars.is_at_most_zero(frame, test)
+                )
+            case ir.Match(), [List() as items]:
+                return self._branch(instruction, items.length.equals(0), items)
+            case ir.Loop(), _:
+                return self._loop(instruction, leaves)
+            case ir.Repeat(loop), _:
+                variables, head = self._loops[loop]
+                variables.assign(leaves)
+                self.locate(loop.position)
+                frame.poll()
+                self._code.jump(head)
+                return Variables(frame, self._slots(instruction.results)).read()  # never reached
+        raise AssertionError(instruction)
+
+    # Control flow.
+
+    def _branch(self, instruction: ir.Instruction, test: Value, items: List | None = None) -> list[Leaf]:
+        results, after = Variables(self.frame, self._slots(instruction.results)), self._code.label()
+        with self._code.when(test):
+            results.assign(self.run(instruction.blocks[0], []))
+            self._code.jump(after)
+        parts = [*lists.head_of(self.frame, items), lists.tail_of(items)] if items else []
+        results.assign(self.run(instruction.blocks[1], parts))
+        self._code.start(after)
+        return results.read()
+
+    def _loop(self, loop: ir.Loop, initial: Sequence[Leaf]) -> list[Leaf]:
+        (body,) = loop.blocks
+        variables, head = self._loops[loop] = (
+            Variables(self.frame, self._slots(body.parameters)),
+            self._code.label(),
+        )
+        variables.assign(initial)
+        self._code.start(head)
+        return self.run(body, variables.read())
+
+    def _call(self, address: Value, words: Sequence[Value], results: Sequence[Slot]) -> list[Leaf]:
+        return from_words(self.frame.call(address, words, word_types(results), scores=True), results)
+
+    def _direct_code(self, function: ir.Function) -> Value:
+        variables = function.body.parameters + function.captured
+        parameters, results = self._slots(variables), self._slots(function.body.results)
+
+        def write(code: Code) -> None:
+            writer = _Writer(self._plan, self._variant, code)
+            writer._bind(variables, from_words(writer.frame.parameters, parameters))
+            writer._function(function, results)
+
+        types = [*LEADING, *word_types(parameters)]
+        key = function, self._variant
+        return self._code.address_of(
+            self._plan.module.function("function", types, word_types(results), write, key=key)
+        )
+
+    def _closure_code(self, function: ir.Function) -> Value:
+        parameters, results = (
+            self._open_slots(function.body.parameters),
+            self._open_slots(function.body.results),
+        )
+
+        def write(code: Code) -> None:
+            writer = _Writer(self._plan, self._variant, code)
+            closure, *words = writer.frame.parameters
+            writer._bind(function.body.parameters, from_words(words, parameters))
+            writer._bind(function.captured, unbox(closure, self._slots(function.captured)))
+            writer._function(function, results)
+
+        types = [*LEADING, POINTER, *word_types(parameters)]
+        key = function, self._variant
+        return self._code.address_of(
+            self._plan.module.function("closure", types, word_types(results), write, key=key)
+        )
+
+    def _function(self, function: ir.Function, results: Sequence[Slot]) -> None:
+        self.locate(function.position)
+        self.frame.descend()
+        self.frame.work(1 + len(function.captured) // 4)
+        leaves = self.run(function.body, self._leaves(function.body.parameters))
+        self.frame.finish(to_words(self.frame, leaves, results))
+
+    # Variables.
+
+    def _is_active(self, atom: ir.Atom) -> bool:
+        return self._variant.tape and atom in self._plan.active
+
+    def _slots(self, atoms: Iterable[ir.Atom]) -> list[Slot]:
+        return [Slot(atom.type, self._is_active(atom)) for atom in atoms]
+
+    def _open_slots(self, atoms: Iterable[ir.Atom]) -> list[Slot]:
+        """For a call of a closure, where the two sides know only each other's types."""
+        return [Slot(atom.type, self._variant.tape) for atom in atoms]
+
+    def _bind(self, variables: Sequence[ir.Variable], values: Sequence[Argument]) -> None:
+        for variable, value in zip(variables, values, strict=True):
+            if isinstance(value, List | Object):
+                value = replace(value, type=variable.type, active=self._is_active(variable))
+            elif isinstance(value, Real) and value.terms and not self._is_active(variable):
+                value = Real(value.value)
+            self._values[variable] = value
+
+    def _value(self, atom: ir.Atom) -> Argument:
+        if isinstance(atom, ir.Variable):
+            return self._values[atom]
+        if isinstance(atom, ir.Constant):
+            return scalars.number(self.frame, float(atom.value))
+        address = self.frame.context.at("image").load(POINTER, invariant=True) + 2 * WORD * self._plan.data(
+            atom
+        )
+        if not isinstance(atom.type, ListType):
+            return Real(address.load(DOUBLE, invariant=True))
+        length = (
+            self._code.value(atom.length, INT)
+            if isinstance(atom, ir.Literal)
+            else (address + WORD).load(INT, invariant=True)
+        )
+        return List(atom.type, False, address.load(POINTER, invariant=True), length)
+
+    def _leaves(self, atoms: Iterable[ir.Atom]) -> list[Leaf]:
+        return _computed([self._value(atom) for atom in atoms])
+
+
+def _computed(arguments: Sequence[Argument]) -> list[Leaf]:
+    """Only kernels are given vectors that are yet to be computed."""
+    leaves = [argument for argument in arguments if not isinstance(argument, Elementwise)]
+    assert len(leaves) == len(arguments)
+    return leaves
+
+
+def _stretches(instructions: Sequence[ir.Instruction]) -> list[list[ir.Instruction]]:
+    """Cut after calls and inner blocks, so that the work done as a deep recursion returns is charged then."""
+    stretches: list[list[ir.Instruction]] = [[]]
+    for instruction in instructions:
+        stretches[-1].append(instruction)
+        if instruction.blocks or isinstance(instruction, ir.Call | ir.CallClosure):
+            stretches.append([])
+    return list(filter(None, stretches))

@@ -1,0 +1,267 @@
+"""Loops over vectors, several elements at a time.
+
+A loop reads whole machine vectors, past the end of its arrays if need be, and masks the lanes that are not
+live. It finds the partial derivatives as it goes. Those by scalars are summed at once where they can be, and
+the others wait on the tape as one entry for each array.
+"""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from functools import reduce
+from typing import NamedTuple, TypeAlias
+
+from spcf.compiler import costs
+from spcf.compiler.codegen.elementary import multiply_add
+from spcf.compiler.codegen.formulas import Evaluator
+from spcf.compiler.codegen.frame import Frame
+from spcf.compiler.codegen.lists import Array, new_array
+from spcf.compiler.codegen.tape import Real, adjoint_of, chain, defer, new_adjoint, product
+from spcf.compiler.layout import STATUS_BITS, WORD
+from spcf.compiler.llvm import DOUBLE, INT, POINTER, Code, Value, vector_of
+from spcf.grammar.types import VECTOR
+from spcf.primitives import ONE, ZERO, Cause, Condition, Formula, constant, derivative, substitute, variable
+from spcf.seam.run import Status
+
+
+class Step(NamedTuple):
+    """One turn of a loop over vectors."""
+
+    index: Value
+    live: Value  # the number of elements from here on
+    mask: Value
+
+    def load(self, start: Value) -> Value:
+        return (start + self.index * WORD).load(self.mask.like(DOUBLE))
+
+    def store(self, start: Value, values: Value) -> None:
+        (start + self.index * WORD).store(start.code.value(values, self.mask.like(DOUBLE)))
+
+
+@contextmanager
+def steps(code: Code, length: Value, lanes: int = 0) -> Iterator[Step]:
+    lanes = lanes or code.module.target.lanes
+    with code.count(length, lanes) as index:
+        yield Step(index, live := length - index, code.lane_numbers(lanes) < live)
+
+
+class Total:
+    """The sum of a formula over the elements. Given its `varying` variables, other factors come last."""
+
+    def __init__(self, code: Code, formula: Formula, varying: frozenset[str] | None) -> None:
+        self._factors, self._term = ([], formula) if varying is None else factorise(formula, varying)
+        self._sums = code.cell(0.0, vector_of(DOUBLE, code.module.target.lanes))
+
+    def add(self, evaluate: Evaluator, mask: Value, weights: Value | None = None) -> None:
+        term, sums = self._term, self._sums.value
+        if weights is not None:
+            more = multiply_add(weights, evaluate(term), sums)
+        elif term.operation == "mul":
+            more = multiply_add(evaluate(term.operands[0]), evaluate(term.operands[1]), sums)
+        else:
+            more = sums + evaluate(term)
+        self._sums.value = mask.select(more, sums)
+
+    def by_lane(self, evaluate: Evaluator) -> Value:
+        return reduce(operator.mul, map(evaluate, self._factors), self._sums.value)
+
+    def result(self, evaluate: Evaluator) -> Value:
+        """Of a derivative, or of what has only finite factors: a sum of zero stays zero."""
+        return reduce(product, map(evaluate, self._factors), self._sums.value.sum())
+
+
+def factorise(formula: Formula, varying: frozenset[str]) -> tuple[list[Formula], Formula]:
+    """`formula` as a product of factors without `varying` variables, and one term."""
+    if not formula.variables & varying:
+        return [formula], ONE
+    match formula.operation, formula.operands:
+        case "neg", (inner,):
+            factors, term = factorise(inner, varying)
+            return [*factors, constant(-1)], term
+        case "add", (left, right) if left is right:
+            factors, term = factorise(left, varying)
+            return [*factors, constant(2)], term
+        case "mul", (left, right) if left is not right:  # the parts of a square might overflow separately
+            (first, left), (second, right) = factorise(left, varying), factorise(right, varying)
+            return first + second, left * right
+    return [], formula
+
+
+class Strand(NamedTuple):
+    """One side of a `transfer`: an array, or the same thing for every element."""
+
+    value: Value
+    is_array: bool
+
+
+def transfer(frame: Frame, length: Value, target: Strand, source: Strand, partial: Strand) -> None:
+    """Record `target[i] += source[i] * partial[i]`. Adjoints go by address, and a single partial by value."""
+    shape = target.is_array, source.is_array, partial.is_array
+
+    def write(code: Code, length: Value, to: Value, adjoints: Value, partials: Value) -> None:
+        adjoint, sums = adjoints.load(DOUBLE), code.cell(0.0, vector_of(DOUBLE, frame.lanes))
+        with steps(code, length) as step:
+            left = step.load(adjoints) if source.is_array else adjoint
+            terms = product(left, step.load(partials) if partial.is_array else partials)
+            old = step.load(to) if target.is_array else sums.value
+            new = step.mask.select(old + terms, old)
+            if target.is_array:
+                step.store(to, new)
+            else:
+                sums.value = new
+        if not target.is_array:
+            to.increase(sums.value.sum())
+
+    defer(frame, "transfer", shape, write, length, target.value, source.value, partial.value)
+
+
+def transfer_to(frame: Frame, operand: Real | Array, length: Value, source: Strand, partial: Strand) -> None:
+    if isinstance(operand, Real):
+        transfer(frame, length, Strand(adjoint_of(frame, operand), False), source, partial)
+    elif operand.shadow is not None:
+        with frame.code.when(operand.shadow.differs(0)):
+            transfer(frame, length, Strand(operand.start + operand.shadow, True), source, partial)
+
+
+Elements: TypeAlias = "Real | Array | Elementwise"
+
+
+@dataclass(frozen=True, eq=False)
+class Elementwise:
+    """A vector that is yet to be computed: a formula of scalars and of the elements of arrays."""
+
+    formula: Formula
+    inputs: Mapping[str, Real | Array]
+    length: Value
+    checks: tuple[Condition, ...] = ()
+
+    @staticmethod
+    def of(
+        frame: Frame, formula: Formula, operands: Mapping[str, Elements], *checks: Condition
+    ) -> Elementwise:
+        """`formula` of `operands`, some of which are vectors. Fails unless they are all as long."""
+        length, *others = [operand.length for operand in operands.values() if not isinstance(operand, Real)]
+        for other in others:
+            frame.require(other.equals(length), Cause.UNEQUAL_LENGTHS)
+        inputs: dict[str, Real | Array] = {}
+
+        def absorb(operand: Elements) -> Formula:
+            if isinstance(operand, Elementwise):
+                return substitute(
+                    operand.formula, {name: absorb(part) for name, part in operand.inputs.items()}
+                )
+            if isinstance(operand, Real) and operand.value.number is not None and not operand.terms:
+                return constant(float(operand.value.number))
+            name = next((name for name, known in inputs.items() if known is operand), f"_{len(inputs)}")
+            inputs[name] = operand
+            return variable(name)
+
+        meanings = {name: absorb(operand) for name, operand in operands.items()}
+        conditions = [Condition(substitute(holds, meanings), cause) for holds, cause in checks]
+        undecided = tuple(check for check in conditions if check.holds is not constant(True))
+        return Elementwise(substitute(formula, meanings), inputs, length, undecided)
+
+    @property
+    def varying(self) -> frozenset[str]:
+        return frozenset(name for name, operand in self.inputs.items() if isinstance(operand, Array))
+
+    def check(self, frame: Frame) -> None:
+        with replace(self, formula=ZERO)._loop(frame, self._scalars(frame), []):
+            pass
+
+    def to_array(self, frame: Frame) -> Array:
+        slopes, scalars = self._slopes(frame), self._scalars(frame)
+        result = new_array(frame, VECTOR, self.length, active=bool(slopes))
+        partials = self._partials(frame, scalars, slopes)
+        with self._loop(frame, scalars, list(slopes.values())) as (step, evaluate):
+            step.store(result.start, evaluate(self.formula).to_double())
+            _store_partials(step, evaluate, slopes, partials)
+        for name, partial in partials.items():
+            assert result.shadow is not None
+            source = Strand(result.start + result.shadow, True)
+            transfer_to(frame, self.inputs[name], self.length, source, partial)
+        return result
+
+    def sum(self, frame: Frame, *, finite_factors: bool = False) -> Real:
+        """With `finite_factors`, as in a density, it is safe to take factors out of the sum."""
+        code, slopes, scalars = frame.code, self._slopes(frame), self._scalars(frame)
+        total = Total(code, self.formula, self.varying if finite_factors else None)
+        totals = {
+            name: Total(code, slopes[name], self.varying) for name in slopes if name not in self.varying
+        }
+        partials = self._partials(
+            frame, scalars, {name: slopes[name] for name in slopes if name not in totals}
+        )
+        with self._loop(frame, scalars, list(slopes.values())) as (step, evaluate):
+            for accumulator in (total, *totals.values()):
+                accumulator.add(evaluate, step.mask)
+            _store_partials(step, evaluate, slopes, partials)
+        value = (self.length > 0).select(total.by_lane(scalars).sum(), 0.0)
+        terms = [(real, totals[name].result(scalars)) for name, real in self._reals() if name in totals]
+        if partials:
+            adjoint = new_adjoint(frame)
+            terms.append((Real.at(value, adjoint), code.value(1.0)))
+            for name, partial in partials.items():
+                transfer_to(frame, self.inputs[name], self.length, Strand(adjoint, False), partial)
+        return chain(frame, value, terms)
+
+    def _reals(self) -> list[tuple[str, Real]]:
+        return [(name, operand) for name, operand in self.inputs.items() if isinstance(operand, Real)]
+
+    def _scalars(self, frame: Frame) -> Evaluator:
+        return Evaluator(frame.code, {name: real.value for name, real in self._reals()}, frame)
+
+    def _slopes(self, frame: Frame) -> dict[str, Formula]:
+        slopes = {
+            name: derivative(self.formula, name)
+            for name, operand in self.inputs.items()
+            if (operand.terms if isinstance(operand, Real) else operand.shadow is not None)
+        }
+        return {name: slope for name, slope in slopes.items() if slope is not ZERO}
+
+    def _partials(self, frame: Frame, scalars: Evaluator, slopes: Mapping[str, Formula]) -> dict[str, Strand]:
+        return {
+            name: Strand(frame.allocate_array(self.length * WORD), True)
+            if slope.variables & self.varying
+            else Strand(scalars(slope), False)
+            for name, slope in slopes.items()
+        }
+
+    @contextmanager
+    def _loop(
+        self, frame: Frame, scalars: Evaluator, slopes: Sequence[Formula]
+    ) -> Iterator[tuple[Step, Evaluator]]:
+        frame.work(costs.KERNEL + (self.length * costs.of_eight(self.formula, self.varying) >> 3))
+        for formula in (self.formula, *slopes, *(check.holds for check in self.checks)):
+            scalars.hoist(formula)
+        with steps(frame.code, self.length) as step:
+            arrays = {name: array for name, array in self.inputs.items() if isinstance(array, Array)}
+            evaluate = scalars.extended(
+                {name: step.load(array.start) for name, array in arrays.items()}, step.live
+            )
+            if self.checks:
+                _enforce(frame, step, [(evaluate(holds), cause) for holds, cause in self.checks])
+            yield step, evaluate
+
+
+def _store_partials(
+    step: Step, evaluate: Evaluator, slopes: Mapping[str, Formula], partials: Mapping[str, Strand]
+) -> None:
+    for name, partial in partials.items():
+        if partial.value.type == POINTER:
+            step.store(partial.value, evaluate(slopes[name]))
+
+
+def _enforce(frame: Frame, step: Step, tests: Sequence[tuple[Value, int]]) -> None:
+    """Halt at the first test that fails, of the first element that fails one."""
+    code = frame.code
+    bad = step.mask & ~reduce(operator.and_, [holds for holds, _ in tests])
+    with code.when(failed := bad.any(), rarely=True):
+        causes = code.value(0, bad.like(INT))
+        for holds, cause in reversed(tests):
+            causes = holds.select(causes, cause)
+        first = bad.select(code.lane_numbers(bad.lanes), bad.lanes).fold(Value.min)
+        frame.halt_if(failed, causes.lane(first) << STATUS_BITS | Status.OUT_OF_DOMAIN)

@@ -1,0 +1,113 @@
+"""Inputs and literal lists, laid out as the generated code reads them. Runs share them, and never write."""
+
+import ctypes
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from spcf.compiler import ir
+from spcf.compiler.layout import WORD, Columns, Node
+from spcf.grammar.program import InputValue
+from spcf.grammar.types import BOOLEAN, MATRIX, ListType
+
+_LINE = 8  # words in a cache line, and in the widest vector
+_NODE_WORDS = ctypes.sizeof(Node) // WORD
+
+
+class Image:
+    """Begins with a table of two words for each atom: a real, or a list's node and length."""
+
+    def __init__(self, atoms: Sequence[ir.Input | ir.Literal], data: Mapping[str, InputValue]) -> None:
+        self._pieces: list[tuple[int, NDArray[np.int64]]] = []
+        self._pointers: list[NDArray[np.int64]] = []  # the words that hold offsets, until they are addresses
+        self._size = 2 * len(atoms)
+        for index, atom in enumerate(atoms):
+            if isinstance(atom, ir.Literal):
+                self._put(2 * index, self._literal(atom), pointers=[0])
+            elif (array := _look_up(atom.path, data)).ndim == 0:
+                self._put(2 * index, array.reshape(1).view(np.int64))
+            else:
+                self._put(2 * index, self._input(array, atom.type == MATRIX), pointers=[0])
+        self._words = self._assemble()
+        self.address, self.size = self._words.ctypes.data, self._words.nbytes
+
+    def _input(self, array: NDArray[np.float64], is_matrix: bool) -> tuple[int, int]:
+        if not is_matrix or not len(array):
+            return self._node(self._append(array.view(np.int64)) + array.size), len(array)
+        height, width = array.shape
+        rows = np.zeros((height, _NODE_WORDS), np.int64)
+        ends = self._append(array.view(np.int64)) + width * np.arange(1, height + 1)
+        starts = self._reserve(rows.size) + _NODE_WORDS * np.arange(height)
+        rows[:, 0], rows[:, 1] = starts, ends
+        self._put(int(starts[0]), rows, pointers=np.concatenate([starts, starts + 1]) - starts[0])
+        items = np.column_stack([starts, np.full(height, width)])
+        end = self._append(items, pointers=2 * np.arange(height)) + items.size
+        return self._node(end, self._columns(array)), height
+
+    def _literal(self, literal: ir.Literal) -> tuple[int, int]:
+        words: list[int] = []
+        pointers = []
+        for leaf in literal.leaves:
+            if isinstance(leaf, ir.Literal):
+                pointers.append(len(words))
+                words += self._literal(leaf)
+            else:
+                assert isinstance(leaf, ir.Constant)
+                words.append(int(np.float64(leaf.value).view(np.int64)))
+        matrix = _rectangle(literal)
+        end = self._append(words, pointers) + len(words)
+        return self._node(end, None if matrix is None else self._columns(matrix)), literal.length
+
+    def _node(self, end: int, columns: int | None = None) -> int:
+        node = self._reserve(_NODE_WORDS)
+        self._put(node, [node, end, 0, columns or 0], pointers=[0, 1, 3] if columns else [0, 1])
+        return node
+
+    def _columns(self, matrix: NDArray[np.float64]) -> int:
+        height, width = matrix.shape
+        stride = height if height < _LINE else -(-height // _LINE) * _LINE
+        start = self._append(np.pad(matrix.T, [(0, 0), (0, stride - height)]).view(np.int64))
+        return self._append([height, width, WORD * stride, start + height, 0], [Columns.end.offset // WORD])
+
+    def _reserve(self, size: int) -> int:
+        start = self._size if size < _LINE else -(-self._size // _LINE) * _LINE
+        self._size = start + size
+        return start
+
+    def _append(self, words: ArrayLike, pointers: ArrayLike = ()) -> int:
+        start = self._reserve(np.size(words))
+        self._put(start, words, pointers)
+        return start
+
+    def _put(self, start: int, words: ArrayLike, pointers: ArrayLike = ()) -> None:
+        self._pieces.append((start, np.asarray(words, np.int64).ravel()))
+        self._pointers.append(start + np.asarray(pointers, np.int64))
+
+    def _assemble(self) -> NDArray[np.int64]:
+        room = np.zeros(self._size + 8 * _LINE, np.int64)  # kernels read whole vectors at the end of a list
+        words = room[-room.ctypes.data // WORD % _LINE :]
+        for start, piece in self._pieces:
+            words[start : start + len(piece)] = piece
+        for places in self._pointers:
+            words[places] = words.ctypes.data + WORD * words[places]
+        self._pieces, self._pointers = [], []
+        return words
+
+
+def _look_up(path: Sequence[str], value: InputValue) -> NDArray[np.float64]:
+    for name in path:
+        assert isinstance(value, Mapping)
+        value = value[name]
+    return np.asarray(value, np.float64, order="C")
+
+
+def _rectangle(literal: ir.Literal) -> NDArray[np.float64] | None:
+    """The numbers of a matrix whose rows are all as long."""
+    if literal.type not in (MATRIX, ListType(ListType(BOOLEAN))):
+        return None
+    rows = [row for row in literal.leaves if isinstance(row, ir.Literal)]
+    numbers = [[leaf.value for leaf in row.leaves if isinstance(leaf, ir.Constant)] for row in rows]
+    if not rows or any(len(row) != rows[0].length for row in numbers):
+        return None
+    return np.array(numbers, np.float64)

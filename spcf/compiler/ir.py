@@ -1,0 +1,214 @@
+"""The intermediate form: first-order, monomorphic and in A-normal form.
+
+There are no tuples or records: a value is the sequence of its *leaves*, each a real, a boolean, a list, a
+closure or a distribution. Instructions, variables and functions compare by identity.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import TypeAlias
+
+from spcf.errors import NOWHERE, Position
+from spcf.grammar.types import BOOLEAN, REAL, ListType, RecordType, TupleType, Type
+
+
+@dataclass(frozen=True, eq=False)
+class Variable:
+    type: Type
+
+
+@dataclass(frozen=True, eq=False)
+class Constant:
+    value: float | bool
+
+    @property
+    def type(self) -> Type:
+        return BOOLEAN if isinstance(self.value, bool) else REAL
+
+
+@dataclass(frozen=True, eq=False)
+class Literal:
+    """A list of constants. Like an input, it is laid out once and reached by pointer."""
+
+    type: Type
+    length: int
+    leaves: tuple[Atom, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Input:
+    type: Type
+    path: tuple[str, ...]  # the input's name, and then those of fields
+
+
+Atom: TypeAlias = Variable | Constant | Literal | Input
+
+
+@dataclass(eq=False)
+class Block:
+    parameters: tuple[Variable, ...] = ()
+    instructions: list[Instruction] = field(default_factory=list)
+    results: tuple[Atom, ...] = ()
+
+
+@dataclass(eq=False)
+class Function:
+    result_types: tuple[Type, ...]
+    position: Position
+    body: Block = field(default_factory=Block)
+    captured: tuple[Variable, ...] = ()  # its free variables, found by lambda lifting
+
+
+@dataclass(eq=False)
+class Unit:
+    """A whole program. A function is listed before the one in whose body it was first needed."""
+
+    main: Function
+    functions: list[Function]
+
+    def instructions(self) -> Iterator[Instruction]:
+        for function in (*self.functions, self.main):
+            yield from walk(function.body)
+
+
+@dataclass(eq=False, kw_only=True)
+class Instruction:
+    operands: tuple[Atom, ...] = ()
+    results: tuple[Variable, ...] = ()
+    blocks: tuple[Block, ...] = ()
+    position: Position = NOWHERE
+
+
+# Control. The results of an instruction with blocks are those of the block that ran.
+
+
+class Branch(Instruction):
+    """Runs its first block if its operand is true, or a real that is at most 0, and otherwise its second."""
+
+
+class Match(Instruction):
+    """Runs its first block if its operand is empty, and otherwise its second on the head and the tail."""
+
+
+class Loop(Instruction):
+    """Runs its block on its operands."""
+
+
+@dataclass(eq=False)
+class Repeat(Instruction):
+    """Starts an enclosing loop again on its operands. Nothing after it runs."""
+
+    loop: Loop
+
+
+@dataclass(eq=False)
+class Call(Instruction):
+    function: Function
+
+
+class CallClosure(Instruction):
+    """Calls its first operand on the others."""
+
+
+# Data.
+
+
+@dataclass(eq=False)
+class MakeClosure(Instruction):
+    function: Function
+
+
+@dataclass(eq=False)
+class MakeList(Instruction):
+    """The operands are the leaves of each item in turn."""
+
+    length: int
+
+
+class Cons(Instruction):
+    """The operands are the leaves of the head, and then the tail."""
+
+
+@dataclass(eq=False)
+class Compute(Instruction):
+    primitive: str
+
+
+# Probability.
+
+
+@dataclass(eq=False)
+class Validate(Instruction):
+    """Fails unless the operands are valid parameters."""
+
+    family: str
+
+
+@dataclass(eq=False)
+class MakeDistribution(Instruction):
+    family: str
+
+
+@dataclass(eq=False)
+class Draw(Instruction):
+    """The operands are the family's parameters or, if the family is not known, a distribution."""
+
+    family: str | None
+    site: int
+
+
+@dataclass(eq=False)
+class Density(Instruction):
+    """The log density at the first operand. The others are as for `Draw`."""
+
+    family: str | None
+
+
+@dataclass(eq=False)
+class Normal(Instruction):
+    """A standard normal draw q, or Φ(q)."""
+
+    site: int
+    as_probability: bool = False
+
+
+class Score(Instruction):
+    pass
+
+
+class Factor(Instruction):
+    pass
+
+
+def walk(block: Block) -> Iterator[Instruction]:
+    """Every instruction in `block`, at any depth."""
+    pending = [block]
+    while pending:
+        for instruction in pending.pop().instructions:
+            yield instruction
+            pending.extend(instruction.blocks)
+
+
+def blocks_in(block: Block) -> Iterator[Block]:
+    """`block`, and every block inside it."""
+    yield block
+    for instruction in walk(block):
+        yield from instruction.blocks
+
+
+def leaves(type: Type) -> tuple[Type, ...]:
+    if isinstance(type, TupleType | RecordType):
+        return tuple(leaf for item in type.items for leaf in leaves(item))
+    return (type,)
+
+
+def item_leaves(type: Type) -> tuple[Type, ...]:
+    assert isinstance(type, ListType)
+    return leaves(type.item)
+
+
+def rank(type: Type) -> int:
+    """0 for a scalar, 1 for a vector and 2 for a matrix."""
+    return 1 + rank(type.item) if isinstance(type, ListType) else 0

@@ -1,0 +1,151 @@
+"""Copy each polymorphic binding once for each type at which it is used.
+
+In the result every type is ground, every binder has a name of its own, prelude functions stand in place of
+their uses, and every `Y` is applied to a literal `λself. λx. body`.
+"""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+
+from spcf.errors import ProgramError
+from spcf.grammar.program import Program
+from spcf.grammar.terms import Apply, Builtin, Fix, Lambda, Let, Match, Split, Term, Variable, rebuilt
+from spcf.grammar.types import REAL, FunctionType, Type, TypeVariable, parts, with_parts
+
+_EXTRA_NODES = 50_000  # that copying may add to the program
+_TYPE_SIZE = 50_000
+
+
+def monomorphise(program: Program) -> Program:
+    copier = _Copier(program)
+    return replace(program, term=copier.copy(program.term, _Instance()), types=copier.types)
+
+
+@dataclass
+class _Instance:
+    """The types that stand for type variables in one copy of a binding."""
+
+    bindings: Mapping[Type, Type] = field(default_factory=dict)
+    grounded: dict[int, tuple[Type, int]] = field(default_factory=dict)  # by id: types are shared graphs
+
+    def ground(self, type: Type) -> tuple[Type, int]:
+        """`type` without variables, and its size as a tree. A variable that nothing decides is real."""
+        if id(type) not in self.grounded:
+            if isinstance(type, TypeVariable):
+                self.grounded[id(type)] = _Instance().ground(self.bindings.get(type, REAL))
+            else:
+                inner = [self.ground(part) for part in parts(type)]
+                size = 1 + sum(size for _, size in inner)
+                self.grounded[id(type)] = with_parts(type, [part for part, _ in inner]), size
+        return self.grounded[id(type)]
+
+    def refined(self, general: Type, ground: Type) -> _Instance:
+        """The instance in which `general` is `ground`."""
+        found = {
+            variable: type for variable, type in _align(general, ground) if variable not in self.bindings
+        }
+        return _Instance({**self.bindings, **found}) if found else self
+
+
+class _Copier:
+    def __init__(self, program: Program) -> None:
+        self.types: dict[int, Type] = {}
+        self._program = program
+        self._numbers = itertools.count()
+        self._scope: dict[str, list[dict[Type, str]]] = {}  # for each binder, the name of its copy by type
+
+    def copy(self, term: Term, instance: _Instance) -> Term:
+        type = self._type_of(term, instance)
+        match term:
+            case Variable(name):
+                return self._typed(replace(term, name=self._name(self._scope[name][-1], type)), type)
+            case Builtin(_, definition):
+                return self.copy(definition, instance)
+            case Let():
+                return self._let(term, instance, type)
+            case Lambda(parameter, body):
+                with self._binding(parameter) as names:
+                    body = self.copy(body, instance)
+                return self._typed(replace(term, parameter=names[0], body=body), type)
+            case Split(items, bound, body):
+                bound = self.copy(bound, instance)
+                with self._binding(*items) as names:
+                    body = self.copy(body, instance)
+                return self._typed(replace(term, names=tuple(names), bound=bound, body=body), type)
+            case Match(subject, if_empty, head, tail, otherwise):
+                subject, if_empty = self.copy(subject, instance), self.copy(if_empty, instance)
+                with self._binding(head, tail) as names:
+                    otherwise = self.copy(otherwise, instance)
+                copy = Match(subject, if_empty, names[0], names[1], otherwise, position=term.position)
+                return self._typed(copy, type)
+            case Fix(function):
+                return self._fix(term, self.copy(function, instance), type)
+        return self._typed(rebuilt(term, lambda child: self.copy(child, instance)), type)
+
+    def _let(self, term: Let, instance: _Instance, type: Type) -> Term:
+        copies: dict[Type, str] = {}
+        self._scope.setdefault(term.name, []).append(copies)
+        body = self.copy(term.body, instance)
+        self._scope[term.name].pop()
+        if not copies:  # an unused binding is still evaluated
+            self._name(copies, self._type_of(term.bound, instance))
+        for ground, name in copies.items():
+            bound = self.copy(term.bound, instance.refined(self._program.type_of(term.bound), ground))
+            body = self._typed(Let(name, bound, body, position=term.position), type)
+        return body
+
+    def _fix(self, term: Fix, function: Term, type: Type) -> Term:
+        """The paper's `Y F` steps to `λx. F (Y F) x`, which evaluates `F`'s body again at every call."""
+        if isinstance(function, Lambda) and isinstance(function.body, Lambda):
+            return self._typed(replace(term, function=function), type)
+        assert isinstance(type, FunctionType)
+        at, typed, function_type = term.position, self._typed, FunctionType(type, type)
+        name, itself, x = self._fresh(), self._fresh(), self._fresh()
+        unrolled = Apply(typed(Variable(name), function_type), typed(Variable(itself), type), position=at)
+        call = Apply(typed(unrolled, type), typed(Variable(x), type.parameter), position=at)
+        inner = typed(Lambda(x, typed(call, type.result), position=at), type)
+        fixed = typed(Fix(typed(Lambda(itself, inner, position=at), function_type), position=at), type)
+        return typed(Let(name, function, fixed, position=at), type)
+
+    @contextmanager
+    def _binding(self, *names: str) -> Iterator[list[str]]:
+        """Bind `names` at one type each. The list holds their new names once the block has ended."""
+        renamed: list[str] = []
+        binders: list[dict[Type, str]] = [{} for _ in names]
+        for name, binder in zip(names, binders, strict=True):
+            self._scope.setdefault(name, []).append(binder)
+        yield renamed
+        for name, binder in zip(names, binders, strict=True):
+            self._scope[name].pop()
+            renamed.append(next(iter(binder.values()), "") or self._fresh())
+
+    def _name(self, copies: dict[Type, str], type: Type) -> str:
+        return copies.setdefault(type, self._fresh())
+
+    def _fresh(self) -> str:
+        return f"x{next(self._numbers)}"
+
+    def _type_of(self, term: Term, instance: _Instance) -> Type:
+        type, size = instance.ground(self._program.type_of(term))
+        if size > _TYPE_SIZE or len(self.types) > 2 * len(self._program.types) + _EXTRA_NODES:
+            message = "this is used at too many types, or at too large a type, to be compiled"
+            hint = "Each polymorphic definition is copied for every type at which it is used."
+            raise ProgramError(message, self._program.source, term.position, hint)
+        return type
+
+    def _typed(self, term: Term, type: Type) -> Term:
+        self.types[id(term)] = type
+        return term
+
+
+def _align(general: Type, ground: Type) -> Iterator[tuple[Type, Type]]:
+    """Each variable of `general`, with what stands in its place in `ground`."""
+    if isinstance(general, TypeVariable):
+        yield general, ground
+    else:
+        for pair in zip(parts(general), parts(ground), strict=True):
+            yield from _align(*pair)

@@ -1,0 +1,58 @@
+"""The passes, in order."""
+
+from collections.abc import Mapping, Sequence
+
+from spcf.compiler import ir
+from spcf.compiler.codegen.entry import entry_point
+from spcf.compiler.codegen.plan import Plan
+from spcf.compiler.image import Image
+from spcf.compiler.jit import MachineCode, host
+from spcf.compiler.llvm import Module, Target
+from spcf.compiler.memory import Demands
+from spcf.compiler.passes.activity import find_active
+from spcf.compiler.passes.fuse import find_fused
+from spcf.compiler.passes.lift import lift
+from spcf.compiler.passes.loops import find_loops
+from spcf.compiler.passes.monomorphise import monomorphise
+from spcf.compiler.passes.specialise import specialise
+from spcf.compiler.weight_function import CompiledProgram
+from spcf.grammar.program import InputValue, Program
+from spcf.recursion import deeply
+from spcf.seam.run import Kind
+from spcf.seam.weight_function import Needs, WeightFunction
+
+_SMALL = 2000  # instructions and operands: any thread's stack has room for the frame of such a program
+
+
+def compile_program(
+    program: Program,
+    data: Mapping[str, InputValue],
+    kinds: Sequence[Kind],
+    needs: Needs,
+    *,
+    target: Target | None = None,
+) -> WeightFunction:
+    """Compile for this machine, or for a `target` that has fewer of its features."""
+    return deeply(_compile, program, data, tuple(kinds), needs, target or host())
+
+
+def lower(program: Program) -> ir.Unit:
+    return lift(find_loops(specialise(monomorphise(program))))
+
+
+def _compile(
+    program: Program, data: Mapping[str, InputValue], kinds: tuple[Kind, ...], needs: Needs, target: Target
+) -> CompiledProgram:
+    unit = lower(program)
+    active = find_active(unit, kinds, boundaries=needs.boundaries)
+    plan = Plan(Module(target), unit, kinds, active, find_fused(unit), own_stack=_needs_own_stack(unit))
+    entry = entry_point(plan, needs)
+    demands = Demands(plan.module.size, plan.cache_bytes, plan.own_stack, needs.boundaries)
+    return CompiledProgram(kinds, program.source, MachineCode(entry), Image(plan.data.keys, data), demands)
+
+
+def _needs_own_stack(unit: ir.Unit) -> bool:
+    """Whether a run may recurse, in a function or through nested mixtures, or may have a large frame."""
+    instructions = list(unit.instructions())
+    nests = any(isinstance(item, ir.MakeDistribution) and item.family == "mixture" for item in instructions)
+    return bool(unit.functions) or nests or sum(1 + len(item.operands) for item in instructions) > _SMALL
