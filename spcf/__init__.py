@@ -11,12 +11,14 @@ if TYPE_CHECKING:
     from spcf.model import Evaluation, Model, compile
     from spcf.results import Result, Summary, load
     from spcf.running.inference import infer
+    from spcf.seam.weight_function import Limits
 
     __version__: str
 
 __all__ = [
     "DataError",
     "Evaluation",
+    "Limits",
     "Model",
     "ProgramError",
     "Result",
@@ -32,6 +34,7 @@ _HOMES = {
     "spcf.model": ("Evaluation", "Model", "compile"),
     "spcf.results": ("Result", "Summary", "load"),
     "spcf.running.inference": ("infer",),
+    "spcf.seam.weight_function": ("Limits",),
 }
 
 if not TYPE_CHECKING:  # a type checker would take it to mean that every name exists

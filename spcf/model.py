@@ -23,7 +23,7 @@ from spcf.results.values import unflatten
 from spcf.samplers.settings import Algorithm
 from spcf.seam.replay import Replay, Replayer
 from spcf.seam.run import Kind, Status
-from spcf.seam.weight_function import Needs, WeightFunction
+from spcf.seam.weight_function import Limits, Needs, WeightFunction
 from spcf.text import plain_newlines, read_text
 
 if TYPE_CHECKING:
@@ -83,7 +83,7 @@ class Model:
         self.files = tuple(expanded(file).absolute() for file in (path, *defaults, *data_files))
         """Where the program and its data may have come from. No output replaces these."""
         self._functions: dict[tuple[tuple[Kind, ...], Needs], WeightFunction] = {}
-        self._replayers: dict[bool, Replayer] = {}
+        self._replayers: dict[tuple[bool, Limits | None], Replayer] = {}
         self._lock = threading.RLock()
 
     @property
@@ -124,14 +124,16 @@ class Model:
         assert gradient is not None
         return gradient
 
-    def evaluate(self, trace: Trace | torch.Tensor, *, gradient: bool = False) -> Evaluation:
+    def evaluate(
+        self, trace: Trace | torch.Tensor, *, gradient: bool = False, limits: Limits | None = None
+    ) -> Evaluation:
         """The value, the weight and perhaps the gradient from one run, or why it failed."""
         entries = _entries(trace)
         with self._lock:
             function = self._build((Kind.SMOOTH,) * len(self.program.sites), Needs(gradient=gradient))
-            if gradient not in self._replayers:
-                self._replayers[gradient] = Replayer(function)
-            replay = self._replayers[gradient](entries, gradient=gradient)
+            if (gradient, limits) not in self._replayers:
+                self._replayers[gradient, limits] = Replayer(function, limits)
+            replay = self._replayers[gradient, limits](entries, gradient=gradient)
         if failure := _failure(replay, len(entries), function):
             return Evaluation(None, -math.inf, np.zeros(len(entries)) if gradient else None, failure)
         value = unflatten(self.result_type, iter(replay.value))

@@ -79,7 +79,9 @@ class Crew:
                 return
             with self._lock:
                 self._histories[index].add(segment)
-            index = self._next_turn(index, segment.done)
+            # A chain keeps its turn until it has a start, so that a hopeless program is given up only once.
+            if segment.progress or self._stopping:
+                index = self._next_turn(index, segment.done)
 
     def _next_turn(self, last: int | None, done: bool) -> int | None:
         with self._lock:

@@ -21,7 +21,7 @@ DEFAULTS: Options = {
     **{f"max_{name}": limit for name, limit in asdict(Limits()).items()},
     "chains": 4,
 }
-PYTHON_DEFAULTS: Options = {**DEFAULTS, "samples": 250, "warmup": 100}
+PYTHON_DEFAULTS: Options = {**DEFAULTS, "samples": 250, "warmup": 100, "max_steps": 100_000_000}
 """For the interpreter and for Python functions, which are thousands of times slower than native code."""
 
 _LARGEST = 1 << 62
