@@ -13,7 +13,7 @@ from spcf.seam.callback import CallbackFunction, Context, RunContext, as_float
 from spcf.seam.run import Kind, Status
 from spcf.seam.weight_function import WeightFunction
 
-_NANOSECONDS_PER_STEP = 8.0
+_NANOSECONDS_PER_STEP = 10.0
 _STEPS_PER_ITEM = 100
 
 
