@@ -178,7 +178,8 @@ class _Binder:
             if from_python
             else f"--data {name}={'NUMBER' if type_ == REAL else 'FILE.csv'}"
         )
-        return f"{self.program.source.name} needs the input {name}, {kind}. Give it with {how}.{self.near_miss(name)}"
+        need = f"{self.program.source.name} needs the input {name}, {kind}."
+        return f"{need} Give it with {how}.{self.near_miss(name)}"
 
 
 def _headings(name: str, type_: Type) -> tuple[str, ...]:

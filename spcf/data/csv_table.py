@@ -58,9 +58,7 @@ class CsvTable(Table):
             [self._number(cell, mark, row, index, allow_empty) for row, cell in enumerate(cells)]
         )
         if mark and (grouped := next((cell for cell in cells if numerals.is_grouped(cell, mark)), None)):
-            note(
-                f"{self.origin}: {quoted(grouped)} is read as {numerals.parse(grouped, mark):.15g}, and so on."
-            )
+            note(f"{self.origin}: {quoted(grouped)} is read as {numerals.parse(grouped, mark):.15g}.")
         return numbers.astype(float)
 
     @cached_property

@@ -9,18 +9,18 @@ from collections.abc import Collection, Sequence
 
 from spcf.data.messages import counted, note, quoted
 from spcf.data.numerals import is_number, is_word
-from spcf.data.rows import COMMENT, SAMPLE, Row, filled_width
+from spcf.data.rows import COMMENT, Row, filled_width, sample_of
 from spcf.data.table import fold
 from spcf.errors import DataError
 
 
 def find_header(rows: list[Row], origin: str, wanted: Collection[str]) -> tuple[Row | None, list[Row]]:
     """The header, if there is one, and the rows below it."""
-    shape = _Shape(rows[:SAMPLE])
+    shape = _Shape(sample_of(rows))
     start = shape.start_of_data(rows)
     above = [row for row in rows[:start] if any(row.cells)]
     header = _choose_header(above, shape.width, set(map(fold, wanted)))
-    if header is None and _is_numbered_header(rows[start : start + SAMPLE], origin):
+    if header is None and _is_numbered_header(sample_of(rows[start:]), origin):
         header = rows[start]
     if titles := [row for row in above if header is None or row.line < header.line]:
         more = f" and {counted(len(titles) - 1, 'more row')}" if len(titles) > 1 else ""

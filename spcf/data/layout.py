@@ -8,7 +8,7 @@ from typing import NamedTuple
 from spcf.data.headers import find_header
 from spcf.data.messages import counted, note, quoted
 from spcf.data.numerals import is_number, is_word
-from spcf.data.rows import COMMENT, SAMPLE, Row, filled_width, split_rows
+from spcf.data.rows import COMMENT, Row, filled_width, sample_of, split_rows
 from spcf.data.table import UNNAMED
 from spcf.errors import DataError
 
@@ -25,7 +25,7 @@ class Layout(NamedTuple):
 def find_layout(text: str, origin: str, wanted: Collection[str], one_column: bool) -> Layout:
     """`wanted` holds names that the header may have; `one_column` says that a single column will do."""
     delimiter, rows, blanks = split_rows(text, origin, one_column)
-    if not rows:
+    if not any(any(row.cells) for row in rows):
         raise DataError(f"{origin}: the file is empty.")
     header, body = find_header(rows, origin, wanted)
     body = _without_comments(body, origin)
@@ -51,7 +51,7 @@ def _without_comments(body: list[Row], origin: str) -> list[Row]:
 def _even_out(header: Row | None, body: list[Row], origin: str) -> list[str]:
     """Give every row the same width, where only empty cells are at stake, and return the headings."""
     names = header.cells[: filled_width(header.cells)] if header else []
-    usual = Counter(filled_width(row.cells) for row in body[:SAMPLE]).most_common(1)[0][0] if body else 0
+    usual = Counter(filled_width(row.cells) for row in sample_of(body)).most_common(1)[0][0] if body else 0
     if header and usual == len(names) + 1 and _are_row_names([row.cells[0] for row in body]):
         names = ["", *names]  # R's write.table gives them no heading
     width = len(names) or usual

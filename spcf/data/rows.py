@@ -10,9 +10,9 @@ from spcf.data.messages import note, quoted
 from spcf.data.numerals import is_missing, is_number
 from spcf.errors import DataError
 
-SAMPLE = 200  # rows enough to tell the layout
 COMMENT = re.compile(r"#(\s|$)")
 
+_SAMPLE = 200
 _SPACES = " "
 _NO_DELIMITER = "\0"
 
@@ -27,13 +27,23 @@ def filled_width(cells: Sequence[str]) -> int:
     return max((index + 1 for index, cell in enumerate(cells) if cell), default=1)
 
 
+def sample_of(rows: Sequence[Row]) -> Sequence[Row]:
+    """Rows enough to tell the layout."""
+    return rows[: _sample_size(len(rows[-1].cells) if rows else 0)]
+
+
+def _sample_size(width: int) -> int:
+    return min(_SAMPLE, 20 + 20_000 // (width + 1))
+
+
 def split_rows(text: str, origin: str, one_column: bool) -> tuple[str, list[Row], list[Row]]:
     """The delimiter, the rows that hold something, and those that are blank."""
     lines = text.split("\n")
     if declared := re.fullmatch(r'"?sep=([^"])"?\s*', lines[0], re.IGNORECASE):  # Excel's hint
         lines[0], delimiter = "", declared[1]
     else:
-        sample = [line.strip() for line in lines[: 10 * SAMPLE] if line.strip()][:SAMPLE]
+        sample = [line.strip() for line in lines[: 10 * _SAMPLE] if line.strip()]
+        sample = sample[: _sample_size(max(map(len, sample), default=0) // 10)]
         sample = [line for line in sample if not COMMENT.match(line)] or sample
         delimiter = _likeliest_delimiter(sample)
         if delimiter in (",", _SPACES) and _is_one_number_a_line(sample, delimiter, origin, one_column):

@@ -83,8 +83,8 @@ class Table(ABC):
             first = columns[0]
             if first[0] in (0, 1) and np.all(np.diff(first) == 1):
                 note(
-                    f"{self.origin}: the column {self.names[0]} looks like row numbers, but has a name, so it is "
-                    f"column 0 of {name}. Remove it if it is not data."
+                    f"{self.origin}: the column {self.names[0]} looks like row numbers, but has a name, so "
+                    f"it is column 0 of {name}. Remove it if it is not data."
                 )
         return np.column_stack(columns) if columns else np.empty((0, 0))
 

@@ -89,8 +89,8 @@ def _about_weights(importance: Importance, count: int) -> Iterator[str]:
         yield f"All {count:,} draws have weight 0. Try more --samples, or --algo np-dhmc."
     elif importance.ess < LOWEST_ESS:
         yield (
-            f"The ESS of the importance weights is {int(importance.ess)}, under {LOWEST_ESS}, so the estimates, "
-            "log Z and their errors are unreliable. Try more --samples, or --algo np-dhmc."
+            f"The ESS of the importance weights is {int(importance.ess)}, under {LOWEST_ESS}, so the "
+            "estimates, log Z and their errors are unreliable. Try more --samples, or --algo np-dhmc."
         )
 
 
@@ -99,14 +99,14 @@ def _about_chains(draws: Draws) -> Iterator[str]:
         yield "There are too few draws to work out ESS or R-hat. Try more --samples."
     if stuck := stuck_chains(draws):
         yield (
-            f"Chain{'s' * (len(stuck) > 1)} {_listed(list(map(str, stuck)))} never moved, so the draws may not "
-            "represent the posterior. Try a longer --warmup, a smaller --step-size or another --algo."
+            f"Chain{'s' * (len(stuck) > 1)} {_listed(list(map(str, stuck)))} never moved, so the draws may "
+            "not represent the posterior. Try a longer --warmup, a smaller --step-size or another --algo."
         )
     if draws.statistics and (divergences := int(draws.statistics["diverging"].sum())):
         yield (
-            f"{divergences:,} of {len(draws):,} draws had a divergence: the posterior bends too sharply for the "
-            "step size, and a part of it may have been missed. Try a longer --warmup or a smaller --step-size, "
-            "or write a hierarchical model in its non-centred form."
+            f"{divergences:,} of {len(draws):,} draws had a divergence: the posterior bends too sharply for "
+            "the step size, and a part of it may have been missed. Try a longer --warmup or a smaller "
+            "--step-size, or write a hierarchical model in its non-centred form."
         )
 
 
@@ -124,13 +124,15 @@ def _about_mixing(variables: Mapping[str, Estimate], log_weight: Estimate | None
         ]
         yield (
             f"R-hat is over {HIGHEST_R_HAT} for {_listed(figures)}: the chains disagree, so do not rely on "
-            "these estimates yet. Try more --samples and a longer --warmup, and look at the traces with --plot."
+            "these estimates yet. Try more --samples and a longer --warmup, and look at the traces with "
+            "--plot."
         )
     sizes = {name: min(v.ess_bulk, v.ess_tail or v.ess_bulk) for name, v in judged.items() if v.ess_bulk}
     if low := sorted((name for name in sizes if sizes[name] < LOWEST_ESS), key=lambda name: sizes[name]):
+        figures = [f"{name} ({int(sizes[name])})" for name in low]
         factor = int(np.ceil(1.2 * LOWEST_ESS / sizes[low[0]]))
         yield (
-            f"ESS is under {LOWEST_ESS} for {_listed([f'{name} ({int(sizes[name])})' for name in low])}, too few "
+            f"ESS is under {LOWEST_ESS} for {_listed(figures)}, too few "
             f"for steady estimates. Try at least {factor} times as many --samples."
         )
 
@@ -143,8 +145,9 @@ def _about_domains(record: RunRecord) -> Iterator[str]:
                 counts[failure.position, failure.reason] += failure.count
     for (position, reason), count in counts.most_common():
         yield (
-            f"{_share_of_runs(count, record)} went outside a domain{_at(position, record)}: {reason}. Such runs "
-            "have weight 0. If that is not intended, keep the argument in range, say with exp or another prior."
+            f"{_share_of_runs(count, record)} went outside a domain{_at(position, record)}: {reason}. Such "
+            "runs have weight 0. If that is not intended, keep the argument in range, say with exp or "
+            "another prior."
         )
 
 
@@ -157,11 +160,12 @@ def _about_limits(record: RunRecord) -> Iterator[str]:
                     counts[failure.position] += failure.count
         if counts:
             where = _at(counts.most_common(1)[0][0], record)
+            where = f", most often{where}" if where and len(counts) > 1 else where
             yield (
-                f"{_share_of_runs(counts.total(), record)} hit the limit of {record.settings['limits'][limit]:,} "
-                f"{unit}{',' * bool(where) + ' mostly' if where and len(counts) > 1 else ''}{where}. Such runs have "
-                "weight 0, so the posterior is conditioned on staying inside the limit. If they matter, raise it "
-                f"with --max-{limit}."
+                f"{_share_of_runs(counts.total(), record)} hit the limit of "
+                f"{record.settings['limits'][limit]:,} {unit}{where}. Such runs have weight 0, so the "
+                "posterior is conditioned on staying inside the limit. If they matter, raise it with "
+                f"--max-{limit}."
             )
 
 

@@ -87,8 +87,8 @@ def padded(members: Sequence[Series], draws: int, skipped_indices: int = 0) -> N
     shape = tuple(max(axis) + 1 for axis in zip(*indices, strict=True))
     if draws * np.prod(shape, dtype=float) > max(MOST_PADDED_CELLS, 4 * sum(len(m.rows) for m in members)):
         raise SpcfError(
-            f"{members[0].place.array_name} varies too much in length to be padded to shape {(draws, *shape)}; "
-            "read single entries by name, or use to_list()"
+            f"{members[0].place.array_name} varies too much in length to be padded to shape "
+            f"{(draws, *shape)}; read single entries by name, or use to_list()"
         )
     array = np.full((draws, *shape), np.nan)
     for member, index in zip(members, indices, strict=True):

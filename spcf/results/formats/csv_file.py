@@ -75,13 +75,13 @@ def read(path: Path, weighted: bool) -> tuple[Draws, RunRecord | None]:
         return read_run(header, values, sizes, log_weight, header["statistics"])
     except DAMAGE as error:
         raise SpcfError(
-            f"cannot read {path}: it does not match {sidecar(path).name}, so one of them is damaged or was changed "
-            f"({error}). To read the table as it stands, move {sidecar(path).name} away."
+            f"cannot read {path}: it does not match {sidecar(path).name}, so one of them is damaged or was "
+            f"changed ({error}). To read the table as it stands, move {sidecar(path).name} away."
         ) from None
 
 
 def _read_columns(path: Path) -> tuple[tuple[int, ...], Floats, dict[Place, Floats]]:
-    """The number of draws in each chain, the log weights, and the other columns with NaN for an empty cell."""
+    """Each chain's number of draws, the log weights, and the other columns with NaN for an empty cell."""
     table = read_table(path, _FIRST_COLUMNS)
     first = [table.find(name) for name in _FIRST_COLUMNS]
     if None in first:

@@ -41,8 +41,8 @@ def check_version(header: Any, path: Path) -> None:
         raise SpcfError(f"cannot read {path}: it does not hold results written by spcf")
     if (version := header["format_version"]) > VERSION:
         raise SpcfError(
-            f"cannot read {path}: it has format version {version}, and this spcf reads up to version {VERSION}. "
-            "Upgrade spcf to open it."
+            f"cannot read {path}: it has format version {version}, and this spcf reads up to version "
+            f"{VERSION}. Upgrade spcf to open it."
         )
 
 
