@@ -4,12 +4,24 @@ import itertools
 import math
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
 from scipy import special, stats
 
-from spcf.primitives import SCALARS, Cause, constant, evaluate, explain, substitute, variable
+from spcf.primitives import (
+    FAMILIES,
+    LIST_PRIMITIVES,
+    SCALARS,
+    STRUCTURED_FAMILIES,
+    Cause,
+    constant,
+    evaluate,
+    explain,
+    substitute,
+    variable,
+)
 from spcf.primitives.formula import branch
 
 POINTS = [-math.inf, -800.0, -3.0, -0.4, 0.0, 1e-20, 0.3, 0.5004, 1.0, 2.7, 800.0, math.inf, math.nan]
@@ -102,3 +114,12 @@ def test_each_cause_has_its_own_words():
 def test_importing_loads_nothing_heavy():
     code = "import sys, spcf.primitives; print({'numpy', 'scipy', 'numba', 'torch'} & sys.modules.keys())"
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
+
+
+def test_the_manual_lists_everything_with_its_parameters():
+    manual = (Path(__file__).parents[2] / "docs" / "distributions.md").read_text(encoding="utf-8")
+    for table in (SCALARS, LIST_PRIMITIVES, FAMILIES, STRUCTURED_FAMILIES):
+        for name, entry in table.items():
+            assert (
+                f"`{name}({', '.join(entry.parameters)})`" if name.isidentifier() else f"`{name}`"
+            ) in manual
