@@ -2,7 +2,8 @@
 
 Each term has a cell, and an edge from one cell to another says that the value of the first can become, or
 be used to compute, that of the second. A list shares its cell with its items. Functions, tuples, records
-and distributions travel along the edges, and make new edges where they meet a use.
+and distributions travel along the edges, and make new edges where they meet a use. A function named by
+`let` gets new cells at each mention, so that one caller's draws do not appear to reach another's branches.
 """
 
 from __future__ import annotations
@@ -18,7 +19,8 @@ from spcf.grammar.scope import Scope
 from spcf.grammar.terms import Term
 from spcf.primitives import FAMILIES, SCALARS
 
-_WORK_LIMIT = 3_000_000  # moves of a structure along an edge
+_WORK_LIMIT = 1_000_000  # moves of a structure along an edge
+_COPY_LIMIT = 30_000  # nodes visited for the sake of later mentions; past it, mentions share their cells
 
 
 class TooTangled(Exception):
@@ -43,6 +45,15 @@ class Structure:
     parts: list[Cell]
 
 
+@dataclass
+class _NamedFunction:
+    term: Term
+    captured: list[tuple[str, Cell | _NamedFunction]]
+    size: int
+    cell: Cell
+    mentioned: bool = False
+
+
 class Discontinuity(NamedTuple):
     """A use of a value at which the run can jump."""
 
@@ -55,25 +66,25 @@ class Flow:
 
     def __init__(self, term: Term) -> None:
         self.families: dict[int, dict[str, None]] = {}
-        self._draws: dict[int, Cell] = {}
+        self._draws: list[tuple[int, Cell]] = []
         self._sinks: list[tuple[Discontinuity, Cell]] = []
-        self._scope: Scope[Cell] = Scope()
+        self._scope: Scope[Cell | _NamedFunction] = Scope()
         self._arrivals: deque[tuple[Cell, Structure]] = deque()
         self._builtin = ""
-        self._work = 0
+        self._work = self._copied = 0
         self._cell(term)
         self._saturate()
         reached = self._reach()
-        self.jumps = {site: reached[cell] for site, cell in self._draws.items() if cell in reached}
+        self.jumps = {site: reached[cell] for site, cell in reversed(self._draws) if cell in reached}
 
     def _cell(self, term: Term) -> Cell:
         match term:
             case terms.Variable(name):
-                return self._scope[name]
+                return self._mention(self._scope[name])
             case terms.Real() | terms.Boolean() | terms.Input():
                 return Cell()
             case terms.Let(name, bound, body):
-                return self._under([(name, self._cell(bound))], body)
+                return self._under([(name, self._definition(bound))], body)
             case terms.Lambda(name, body):
                 parameter = Cell()
                 return self._structure(term, [parameter, self._under([(name, parameter)], body)])
@@ -100,7 +111,7 @@ class Flow:
             case terms.Field(record, name):
                 return self._part(self._cell(record), name)
             case terms.Normal(site):
-                return self._draws.setdefault(site, Cell())
+                return self._draw(site)
             case terms.Sample():
                 return self._sample(term)
             case terms.LogDensity(point, distribution):
@@ -114,9 +125,34 @@ class Flow:
                 return copy
         return self._join([self._cell(child) for child in terms.children(term)])
 
-    def _under(self, bindings: Iterable[tuple[str, Cell]], body: Term) -> Cell:
+    def _under(self, bindings: Iterable[tuple[str, Cell | _NamedFunction]], body: Term) -> Cell:
         with self._scope.binding(bindings):
             return self._cell(body)
+
+    def _definition(self, bound: Term) -> Cell | _NamedFunction:
+        cell = self._cell(bound)
+        is_function = isinstance(bound, terms.Lambda | terms.Fix | terms.Builtin)
+        if not (is_function and terms.is_syntactic_value(bound)) or self._copied > _COPY_LIMIT:
+            return cell
+        nodes = list(terms.walk(bound))
+        self._copied += len(nodes)
+        names = dict.fromkeys(node.name for node in nodes if isinstance(node, terms.Variable))
+        captured = [(name, self._scope[name]) for name in names if name in self._scope]
+        return _NamedFunction(bound, captured, len(nodes), cell)
+
+    def _mention(self, meaning: Cell | _NamedFunction) -> Cell:
+        if isinstance(meaning, Cell):
+            return meaning
+        if meaning.mentioned and self._copied <= _COPY_LIMIT:
+            self._copied += meaning.size
+            return self._under(meaning.captured, meaning.term)
+        meaning.mentioned = True
+        return meaning.cell
+
+    def _draw(self, site: int) -> Cell:
+        cell = Cell()
+        self._draws.append((site, cell))
+        return cell
 
     def _primitive(self, term: terms.Primitive) -> Cell:
         arguments = [self._cell(argument) for argument in term.arguments]
@@ -132,8 +168,8 @@ class Flow:
         return result
 
     def _sample(self, term: terms.Sample) -> Cell:
-        draw = self._draws[term.site] = Cell()
-        families = self.families[term.site] = {}
+        draw = self._draw(term.site)
+        families = self.families.setdefault(term.site, {})
 
         def note(distribution: Structure) -> None:
             assert isinstance(distribution.term, terms.Distribution)
@@ -207,7 +243,7 @@ class Flow:
         source.targets.append(target)
         target.sources.append(source)
         self._arrivals.extend([(target, structure) for structure in source.structures])
-        self._spend(1 + len(source.structures))
+        self._spend(len(source.structures))
 
     def _saturate(self) -> None:
         while self._arrivals:

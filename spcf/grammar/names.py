@@ -36,6 +36,8 @@ def unknown_name(node: syntax.Name, bound: Iterable[str], being_defined: Iterabl
     name = node.name
     if name in being_defined:
         hint = "Only `letrec` lets a function call itself."
+    elif "rec" in bound:
+        hint = FOREIGN_WORDS["rec"]
     elif name in _KNOWN_ELSEWHERE:
         hint = f"Did you mean `{_KNOWN_ELSEWHERE[name]}`?"
     else:

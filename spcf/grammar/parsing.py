@@ -28,12 +28,20 @@ def parse_text(text: str, bound: Collection[str] = ()) -> syntax.Syntax:
     parser = _Parser(bound)
     for index, token in enumerate(tokens):
         if token.text in ("or", "not") and parser.is_operator(token, tokens[index + 1]):
-            token = token._replace(type=token.text)
+            token = tokens[index] = token._replace(type=token.text)
         try:
             tree = parser.feed(token)
         except lark.UnexpectedToken:
-            raise explain(tokens[: index + 1], parser.expected(), parser.stack) from None
+            raise _unexpected(tokens[: index + 1]) from None
     return tree
+
+
+def _unexpected(tokens: list[Token]) -> Mistake:
+    """An LALR parser may reduce before it refuses a token, so a second one shows what could have come."""
+    parser = _Parser(())
+    for token in tokens[:-1]:
+        parser.feed(token)
+    return explain(tokens, parser.expected(), parser.stack)
 
 
 def require_expression(tree: syntax.Syntax) -> syntax.Syntax:

@@ -59,10 +59,12 @@ class _Printer:
         self._hidden_operators = _hidden_operators(term)
 
     def layout(self, term: Term, least: _Level = _Level.OPEN) -> Layout:
-        layout, level = self._print(term)
-        if term is self._marked:
-            layout = Block(self._marks[0], layout, self._marks[1])
+        layout, level = self._with_marks(term)
         return _bracketed(layout) if level < least else layout
+
+    def _with_marks(self, term: Term) -> _Printed:
+        layout, level = self._print(term)
+        return Block(self._marks[0], layout, self._marks[1]) if term is self._marked else layout, level
 
     def _print(self, term: Term) -> _Printed:
         match term:
@@ -82,7 +84,9 @@ class _Printer:
             case terms.Apply():
                 return self._application(term), _Level.APPLICATION
             case terms.Fix(function):
-                return Block(self._builtin("Y"), " ", self.layout(function, _Level.ATOM)), _Level.APPLICATION
+                return Block(
+                    self._builtin("Y"), " ", self._first_argument(function, _Level.ATOM)
+                ), _Level.APPLICATION
             case terms.Let() | terms.Split():
                 return self._binding(term), _Level.OPEN
             case terms.If():
@@ -115,7 +119,7 @@ class _Printer:
             case terms.Normal():
                 return self._overridden(term, (self._builtin("normal"), _Level.ATOM))
             case terms.Sample(distribution):
-                draw = Block(self._builtin("sample"), " ", self.layout(distribution, _Level.CALL))
+                draw = Block(self._builtin("sample"), " ", self._first_argument(distribution, _Level.CALL))
                 return self._overridden(term, (draw, _Level.PREFIXED))
             case terms.Distribution(family, arguments):
                 return self._call(family, arguments)
@@ -146,26 +150,16 @@ class _Printer:
     def _binding(self, term: terms.Let | terms.Split) -> Layout:
         names = term.names if isinstance(term, terms.Split) else (term.name,)
         pattern = f"({', '.join(names)})" if isinstance(term, terms.Split) else term.name
-        if (
-            isinstance(term.bound, terms.Input)
-            and term.bound.name == pattern
-            and term.bound is not self._marked
-        ):
-            bound: Layout = self._input(term.bound, "")
-        else:
-            bound = self.layout(term.bound)
+        bound, level = self._with_marks(term.bound)
+        if isinstance(term.bound, terms.Input) and term.bound.name == pattern != "_":
+            bound = bound if term.bound is self._marked else self._input(term.bound, "")
         reads = self._wildcard_reads
         body = self._under(names, term.body)
         if isinstance(term.body, terms.Let | terms.Split) and isinstance(body, Block):
             body.joined = True
         if pattern == "_" and reads == self._wildcard_reads:
-            return Block(_bracketed(bound) if self._is_open(term.bound) else bound, ";", GAP, body)
+            return Block(_bracketed(bound) if level == _Level.OPEN else bound, ";", GAP, body)
         return Block(Block(Block(f"let {pattern} =", GAP, bound, indent=2), GAP, "in"), GAP, body)
-
-    def _is_open(self, term: Term) -> bool:
-        if isinstance(term, terms.If):
-            return not (self._connective_word(term) or _is_plainly_real(term.test))
-        return isinstance(term, terms.Lambda | terms.Let | terms.Split | terms.Match)
 
     def _input(self, term: terms.Input, name: str) -> str:
         file = "" if term.file is None else f' "{term.file}"'
@@ -179,8 +173,6 @@ class _Printer:
         match term.then, term.otherwise:
             case terms.Boolean(False), terms.Boolean(True):
                 word = "not"
-            case terms.Boolean(True), terms.Boolean(False):
-                return None
             case right, terms.Boolean(False) if is_plainly_boolean(right):
                 word = "and"
             case terms.Boolean(True), right if is_plainly_boolean(right):
@@ -194,7 +186,8 @@ class _Printer:
             case "not":
                 return Block("not ", self.layout(term.test, _Level.COMPARISON)), _Level.NOT
             case "and":
-                return self._infix(term.test, _Level.NOT, "and", term.then, _Level.AND), _Level.AND
+                left, right = self._test(term.test, _Level.NOT), self._test(term.then, _Level.AND)
+                return Block(left, " and", GAP, right, fill=True), _Level.AND
             case "or":
                 return self._infix(term.test, _Level.AND, "or", term.otherwise, _Level.OR), _Level.OR
         return None
@@ -204,11 +197,14 @@ class _Printer:
             test: Layout = Block(self.layout(term.test, _Level.CONS), " <= 0")
             arms = [self.layout(term.then), self.layout(term.otherwise)]
             return Block("if", _enclosed("(", [test, *arms], ")")), _Level.CALL
-        then = Block("if ", self._test(term.test), " then", GAP, self.layout(term.then), indent=2)
+        then = Block("if ", self._test(term.test, _Level.OR), " then", GAP, self.layout(term.then), indent=2)
         return Block(then, GAP, Block("else", GAP, self.layout(term.otherwise), indent=2)), _Level.OPEN
 
-    def _test(self, test: Term) -> Layout:
-        return self.layout(test, _Level.OR)
+    def _test(self, test: Term, least: _Level) -> Layout:
+        """A second pair of brackets keeps an open form whole (see `dialect.py`), and a tuple a tuple."""
+        layout, level = self._with_marks(test)
+        layout = _bracketed(layout) if level == _Level.OPEN or isinstance(test, terms.Tuple) else layout
+        return _bracketed(layout) if level < least else layout
 
     # Operators and calls.
 
@@ -239,13 +235,17 @@ class _Printer:
 
     def _subject(self, term: Term) -> Layout:
         """Before a field or an index."""
-        return (
-            _bracketed(self.layout(term)) if isinstance(term, terms.Real) else self.layout(term, _Level.CALL)
-        )
+        layout = self.layout(term, _Level.CALL)
+        return _bracketed(layout) if isinstance(term, terms.Real | terms.Normal) else layout
 
     def _call(self, name: str, arguments: Sequence[Term]) -> _Printed:
         listed = _enclosed("(", [self.layout(argument) for argument in arguments], ")")
         return Block(self._builtin(name), listed), _Level.CALL
+
+    def _first_argument(self, argument: Term, least: _Level) -> Layout:
+        """Of a builtin, which would take the items of a tuple in single brackets for its arguments."""
+        layout = self.layout(argument, least)
+        return _bracketed(layout) if isinstance(argument, terms.Tuple) else layout
 
     def _application(self, call: terms.Apply) -> Layout:
         arguments, head = [call.argument], call.function
@@ -258,10 +258,8 @@ class _Printer:
         if isinstance(head, terms.Normal | terms.Real):
             parts = [_bracketed(parts[0])]
         for index, argument in enumerate(arguments):
-            layout = self.layout(argument, _Level.CALL)
-            # One pair of brackets would make the items the arguments of the builtin.
-            spread = index == 0 and isinstance(head, terms.Builtin) and isinstance(argument, terms.Tuple)
-            parts += [GAP, _bracketed(layout) if spread else layout]
+            print_it = self._first_argument if index == 0 and isinstance(head, terms.Builtin) else self.layout
+            parts += [GAP, print_it(argument, _Level.CALL)]
         return Block(*parts, indent=2, fill=True)
 
 
@@ -273,18 +271,15 @@ def _is_plainly_real(term: Term) -> bool:
 
 def _hidden_operators(term: Term) -> set[str]:
     """Those of `or` and `not` that `term` uses as variables, and so cannot use as operators."""
-    names, pending = set(), [term]
-    while pending:
-        match node := pending.pop():
+    names = set()
+    for node in terms.walk(term):
+        match node:
             case terms.Variable(name) | terms.Lambda(name) | terms.Let(name):
                 names.add(name)
             case terms.Split(bound):
                 names.update(bound)
             case terms.Match(head=head, tail=tail):
                 names.update((head, tail))
-            case terms.Builtin():
-                continue
-        pending.extend(terms.children(node))
     return names & {"or", "not"}
 
 
@@ -296,4 +291,4 @@ def _enclosed(opener: str, items: Sequence[Layout], closer: str) -> Layout:
     parts: list[Layout] = []
     for item in items:
         parts += [",", GAP, item]
-    return Block(opener, *parts[2:], closer, indent=2, fill=all(isinstance(item, str) for item in items))
+    return Block(opener, *parts[2:], closer, indent=1, fill=all(isinstance(item, str) for item in items))

@@ -26,15 +26,14 @@ def analyse_sites(term: Term) -> tuple[Site, ...]:
 
 
 def _draws(term: Term) -> tuple[list[Draw], set[int]]:
-    draws, under_cdf, pending = [], set(), [term]
-    while pending:
-        match node := pending.pop():
+    draws, under_cdf = [], set()
+    for node in terms.walk(term):
+        match node:
             case terms.Normal() | terms.Sample():
                 draws.append(node)
             case terms.Primitive("cdf_normal", (terms.Normal(site),)):
                 under_cdf.add(site)
-        pending.extend(terms.children(node))
-    return sorted(draws, key=lambda draw: draw.site), under_cdf
+    return draws, under_cdf
 
 
 def _site(draw: Draw, flow: Flow | None, under_cdf: bool) -> Site:

@@ -41,8 +41,8 @@ def explain(tokens: Sequence[Token], expected: set[str], stack: Sequence[object]
             "nothing follows this `;`", before.position, "`;` separates expressions; it never ends one."
         )
     if wants_operand:
-        wanted, hint = "an expression", _reserved(found) if found.type == "in" and before.type != "=" else ""
-    elif "TIMES" in expected or (found.type == END and expected & _OPENERS.keys()):
+        wanted, hint = "an expression", ""
+    elif "TIMES" in expected:
         closer = next((closer for closer in _OPENERS if closer in expected), None)
         if closer and found.type == END:
             return kind(f"this `{_OPENERS[closer]}` is never closed", _opened_at(closer, stack))

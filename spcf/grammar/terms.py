@@ -5,7 +5,7 @@ Terms compare by structure; positions and site numbers take no part in it.
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -210,6 +210,15 @@ def children(term: Term) -> list[Term]:
         elif _holds_terms(value):
             found.extend(value)
     return found
+
+
+def walk(term: Term) -> Iterator[Term]:
+    """Every node of `term`, in source order."""
+    pending = [term]
+    while pending:
+        node = pending.pop()
+        yield node
+        pending.extend(reversed(children(node)))
 
 
 def rebuilt(term: Term, change: Callable[[Term], Term], **replacements: object) -> Term:

@@ -97,7 +97,7 @@ class TreeBuilder:
         keyword, name, parameters, _, body = parts
         if parameters is None:
             if not isinstance(body, syntax.Function):
-                hint = f"Give it a parameter, as in `letrec {name.name} x = ...`, or use `let`."
+                hint = "Give it a parameter, as in `letrec f x = ...`, or use `let`."
                 raise Mistake("`letrec` defines only functions", name.position, hint)
             parameters, body = body.parameters, body.body
         function = syntax.Fix(name.name, tuple(parameters), body, position=name.position)

@@ -8,7 +8,7 @@ from spcf.grammar.mistakes import Mistake
 from spcf.grammar.terms import Term
 from spcf.grammar.type_printing import describe
 from spcf.grammar.types import Type
-from spcf.grammar.unification import Unknown, resolve
+from spcf.grammar.unification import resolve
 from spcf.grammar.vocabulary import ARITHMETIC, COMPARISONS
 
 _SYMBOLS = {name: symbol for symbol, name in ARITHMETIC.items()}
@@ -92,7 +92,7 @@ def _unapplied(term: Term) -> str:
     if isinstance(term, terms.Variable | terms.Builtin):
         return f"Give it its arguments; inside another call, bracket them: `g ({term.name} x)`."
     if isinstance(term, terms.Apply):
-        return f"{title(term)} needs more arguments. A negative one is written `(-1)`."
+        return f"{title(term)} needs more arguments."
     return "It still needs its arguments."
 
 
@@ -107,14 +107,14 @@ def bad_argument(call: terms.Apply, function: Type, found: Type, inner: Mistake 
     assert isinstance(function, types.FunctionType)
     if inner is None:
         mistake = unsuitable(f"{title(call)} needs {{}}", call.argument, found, function.parameter)
-        if not mistake.hint and _differ_in_rank(found, function.parameter):
+        if isinstance(call.function, terms.Variable) and _differ_in_rank(found, function.parameter):
             mistake.hint = "Only primitives broadcast; your own arithmetic has one type. Try `map`."
     else:
         line, column = inner.position
         place = "Inside it" if inner.position == call.position else f"At line {line}, column {column}"
         message = f"{title(call)} cannot take {describe(found)[0]} here"
-        hint = advice(call.argument, found) if isinstance(resolve(found), types.DistributionType) else ""
-        mistake = Mistake(message, start_of(call.argument), f"{place}, {inner.message}. {hint}".rstrip())
+        hint = f"{place}, {inner.message}.\n{advice(call.argument, found)}".rstrip()
+        mistake = Mistake(message, start_of(call.argument), hint)
     takes_more = isinstance(resolve(function.result), types.FunctionType)
     takes_tuple = inner is None and isinstance(resolve(function.parameter), types.TupleType)
     if isinstance(call.argument, terms.Tuple) and takes_more and not takes_tuple:
@@ -154,6 +154,11 @@ def not_numeric(user: Term, operand: Term, found: Type, highest: int) -> Mistake
     else:
         demand = f"{title(user)} needs a number"
     mistake = unsuitable(demand, operand, found)
-    if isinstance(user, terms.Primitive) and isinstance(resolve(found), types.ListType | Unknown):
-        mistake.hint = "Comparisons do not broadcast: use `map`, `any` or `all`." * (user.name in COMPARISONS)
+    match user, resolve(found):
+        case terms.Primitive(name), types.ListType() if name in COMPARISONS:
+            mistake.hint = "Comparisons do not broadcast: use `map`, `any` or `all`."
+        case terms.Primitive("sub", (left, _)), types.FunctionType() if left is operand:
+            mistake.hint = "`f -1` is a subtraction. A negative argument is written `f (-1)`."
+        case terms.LogDensity(), types.DistributionType():
+            mistake.hint = "The point comes first, as in `observe(x, normal(0, 1))`."
     return mistake
