@@ -1,0 +1,1 @@
+"""How fast spcf is, side by side with a yardstick in C and with other systems."""

@@ -1,0 +1,130 @@
+"""`python -m benchmarks.speed`"""
+
+import tempfile
+from collections.abc import Iterator, Sequence
+from contextlib import closing
+from dataclasses import dataclass
+from pathlib import Path
+
+import click
+import platformdirs
+
+from benchmarks import options
+from benchmarks.problems import PAPER_MODELS, Problem, load_problems
+from benchmarks.report import DOCS, Table, machine_table, publish
+from benchmarks.speed import efficiency, scaling, startup
+from benchmarks.speed.peers import Peers
+from benchmarks.speed.systems import Systems
+
+CHOICES = {
+    "sections": ("efficiency", "answer", "first-run", "compile", "jobs", "gradient", "growth", "rows"),
+    "models": tuple(efficiency.CONTESTS),
+    "systems": ("spcf", "yardstick", "webppl", "numpyro", "nutpie"),
+}
+_JOBS_DRAWS = {"walk": 100_000, "gmm": 1000}
+
+
+@dataclass(frozen=True)
+class Selection:
+    sections: Sequence[str]
+    models: Sequence[str]
+    systems: Sequence[str]
+
+
+def select(_context: click.Context, _parameter: click.Parameter, given: Sequence[str]) -> Selection:
+    """Naming only models or systems asks for their efficiency."""
+    words = {word.strip() for text in given for word in text.split(",")}
+    if unknown := words.difference(*CHOICES.values()):
+        raise click.BadParameter(f"{', '.join(map(repr, sorted(unknown)))} is no section, model or system")
+    if words and words.isdisjoint(CHOICES["sections"]):
+        words.add("efficiency")
+    return Selection(*([name for name in names if name in words] or names for names in CHOICES.values()))
+
+
+@click.command(
+    context_settings=options.SETTINGS,
+    epilog="\b\n" + "\n".join(f"{kind.title()}: {' '.join(names)}" for kind, names in CHOICES.items()),
+)
+@click.option(
+    "--only",
+    multiple=True,
+    callback=select,
+    metavar="NAME,...",
+    help="Sections, models and systems. Models or systems alone imply the section efficiency.",
+)
+@options.data
+@options.posteriors
+@click.option("--rounds", type=click.IntRange(2, 999), default=4, help="Turns that each system takes.")
+@options.scale
+@options.seed
+@click.option(
+    "--peers",
+    "peers_folder",
+    type=click.Path(file_okay=False, resolve_path=True, path_type=Path),
+    default=platformdirs.user_cache_path("spcf-benchmarks"),
+    help="Where the other systems are installed.",
+)
+@options.output
+@options.update_docs
+def main(
+    only: Selection,
+    data: Path | None,
+    posteriors: Path | None,
+    rounds: int,
+    scale: float,
+    seed: int,
+    peers_folder: Path,
+    output: Path,
+    update_docs: bool,
+) -> None:
+    """Measure spcf against the yardstick, WebPPL, NumPyro and nutpie, as docs/performance.md describes."""
+    problems = load_problems(data, posteriors)
+    with tempfile.TemporaryDirectory() as scratch:
+        tables = _tables(only, problems, Peers(peers_folder), Path(scratch), rounds, scale, seed)
+        publish(tables, output / "speed", DOCS / "performance.md" if update_docs else None)
+
+
+def _tables(
+    only: Selection,
+    problems: dict[str, Problem],
+    peers: Peers,
+    scratch: Path,
+    rounds: int,
+    scale: float,
+    seed: int,
+) -> Iterator[Table]:
+    def chosen(names: Sequence[str]) -> list[Problem]:
+        return [problems[name] for name in names if name in only.models and name in problems]
+
+    def covering(names: Sequence[str], table: Table) -> Table:
+        table.complete = len(chosen(names)) == len(names)
+        return table
+
+    if "efficiency" in only.sections:
+        with closing(Systems(peers, scratch)) as systems:
+            wanted = {name: problems.get(name) for name in only.models}
+            yield from efficiency.measure(wanted, only.systems, systems, rounds, scale, seed)
+    if "answer" in only.sections:
+        yield startup.time_to_answer(peers if "webppl" in only.systems else None, scratch, rounds, seed)
+    if "first-run" in only.sections:
+        yield startup.first_run(peers if "nutpie" in only.systems else None, scratch, seed)
+    if "compile" in only.sections:
+        yield covering(PAPER_MODELS, startup.compilation(chosen(PAPER_MODELS), rounds))
+    if "jobs" in only.sections:
+        names = list(_JOBS_DRAWS)
+        runs = [(problem, options.scaled(_JOBS_DRAWS[problem.name], scale)) for problem in chosen(names)]
+        yield covering(names, scaling.jobs(runs, rounds, seed))
+    if "gradient" in only.sections:
+        smooth = [name for name in CHOICES["models"] if name not in ("geometric", "walk")]
+        yield covering(smooth, scaling.gradient(chosen(smooth), rounds, seed))
+    if "growth" in only.sections:
+        yield scaling.growth(scale, seed)
+    if "rows" in only.sections:
+        yield scaling.rows(problems["gmm"], rounds, seed)
+    machine = machine_table("machine", peers.versions)
+    machine.complete = all(list(getattr(only, kind)) == list(names) for kind, names in CHOICES.items())
+    yield machine
+
+
+if __name__ == "__main__":
+    main()
