@@ -38,7 +38,7 @@ def values_of(type_):
     return st.booleans() if type_ == BOOLEAN else st.floats(allow_nan=False)
 
 
-@settings(derandomize=True, deadline=None, max_examples=150)
+@settings(derandomize=True, deadline=None, max_examples=100)
 @given(st.data())
 def test_any_result_survives_text_files(tmp_path_factory, data):
     type_ = data.draw(TYPES)

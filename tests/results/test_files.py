@@ -133,6 +133,11 @@ def test_a_csv_without_its_sidecar(tmp_path):
         assert load(tmp_path / name).summary() == alone.summary()
 
 
+def test_headings_in_capitals_without_a_sidecar(tmp_path):
+    (tmp_path / "r.csv").write_text("CHAIN,DRAW,LOG_WEIGHT,LENGTH(XS),XS[0]\n0,0,0,0,\n0,1,0,1,2.5\n")
+    assert load(tmp_path / "r.csv").to_list() == [{"XS": []}, {"XS": [2.5]}]
+
+
 def test_weights_without_a_sidecar(tmp_path):
     assert without_sidecar(weighted(50), tmp_path).summary().importance == weighted(50).summary().importance
     result = result_of([batch([0, 1], np.log([1, 3]))], algo="importance")

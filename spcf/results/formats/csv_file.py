@@ -2,6 +2,7 @@
 
 import csv
 import json
+import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -94,7 +95,11 @@ def _read_columns(path: Path) -> tuple[tuple[int, ...], Floats, dict[Place, Floa
     order = np.lexsort((draw, chain))
     if np.any((np.diff(chain[order]) == 0) & (np.diff(draw[order]) == 0)):
         raise ValueError("two rows have the same chain and draw")
-    others = {index: name for index, name in enumerate(table.names) if index not in first}
+    others = {
+        index: re.sub(r"(?i)^length\(", "length(", name)
+        for index, name in enumerate(table.names)
+        if index not in first
+    }
     columns = {
         parse_place(from_file_name(name)): table.column(index, allow_empty=True)[order]
         for index, name in others.items()

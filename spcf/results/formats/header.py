@@ -39,7 +39,7 @@ def write_header(draws: Draws, record: RunRecord | None) -> dict[str, Any]:
 def check_version(header: Any, path: Path) -> None:
     if not isinstance(header, Mapping) or header.get("format") != FORMAT:
         raise SpcfError(f"cannot read {path}: it does not hold results written by spcf")
-    if (version := header["format_version"]) > VERSION:
+    if (version := int(header["format_version"])) > VERSION:
         raise SpcfError(
             f"cannot read {path}: it has format version {version}, and this spcf reads up to version "
             f"{VERSION}. Upgrade spcf to open it."
@@ -105,7 +105,11 @@ def read_type(written: Any) -> Type:
             return TupleType(tuple(map(read_type, items)))
         case {"record": fields}:
             return RecordType(tuple(name for name, _ in fields), tuple(read_type(item) for _, item in fields))
-    return {"boolean": BOOLEAN, "real": REAL}[written]
+        case "boolean":
+            return BOOLEAN
+        case "real":
+            return REAL
+    raise ValueError(f"{written!r} is not a type")
 
 
 def _write_record(record: RunRecord) -> Any:

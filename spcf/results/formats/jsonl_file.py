@@ -30,9 +30,11 @@ def write(path: Path, draws: Draws, record: RunRecord | None) -> None:
 
 def read(path: Path) -> tuple[Draws, RunRecord | None]:
     lines = [(number, line) for number, line in enumerate(read_text(path).split("\n"), 1) if line.strip()]
-    header = json.loads(lines[0][1]) if lines else None
+    try:
+        header = json.loads(lines[0][1])
+    except DAMAGE:
+        raise ValueError("the first line is not a whole header") from None
     check_version(header, path)
-    assert header is not None
     type_ = read_type(header["type"])
     values: list[float] = []
     ends, log_weight = [0], []
