@@ -33,16 +33,21 @@ def decode(content: bytes) -> str:
     if encoding:
         text = content.decode(encoding, errors="replace")
     else:
-        content = content.removeprefix(codecs.BOM_UTF8)
-        try:
-            text = content.decode("utf-8")
-        except UnicodeDecodeError:
-            text = content.decode("cp1252", errors="replace")
+        text = _narrow(content.removeprefix(codecs.BOM_UTF8))
     return plain_newlines(text.lstrip("\ufeff").removesuffix("\x1a"))
 
 
 def plain_newlines(text: str) -> str:
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _narrow(content: bytes) -> str:
+    """Line by line if need be, so that one pasted legacy comment does not garble the rest of a file."""
+    try:
+        return content.decode("utf-8")
+    except UnicodeDecodeError:
+        lines = content.splitlines(keepends=True)
+        return content.decode("cp1252", errors="replace") if len(lines) == 1 else "".join(map(_narrow, lines))
 
 
 def _wide_encoding(content: bytes) -> str | None:

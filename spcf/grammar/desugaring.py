@@ -85,10 +85,8 @@ class Desugarer:
             case syntax.Fix(name, parameters, body):
                 itself = syntax.NamePattern(name, position=at)
                 return terms.Fix(self._function((itself, *parameters), body, at), position=at)
-            case syntax.Match(subject, if_empty, head, tail, otherwise):
-                before = self._term(subject), self._term(if_empty)
-                (item, rest), arm = self._bind((head, tail), lambda: self._term(otherwise))
-                return terms.Match(*before, item, rest, arm, position=at)
+            case syntax.Match():
+                return self._match(node)
             case syntax.List(items, None):
                 return terms.List(self._terms(items), position=at)
             case syntax.List(items, Syntax() as tail):
@@ -122,6 +120,11 @@ class Desugarer:
             return terms.Split(names, bound, rest, position=at)
         (name,), rest = self._bind((pattern,), lambda: self._term(body))
         return terms.Let(name, bound, rest, position=at)
+
+    def _match(self, node: syntax.Match) -> Term:
+        subject, if_empty = self._terms((node.subject, node.if_empty))
+        (head, tail), otherwise = self._bind((node.head, node.tail), lambda: self._term(node.otherwise))
+        return terms.Match(subject, if_empty, head, tail, otherwise, position=node.position)
 
     def _bound_value(self, definition: syntax.Definition) -> Term:
         value = definition.bound

@@ -98,14 +98,12 @@ class _Parser:
 
 
 def _names_bound_by(entry: object) -> list[str]:
-    match entry:
-        case syntax.Definition(pattern):
-            return syntax.bound_names(pattern)
-        case syntax.Pattern():
-            return syntax.bound_names(entry)
-        case [syntax.Pattern(), *_]:
-            return [name for each in entry for name in syntax.bound_names(each)]
-    return []
+    if isinstance(entry, syntax.Definition):
+        entry = entry.pattern
+    patterns = entry if isinstance(entry, list) and isinstance(entry[0], syntax.Pattern) else [entry]
+    return [
+        name for each in patterns if isinstance(each, syntax.Pattern) for name in syntax.bound_names(each)
+    ]
 
 
 class _NoLexer(Lexer):

@@ -66,6 +66,7 @@ _FOREIGN = {
     "~": "Draw with `let x = sample d in ...`, and observe with `observe(x, d)`.",
     '"': "A quotation must close on the line where it opens.",
     "'": "The name of a file or an input goes in double quotes.",
+    "\x1b": "The text holds a terminal's colour codes.",
     "\0": "This does not look like a text file.",
 }
 CLOSERS = {"(": ")", "(|": "|)", "[": "]", "{": "}"}
@@ -114,7 +115,8 @@ def _next(text: str, offset: int, position: Position) -> tuple[str, str]:
     if word == "(*":
         raise Unfinished("this comment is never closed", position, "End it with `*)`.")
     shown = f"`{word}`" if word.isascii() and word.isprintable() else _character_name(word)
-    raise Mistake(f"unexpected {shown}", position, _FOREIGN.get(word, ""))
+    otherwise = "" if word.isascii() else "If your editor shows something else here, save the file as UTF-8."
+    raise Mistake(f"unexpected {shown}", position, _FOREIGN.get(word, otherwise))
 
 
 def _character_name(character: str) -> str:

@@ -9,10 +9,8 @@ from spcf.errors import ProgramError
 from spcf.grammar import KEYWORDS, builtin_names, require_data_result, show
 from tests.grammar.helpers import EXAMPLES, check
 
-SYMBOLS = (
-    r'( ) (| |) [ ] { } , ; : . | = -> \ + - * / ^ :: < <= == (* *) " @ # () [] [0] .k _ or 1 .5 é'.split()
-)
-WORDS = [SYMBOLS, sorted(KEYWORDS), sorted(builtin_names())]
+SYMBOLS = r'( ) (| |) [ ] { } , ; : . | = -> \ + - * / ^ :: < <= == (* *) " @ # () [] [0] .k _ or 1 .5 é'
+WORDS = [SYMBOLS.split(), sorted(KEYWORDS), sorted(builtin_names())]
 
 
 def mutate(rng, pieces):

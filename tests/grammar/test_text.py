@@ -16,6 +16,10 @@ def test_however_it_was_saved(encoding, line_end):
     assert decode(TEXT.replace("\n", line_end).encode(encoding)) == TEXT
 
 
+def test_a_legacy_line_leaves_the_others_as_utf8():
+    assert decode("# café\n".encode("cp1252") + "λx. x".encode()) == "# café\nλx. x"
+
+
 def test_a_big_endian_mark():
     assert decode(codecs.BOM_UTF16_BE + TEXT.encode("utf-16-be")) == TEXT
 
