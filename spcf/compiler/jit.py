@@ -4,10 +4,19 @@ from functools import cache
 
 from llvmlite import binding
 
-from spcf.compiler.llvm import Code, Target
+from spcf.compiler.llvm import Code, Module, Target
 
 # Optimisation takes time that grows faster than the code. Past this many instructions it is mostly skipped.
 _HUGE = 30_000
+_TIDYING = (
+    "always_inliner",
+    "global_dead_code_eliminate",
+    "sroa",
+    "simplify_cfg",
+    "instruction_combine",
+    "loop_rotate",
+    "simplify_cfg",
+)
 
 
 @cache
@@ -36,7 +45,7 @@ class MachineCode:
         parsed.triple, parsed.data_layout = machine.triple, str(machine.target_data)
         parsed.verify()
         if not huge:
-            _optimise(parsed, machine)
+            _optimise(parsed, machine, module)
         for name, address in module.symbols.items():
             binding.add_symbol(name, address)
         self._engine = binding.create_mcjit_compiler(parsed, machine)
@@ -48,9 +57,16 @@ class MachineCode:
             engine.close()  # before the context that its module lives in
 
 
-def _optimise(module: binding.ModuleRef, machine: binding.TargetMachine) -> None:
+def _optimise(module: binding.ModuleRef, machine: binding.TargetMachine, source: Module) -> None:
+    """Tidy every function, and simplify those that come from the program. Inlining has been done."""
     options = binding.create_pipeline_tuning_options(speed_level=2)
-    options.loop_vectorization = options.slp_vectorization = False  # kernels are written as vectors
-    options.loop_unrolling = options.loop_interleaving = False
-    builder = binding.create_pass_builder(machine, options)
-    builder.getModulePassManager().run(module, builder)
+    options.loop_unrolling = False
+    tidying = binding.create_new_module_pass_manager()
+    for name in _TIDYING:
+        getattr(tidying, f"add_{name}_pass")()
+    tidying.run(module, binding.create_pass_builder(machine, options))
+    thorough = {function.name for function in source.functions if function.is_from_program}
+    for function in module.functions:
+        if function.name in thorough:
+            builder = binding.create_pass_builder(machine, options)
+            builder.getFunctionPassManager().run(function, builder)

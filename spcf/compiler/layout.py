@@ -68,15 +68,17 @@ class Columns(Struct):
 
 
 @struct
-class Edge(Struct):
-    """An entry of the tape: `*target += *source * partial`.
+class TapeEntry(Struct):
+    """`*first += *source * by_first`, and likewise for `second` unless that is null.
 
-    If `target` is null, the entry calls the function whose address is in `partial` on `source` instead.
+    If `first` is null, the entry calls the function at `second` on `source` instead.
     """
 
     source: Address
-    target: Address
-    partial: float
+    first: Address
+    by_first: float
+    second: Address
+    by_second: float
     adjoint: float  # where `source` may point
 
 
@@ -85,7 +87,7 @@ class RowCache(Struct):
     """Recent rows of densities of mixture components. An index by hash, and then the rows, follow it."""
 
     stride: int  # from one row's `CachedRow` to the next, in bytes
-    size: int  # of the rows in use, in bytes
+    size: int  # the rows in use
     hand: int  # where the search for a row to replace goes on from
 
 

@@ -15,9 +15,16 @@ from typing import Any, TypeAlias
 
 from spcf.seam.structs import fields
 
-BIT, BYTE, INT, DOUBLE, POINTER = "i1", "i8", "i64", "double", "ptr"
+BIT, BYTE, SHORT, INT, DOUBLE, POINTER = "i1", "i8", "i16", "i64", "double", "ptr"
 Operand: TypeAlias = "Value | float"
-_FOLDED = {"add": operator.add, "sub": operator.sub, "mul": operator.mul, "or": operator.or_}
+_ALIGNMENT = {BIT: 1, BYTE: 1, SHORT: 2}
+_FOLDED = {
+    "add": operator.add,
+    "sub": operator.sub,
+    "mul": operator.mul,
+    "and": operator.and_,
+    "or": operator.or_,
+}
 
 
 def vector_of(type: str, lanes: int) -> str:
@@ -154,13 +161,12 @@ class Value:
         return self.cast("ptrtoint" if self.type == POINTER else "bitcast", INT)
 
     def load(self, type: str, *, invariant: bool = False) -> Value:
-        alignment = 1 if type in (BIT, BYTE) else 8
         return self.code.emit(
-            type, f"load {type}, {self}, align {alignment}" + invariant * ", !invariant.load !0"
+            type, f"load {type}, {self}, align {_ALIGNMENT.get(type, 8)}" + invariant * ", !invariant.load !0"
         )
 
     def store(self, value: Value) -> None:
-        self.code.do(f"store {value}, {self}, align {1 if value.type in (BIT, BYTE) else 8}")
+        self.code.do(f"store {value}, {self}, align {_ALIGNMENT.get(value.type, 8)}")
 
     def increase(self, amount: Value) -> None:
         self.store(self.load(amount.type) + amount)
@@ -173,6 +179,11 @@ class Value:
 
     def any(self) -> Value:
         return self if self.lanes == 1 else self.code.intrinsic("vector.reduce.or", self, result=BIT)
+
+    def first_set(self) -> Value:
+        """The number of the first lane that is true."""
+        bits = self.code.emit(f"i{self.lanes}", f"bitcast {self} to i{self.lanes}").cast("zext", INT)
+        return self.code.call_external("llvm.cttz.i64", [bits, self.code.value(1, BIT)], INT)[0]
 
     def fold(self, combine: Callable[[Value, Value], Value]) -> Value:
         """Combine the lanes pairwise, in a fixed order."""
@@ -239,14 +250,17 @@ class Code:
     ) -> None:
         self.module, self.name, self.results, self.attributes = module, name, tuple(results), attributes
         self.parameters = [Value(self, type, f"%p{index}") for index, type in enumerate(parameters)]
-        self.linkage = "internal"
+        self.linkage, self.convention = "internal", ""
+        self.is_from_program = False  # and so in need of more optimisation than a kernel
         self.lines: list[str] = []
         self._locals: list[str] = []
         self._names = 0
 
     def __str__(self) -> str:
         parameters = ", ".join(map(str, self.parameters))
-        heading = f"define {self.linkage} {_returned(self.results)} @{self.name}({parameters})"
+        heading = (
+            f"define {self.linkage} {self.convention} {_returned(self.results)} @{self.name}({parameters})"
+        )
         return "\n".join([f"{heading} #0 {self.attributes} {{", *self._locals, *self.lines, "unreachable }"])
 
     def _fresh(self) -> int:
@@ -306,12 +320,19 @@ class Code:
 
     def call(self, function: Code, *arguments: Operand, attributes: str = "") -> list[Value]:
         values = [self.value(given, p.type) for given, p in zip(arguments, function.parameters, strict=True)]
-        return self.call_address(self.address_of(function), values, function.results, attributes)
+        return self.call_address(
+            self.address_of(function), values, function.results, attributes, function.convention
+        )
 
     def call_address(
-        self, address: Value, arguments: Sequence[Value], results: Sequence[str], attributes: str = ""
+        self,
+        address: Value,
+        arguments: Sequence[Value],
+        results: Sequence[str],
+        attributes: str = "",
+        convention: str = "",
     ) -> list[Value]:
-        call = f"call {_returned(results)} {address.text}({', '.join(map(str, arguments))}) {attributes}"
+        call = f"call {convention} {_returned(results)} {address.text}({', '.join(map(str, arguments))}) {attributes}"
         if not results:
             self.do(call)
             return []
@@ -427,6 +448,10 @@ class Module:
                 '!0 = !{}\n!1 = !{!"branch_weights", i32 1, i32 2000}',
             ]
         )
+
+    @property
+    def functions(self) -> list[Code]:
+        return list(self._functions.values())
 
     @property
     def size(self) -> int:

@@ -9,20 +9,33 @@ from spcf.compiler.codegen import distributions, mixtures, scalars
 from spcf.compiler.codegen.broadcasting import Argument, elementwise, rank_of, reals, sum_items
 from spcf.compiler.codegen.frame import Frame
 from spcf.compiler.codegen.kernels import Elementwise
-from spcf.compiler.codegen.lists import Array, flattened, new_array
+from spcf.compiler.codegen.lists import Array, flattened
 from spcf.compiler.codegen.plan import Slot
 from spcf.compiler.codegen.scalars import Bindings
 from spcf.compiler.codegen.tape import Real, chain, product
 from spcf.compiler.codegen.values import Leaf, List, Object, Variables, outlined
-from spcf.compiler.codegen.vectors import as_index, log_sum_exp
+from spcf.compiler.codegen.vectors import as_index
 from spcf.compiler.llvm import Value
-from spcf.grammar.types import REAL, VECTOR, DistributionType
-from spcf.primitives import FAMILIES, SIMPLEX_TOLERANCE, ZERO, Cause, Condition, Family, variable
+from spcf.grammar.types import REAL, DistributionType
+from spcf.primitives import (
+    FAMILIES,
+    SCALARS,
+    SIMPLEX_TOLERANCE,
+    ZERO,
+    Cause,
+    Condition,
+    Family,
+    substitute,
+    variable,
+)
 from spcf.primitives.elementary import is_number, lgamma, log
 from spcf.primitives.formula import select
 
 _X, _Y = variable("x"), variable("y")
 _IS_NUMBER = Condition(is_number(_X), Cause.NAN_POINT)
+_ONE_MORE_COMPONENT = substitute(
+    SCALARS["logaddexp"].value, {"y": log(variable("weight")) + variable("density")}
+)
 _FLAT = FAMILIES["normal"]._replace(parameters=(), log_kernel=ZERO, log_normaliser=ZERO)
 _BY_FORMULA = {**FAMILIES, "flat": _FLAT, "half_flat": _FLAT._replace(support=(_X >= 0,))}
 
@@ -76,15 +89,17 @@ class Densities:
 
     def _mixture_in_logs(self, point: Leaf, weights: Array, components: Array) -> Real:
         frame, code = self.frame, self.frame.code
-        terms = new_array(frame, VECTOR, weights.length, active=frame.mode.tape)
-        with code.count(weights.length) as index:
-            frame.work(costs.of_formula(log(_X)))
-            weight = weights.real(frame, index)
-            terms.put(frame, index, [scalars.number(frame, -math.inf)])
-            with code.when(weight.value > 0):
-                density = self._unknown(point, distributions.component(frame, components, index))
-                terms.put(frame, index, [Bindings(frame, {"x": weight, "y": density}).real(log(_X) + _Y)])
-        return log_sum_exp(frame, terms)
+        total = Variables(frame, [Slot(REAL, frame.mode.tape)])
+        total.assign([scalars.number(frame, -math.inf)])
+        with code.count(weights.length) as index, code.when((weight := weights.real(frame, index)).value > 0):
+            frame.work(costs.of_formula(_ONE_MORE_COMPONENT))
+            density = self._unknown(point, distributions.component(frame, components, index))
+            named = {"x": reals(total.read())[0], "weight": weight, "density": density}
+            total.assign([Bindings(frame, named).real(_ONE_MORE_COMPONENT, remember=False)])
+        (result,) = reals(total.read())
+        return chain(
+            frame, result.value, [(result, (code.intrinsic("fabs", result.value) < math.inf).to_double())]
+        )
 
 
 def _by_formula(frame: Frame, family: Family, arguments: Sequence[Argument]) -> Real:
@@ -100,7 +115,7 @@ def _by_formula(frame: Frame, family: Family, arguments: Sequence[Argument]) -> 
         if frame.mode.boundaries:
             for test in family.support:
                 bindings.test(test)
-        return bindings.real(mixtures.on_support(family, family.log_density))
+        return bindings.real(mixtures.on_support(family, family.log_density), remember=False)
     is_shared = family.log_normaliser.variables <= singles.keys()
     formula = mixtures.on_support(family, family.log_kernel if is_shared else family.log_density)
     terms = elementwise(frame, formula, names, arguments, _IS_NUMBER)

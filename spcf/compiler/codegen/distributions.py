@@ -1,4 +1,4 @@
-"""Distributions as run-time values, which are a tag and parameters, and the checks made when they are made."""
+"""Distributions as run-time values, which are a tag and parameters, and the checks on making them."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -22,13 +22,13 @@ def make(frame: Frame, form: Form, parameters: Sequence[Leaf]) -> Object:
     return Object(form.type, frame.mode.tape, box(frame, tag, parameters, _slots(frame, form)))
 
 
-def cases(frame: Frame, distribution: Object) -> Iterator[tuple[Form, list[Leaf]]]:
+def cases(frame: Frame, distribution: Object) -> Iterator[tuple[Form, list[Argument]]]:
     """The code written for each form that is yielded runs only if `distribution` has that form."""
     tag = distribution.address.load(INT)
     for number, form in enumerate(frame.plan.forms.keys):
         if form.type == distribution.type:
             with frame.code.when(tag.equals(number)):
-                yield form, unbox(distribution.address, _slots(frame, form))
+                yield form, validated(unbox(distribution.address, _slots(frame, form)))
 
 
 def component(frame: Frame, components: Array, index: Operand) -> Object:
@@ -43,6 +43,7 @@ def validate(frame: Frame, family: str, parameters: Sequence[Argument]) -> None:
             _validate_weights(frame, weights)
         case "mixture", [List() as weights, List() as components]:
             frame.require(weights.length.equals(components.length), Cause.MIXTURE_LENGTHS)
+            flattened(frame, components)
             _validate_weights(frame, weights)
         case "dirichlet", [List() as alphas]:
             frame.require(alphas.length > 0, Cause.BAD_CONCENTRATIONS)
@@ -50,6 +51,11 @@ def validate(frame: Frame, family: str, parameters: Sequence[Argument]) -> None:
             Elementwise.of(frame, ZERO, {"x": flattened(frame, alphas)}, is_valid).check(frame)
         case _ if family in FAMILIES:
             broadcasting.validate(frame, FAMILIES[family], parameters)
+
+
+def validated(parameters: Sequence[Argument]) -> list[Argument]:
+    """`validate` has flattened the lists among a distribution's parameters."""
+    return [replace(item, is_flat=True) if isinstance(item, List) else item for item in parameters]
 
 
 def mass_of(frame: Frame, weights: Array, *checks: Condition) -> Value:

@@ -3,9 +3,10 @@
 import math
 from collections.abc import Sequence
 
-from spcf.compiler.llvm import DOUBLE, INT, Operand, Value
+from spcf.compiler.llvm import DOUBLE, Operand, Value
 
 _LN2_HIGH, _LN2_LOW = 6.93147180369123816490e-01, 1.90821492927058770002e-10  # the first ends in zero bits
+LOG2_E = math.log2(math.e)
 _ROUNDER = 1.5 * 2**52  # adding it leaves the nearest integer in the low bits
 _FRACTION, _BIAS = 52, 1023
 _ONE = _BIAS << _FRACTION
@@ -26,6 +27,20 @@ _EXP = (
     2.7620088445409746e-07,
     2.510038549551032e-08,
 )
+# 2ʳ for |r| <= 1/2, likewise.
+_EXP2 = (
+    1.0,
+    0.69314718055995,
+    0.24022650695910097,
+    0.05550410866444772,
+    0.009618129107606888,
+    0.0013333558230164974,
+    0.0001540353044173605,
+    1.5252657260200837e-05,
+    1.321544258792169e-06,
+    1.0208690299958306e-07,
+    7.072585949269223e-09,
+)
 # (atanh s - s) / s³, in s², for |s| <= 3 - 2√2.
 _ATANH = tuple(1 / n for n in range(3, 23, 2))
 
@@ -35,17 +50,19 @@ def multiply_add(left: Value, right: Operand, addend: Operand) -> Value:
 
 
 def exp(x: Value) -> Value:
-    reduced, rounded = _reduce(_clamp(x, -746.0, 710.0))
-    half = (
-        rounded - _ROUNDER
-    ) * 0.5 + _ROUNDER  # two factors, since 2ⁿ may be out of range when exp x is not
+    x = _clamp(x, -746.0, 710.0)
+    rounded = multiply_add(x, LOG2_E, _ROUNDER)
+    n = rounded - _ROUNDER
+    reduced = _polynomial(multiply_add(n, -_LN2_LOW, multiply_add(n, -_LN2_HIGH, x)), _EXP)
+    half = n * 0.5 + _ROUNDER  # two factors, since 2ⁿ may be out of range when exp x is not
     return reduced * _power_of_two(half) * _power_of_two(rounded - half + _ROUNDER)
 
 
-def exp_of_moderate(x: Value) -> Value:
-    """Like `exp`, but it may be 0 below 1e-307 and infinite above 1e308."""
-    reduced, rounded = _reduce(_clamp(x, -709.0, 710.0))
-    return reduced * _power_of_two(rounded)
+def exp2_of_moderate(x: Value) -> Value:
+    """2ˣ, which may be 0 below 1e-307 and infinite above 1e308."""
+    x = _clamp(x, -1023.0, 1024.0)
+    rounded = x + _ROUNDER
+    return _polynomial(x - (rounded - _ROUNDER), _EXP2) * _power_of_two(rounded)
 
 
 def log(x: Value) -> Value:
@@ -79,20 +96,12 @@ def _clamp(x: Value, lowest: float, highest: float) -> Value:
     return (x > highest).select(highest, x)
 
 
-def _reduce(x: Value) -> tuple[Value, Value]:
-    """exp x as the first result times 2ⁿ, where the second is n + `_ROUNDER`."""
-    rounded = multiply_add(x, math.log2(math.e), _ROUNDER)
-    n = rounded - _ROUNDER
-    return _polynomial(multiply_add(n, -_LN2_LOW, multiply_add(n, -_LN2_HIGH, x)), _EXP), rounded
-
-
 def _power_of_two(rounded: Value) -> Value:
     return ((rounded.bits() << _FRACTION) + _ONE).cast("bitcast", DOUBLE)
 
 
 def _whole_to_double(whole: Value) -> Value:
     """For small nonnegative integers: not every processor converts vectors of them."""
-    assert whole.element == INT
     return (whole | (_BIAS + _FRACTION) << _FRACTION).cast("bitcast", DOUBLE) - 2.0**_FRACTION
 
 

@@ -25,7 +25,7 @@ _MOST_UNROLLED_SITES = 16
 
 def entry_point(plan: Plan, needs: Needs) -> Code:
     def write(code: Code) -> None:
-        code.linkage = "external"
+        code.linkage, code.is_from_program = "external", True
         run = Fields(code.parameters[0], Run)
 
         def answer(variant: Variant) -> None:
@@ -56,7 +56,7 @@ def _refuse(code: Code, run: Fields) -> None:
 
 
 def _start(plan: Plan, variant: Variant, code: Code, run: Fields) -> None:
-    attributes = "noinline" if variant != Variant() else ""
+    attributes = "alwaysinline" if variant == Variant() and not plan.own_stack else "noinline"
     function = plan.module.function(
         "run",
         [POINTER, POINTER],
@@ -80,6 +80,7 @@ def _start(plan: Plan, variant: Variant, code: Code, run: Fields) -> None:
 
 
 def _run(plan: Plan, variant: Variant, code: Code) -> None:
+    code.is_from_program = True  # once `main` has been inlined
     context, run = Fields(code.parameters[0], Context), Fields(code.parameters[1], Run)
     with code.loop() as done:
         _rewind(plan, code, run)
@@ -94,18 +95,23 @@ def _run(plan: Plan, variant: Variant, code: Code) -> None:
         code.jump_if(_bits(context["halt"], 0, STATUS_BITS).differs(Halt.MOVED), done)
 
     run["steps"] = steps = context["granted"] - context["fuel"]
-    halt = code.cell(context["halt"])
-    with code.when((halt.value.equals(0)) & (steps > run["step_limit"]), rarely=True):
-        halt.value = place_code(plan.unit.main.position) | Status.OVER_STEPS
-    run["status"] = status = _bits(halt.value, 0, STATUS_BITS)
-    run["log_weight"] = (status <= Status.PAUSED).select(context["log_weight"], -math.inf)
-    run["cause"] = _bits(halt.value, STATUS_BITS, CAUSE_BITS)
-    run["line"] = _bits(halt.value, STATUS_BITS + CAUSE_BITS, PLACE_BITS)
-    run["column"] = _bits(halt.value, STATUS_BITS + CAUSE_BITS + PLACE_BITS, PLACE_BITS)
+    run.update(status=Status.FINISHED, cause=0, line=0, column=0, log_weight=context["log_weight"])
+    with code.when(context["halt"].differs(0) | (steps > run["step_limit"]), rarely=True):
+        overran = place_code(plan.unit.main.position) | Status.OVER_STEPS
+        _report(run, context["halt"].differs(0).select(context["halt"], overran))
     if variant.tape:
-        with code.when(status <= Status.PAUSED):
-            tape.sweep(code, context.address)
+        with code.when(run["status"] <= Status.PAUSED):
+            sweep = plan.module.function("sweep", [POINTER, POINTER], [], tape.sweep, attributes="noinline")
+            code.call(sweep, context["tape"], context["arena_end"])
     code.ret(0)
+
+
+def _report(run: Fields, halt: Value) -> None:
+    run["status"] = status = _bits(halt, 0, STATUS_BITS)
+    run["log_weight"] = status.equals(Status.PAUSED).select(run["log_weight"], -math.inf)
+    run["cause"] = _bits(halt, STATUS_BITS, CAUSE_BITS)
+    run["line"] = _bits(halt, STATUS_BITS + CAUSE_BITS, PLACE_BITS)
+    run["column"] = _bits(halt, STATUS_BITS + CAUSE_BITS + PLACE_BITS, PLACE_BITS)
 
 
 def _rewind(plan: Plan, code: Code, run: Fields) -> None:

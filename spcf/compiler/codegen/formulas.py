@@ -54,14 +54,12 @@ class Evaluator:
 
     def hoist(self, formula: Formula) -> None:
         """Compute now the parts of `formula` whose variables all have values already."""
-        pending, seen = [formula], set()
-        while pending:
-            node = pending.pop()
-            if all(variable(name) in self._known for name in node.variables):
-                self(node)
-            elif node not in seen:
-                seen.add(node)
-                pending += node.operands
+        unknown = frozenset(name for name in formula.variables if variable(name) not in self._known)
+        for part in parts_without(formula, unknown):
+            self(part)
+
+    def assume(self, formula: Formula, value: Value) -> None:
+        self._known[formula] = value
 
     def __call__(self, formula: Formula) -> Value:
         if formula.is_constant:
@@ -99,6 +97,19 @@ class Evaluator:
             value = self._call(operation, [operand.lane(lane) for operand in operands])
             result.value = result.value.with_lane(lane, value)
         return result.value
+
+
+def parts_without(formula: Formula, names: frozenset[str]) -> list[Formula]:
+    """The largest parts of `formula` in which none of `names` occurs."""
+    parts, pending, seen = [], [formula], set()
+    while pending:
+        if (node := pending.pop()) not in seen:
+            seen.add(node)
+            if node.variables & names:
+                pending += node.operands
+            else:
+                parts.append(node)
+    return parts
 
 
 def with_constants(formula: Formula, values: Mapping[str, Value]) -> Formula:

@@ -10,8 +10,8 @@ from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import contextmanager
 
 from spcf.compiler.codegen.plan import Plan, Variant
-from spcf.compiler.layout import FUEL_SLICE, WORD, Context, halt_code
-from spcf.compiler.llvm import BIT, INT, POINTER, Code, Fields, Operand, Value
+from spcf.compiler.layout import BYTES_PER_STEP, FUEL_SLICE, WORD, Context, halt_code
+from spcf.compiler.llvm import INT, POINTER, Code, Fields, Operand, Value
 from spcf.seam.run import Run, Status
 
 LEADING = (POINTER, POINTER, INT)  # every function's first parameters: the context, the run, the depth left
@@ -66,17 +66,20 @@ class Frame:
     # Fuel.
 
     def charge(self, steps: Operand) -> None:
-        self.state["fuel"].value -= steps
+        if self.code.value(steps, INT).number != 0:
+            self.state["fuel"].value -= steps
 
     def poll(self) -> None:
         """Enforce the limits if the slice of fuel has run out. Every cycle in the code must do this."""
-        with self.code.when(self.state["fuel"].value < 0, rarely=True):
-            self._save(*_MEMORY)
-            refuel = self.plan.module.function(
-                "refuel", (POINTER, INT), (BIT,), _refuel, attributes="cold noinline"
+        code, fuel = self.code, self.state["fuel"]
+        with code.when(fuel.value < 0, rarely=True):
+            types = [POINTER, INT, INT, POINTER, POINTER]
+            refuel = code.module.function("refuel", types, [INT], _refuel, attributes="cold noinline")
+            tape = self.state["tape"].value
+            (fuel.value,) = code.call(
+                refuel, self.context.address, self.place, fuel.value, self.state["heap"].value, tape
             )
-            self.code.jump_if(~self.code.call(refuel, self.context.address, self.place)[0], self._leaving)
-            self._restore("fuel")
+            code.jump_if(fuel.value < 0, self._leaving, rarely=True)
 
     def work(self, steps: Operand) -> None:
         self.charge(steps)
@@ -103,7 +106,8 @@ class Frame:
 
     def allocate_array(self, size: Value) -> Value:
         """`size` bytes in whole cache lines, so that a kernel may write whole vectors."""
-        self.reserve(size)
+        if size.number is None or size.number > BYTES_PER_STEP // 4:
+            self.reserve(size)
         heap = self.state["heap"].value
         address = heap + (-heap.bits() & _LINE - 1)
         self.state["heap"].value = address + ((size + (_LINE - 1)) & -_LINE)
@@ -114,15 +118,9 @@ class Frame:
 
     # Calls.
 
-    def call(
-        self, callee: Value, arguments: Sequence[Value], results: Sequence[str], *, scores: bool
-    ) -> list[Value]:
-        shared = [name for name in self.state if name in _MEMORY or scores or self.mode.boundaries]
-        self._save(*shared)
-        values = self.code.call_address(
-            callee, [self.context.address, self.run.address, self.depth, *arguments], results
-        )
-        self._restore(*shared)
+    def call(self, callee: Value, arguments: Sequence[Value], results: Sequence[str]) -> list[Value]:
+        """Call one of the program's functions."""
+        values = self._call(callee, arguments, results, list(self.state))
         self.poll()
         return values
 
@@ -145,7 +143,19 @@ class Frame:
         function = self.plan.module.function(
             name, types, results, write, key=(key, self.mode), attributes="noinline"
         )
-        return self.call(self.code.address_of(function), [*arguments, self.place], results, scores=False)
+        shared = list(self.state if self.mode.boundaries else _MEMORY)  # a boundary may pause the run
+        values = self._call(self.code.address_of(function), [*arguments, self.place], results, shared)
+        self.code.jump_if(self.context["halt"].differs(0), self._leaving, rarely=True)
+        return values
+
+    def _call(
+        self, callee: Value, arguments: Sequence[Value], results: Sequence[str], shared: list[str]
+    ) -> list[Value]:
+        self._save(*shared)
+        leading = [self.context.address, self.run.address, self.depth]
+        values = self.code.call_address(callee, [*leading, *arguments], results)
+        self._restore(*shared)
+        return values
 
     def _save(self, *names: str) -> None:
         for name in names:
@@ -181,21 +191,21 @@ def call_on_stack(code: Code, stack: Value, keep_in: Value, function: Value, *ar
 
 
 def _refuel(code: Code) -> None:
-    """Grant another slice of fuel, or halt the run. Says whether it may go on."""
-    address, place = code.parameters
+    """Return another slice of fuel, or halt the run."""
+    code.convention = "preserve_allcc"  # so that the loops that may call this keep their registers
+    address, place, fuel, heap, tape = code.parameters
     context = Fields(address, Context)
     run = Fields(context["run"], Run)
     with code.when(context["halt"].differs(0)):
-        code.ret(False)
-    steps = context["granted"] - context["fuel"]
-    for test, status in [
-        (run["stop"], Status.INTERRUPTED),
-        (steps > run["step_limit"], Status.OVER_STEPS),
-        (context["tape"] - context["heap"] < context["slack"], Status.OVER_MEMORY),
-    ]:
-        with code.when(test):
-            context["halt"] = place | status
-            code.ret(False)
+        code.ret(-1)
+    steps = context["granted"] - fuel
+    status = code.value(Status.FINISHED, INT)
+    status = (tape - heap < context["slack"]).select(Status.OVER_MEMORY, status)
+    status = (steps > run["step_limit"]).select(Status.OVER_STEPS, status)
+    status = run["stop"].select(Status.INTERRUPTED, status)
+    with code.when(status.differs(Status.FINISHED)):
+        context.update(halt=place | status, fuel=fuel)
+        code.ret(-1)
     fuel = (run["step_limit"] - steps).min(FUEL_SLICE)
-    context.update(fuel=fuel, granted=steps + fuel)
-    code.ret(True)
+    context["granted"] = steps + fuel
+    code.ret(fuel)

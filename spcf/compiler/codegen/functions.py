@@ -46,6 +46,7 @@ def main_function(plan: Plan, variant: Variant) -> Code:
 
 class _Writer:
     def __init__(self, plan: Plan, variant: Variant, code: Code) -> None:
+        code.is_from_program = True
         self.frame = Frame(plan, variant, code, scores=True)
         self._plan, self._variant, self._code = plan, variant, code
         self._values: dict[ir.Atom, Argument] = {}
@@ -89,10 +90,10 @@ class _Writer:
             case ir.Normal(site, as_probability):
                 return [draws.normal(frame, site, as_probability=as_probability)]
             case ir.Draw(family, site):
-                return [draws.draw(frame, site, family, arguments)]
+                return [draws.draw(frame, site, family, distributions.validated(arguments))]
             case ir.Density(family):
                 densities = Densities(frame, is_latent=instruction.operands[0] in self._plan.active)
-                return [densities.at(arguments[0], family, arguments[1:])]
+                return [densities.at(arguments[0], family, distributions.validated(arguments[1:]))]
         return self._execute_on_leaves(instruction, _computed(arguments))
 
     def _execute_on_leaves(self, instruction: ir.Instruction, leaves: list[Leaf]) -> Sequence[Leaf]:
@@ -135,11 +136,11 @@ class _Writer:
             case ir.Loop(), _:
                 return self._loop(instruction, leaves)
             case ir.Repeat(loop), _:
-                variables, head = self._loops[loop]
+                variables, start = self._loops[loop]
                 variables.assign(leaves)
                 self.locate(loop.position)
                 frame.poll()
-                self._code.jump(head)
+                self._code.jump(start)
                 return Variables(frame, self._slots(instruction.results)).read()  # never reached
         raise AssertionError(instruction)
 
@@ -166,7 +167,7 @@ class _Writer:
         return self.run(body, variables.read())
 
     def _call(self, address: Value, words: Sequence[Value], results: Sequence[Slot]) -> list[Leaf]:
-        return from_words(self.frame.call(address, words, word_types(results), scores=True), results)
+        return from_words(self.frame.call(address, words, word_types(results)), results)
 
     def _direct_code(self, function: ir.Function) -> Value:
         variables = function.body.parameters + function.captured
@@ -244,7 +245,7 @@ class _Writer:
             if isinstance(atom, ir.Literal)
             else (address + WORD).load(INT, invariant=True)
         )
-        return List(atom.type, False, address.load(POINTER, invariant=True), length)
+        return List(atom.type, False, address.load(POINTER, invariant=True), length, is_flat=True)
 
     def _leaves(self, atoms: Iterable[ir.Atom]) -> list[Leaf]:
         return _computed([self._value(atom) for atom in atoms])

@@ -27,7 +27,8 @@ from spcf.primitives import ONE, ZERO, Cause, Condition, Formula, constant, deri
 from spcf.seam.run import Status
 
 
-class Step(NamedTuple):
+@dataclass(frozen=True)
+class Step:
     """One turn of a loop over vectors."""
 
     index: Value
@@ -51,11 +52,11 @@ def steps(code: Code, length: Value, lanes: int = 0) -> Iterator[Step]:
 class Total:
     """The sum of a formula over the elements. Given its `varying` variables, other factors come last."""
 
-    def __init__(self, code: Code, formula: Formula, varying: frozenset[str] | None) -> None:
+    def __init__(self, code: Code, formula: Formula, varying: frozenset[str] | None, lanes: int = 0) -> None:
         self._factors, self._term = ([], formula) if varying is None else factorise(formula, varying)
-        self._sums = code.cell(0.0, vector_of(DOUBLE, code.module.target.lanes))
+        self._sums = code.cell(0.0, vector_of(DOUBLE, lanes or code.module.target.lanes))
 
-    def add(self, evaluate: Evaluator, mask: Value, weights: Value | None = None) -> None:
+    def add(self, evaluate: Evaluator, mask: Value | None, weights: Value | None = None) -> None:
         term, sums = self._term, self._sums.value
         if weights is not None:
             more = multiply_add(weights, evaluate(term), sums)
@@ -63,10 +64,15 @@ class Total:
             more = multiply_add(evaluate(term.operands[0]), evaluate(term.operands[1]), sums)
         else:
             more = sums + evaluate(term)
-        self._sums.value = mask.select(more, sums)
+        self._sums.value = more if mask is None else mask.select(more, sums)
 
     def by_lane(self, evaluate: Evaluator) -> Value:
         return reduce(operator.mul, map(evaluate, self._factors), self._sums.value)
+
+    def scaled(self, evaluate: Evaluator, scale: float, plus: Value) -> Value:
+        """`scale * (sum + plus)`, lane by lane."""
+        factor = reduce(operator.mul, map(evaluate, self._factors), plus.code.value(scale))
+        return multiply_add(self._sums.value, factor, plus * scale)
 
     def result(self, evaluate: Evaluator) -> Value:
         """Of a derivative, or of what has only finite factors: a sum of zero stays zero."""
@@ -263,5 +269,4 @@ def _enforce(frame: Frame, step: Step, tests: Sequence[tuple[Value, int]]) -> No
         causes = code.value(0, bad.like(INT))
         for holds, cause in reversed(tests):
             causes = holds.select(causes, cause)
-        first = bad.select(code.lane_numbers(bad.lanes), bad.lanes).fold(Value.min)
-        frame.halt_if(failed, causes.lane(first) << STATUS_BITS | Status.OUT_OF_DOMAIN)
+        frame.halt_if(failed, causes.lane(bad.first_set()) << STATUS_BITS | Status.OUT_OF_DOMAIN)

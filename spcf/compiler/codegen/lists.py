@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from spcf.compiler import ir
 from spcf.compiler.codegen.frame import Frame
 from spcf.compiler.codegen.plan import Slot
-from spcf.compiler.codegen.tape import EDGE_BYTES, Real, connect
+from spcf.compiler.codegen.tape import ENTRY_BYTES, Real, connect
 from spcf.compiler.codegen.values import (
     Leaf,
     List,
@@ -23,7 +23,7 @@ from spcf.compiler.codegen.values import (
 )
 from spcf.compiler.layout import WORD, Node
 from spcf.compiler.llvm import BIT, BYTE, INT, Fields, Operand, Value
-from spcf.grammar.types import Type
+from spcf.grammar.types import REAL, ListType, TupleType, Type
 
 _NODE_BYTES = ctypes.sizeof(Node)
 _SHORT_WALK = 8
@@ -65,7 +65,7 @@ class Array:
     def as_list(self, frame: Frame) -> List:
         node = Fields(frame.allocate(_NODE_BYTES // WORD), Node)
         self.install(node)
-        return List(self.type, self.shadow is not None, node.address, self.length)
+        return List(self.type, self.shadow is not None, node.address, self.length, is_flat=True)
 
     def install(self, node: Fields) -> None:
         shadow = 0 if self.shadow is None else self.shadow
@@ -91,16 +91,12 @@ def clear(address: Value, size: Value) -> None:
 
 
 def make_list(frame: Frame, type: Type, length: int, leaves: Sequence[Leaf]) -> List:
-    code, active, size, width = (
-        frame.code,
-        frame.mode.tape,
-        length * item_bytes(type),
-        len(ir.item_leaves(type)),
-    )
-    start = frame.allocate(size // WORD * (1 + active))
-    array = Array(type, start, code.value(length, INT), code.value(size, INT) if active else None)
-    if array.shadow is not None:
-        clear(start + size, array.shadow)
+    size = frame.code.value(length * item_bytes(type), INT)
+    start = frame.allocate(length * item_bytes(type) // WORD * (1 + frame.mode.tape))
+    array = Array(type, start, frame.code.value(length, INT), size if frame.mode.tape else None)
+    if frame.mode.tape:
+        clear(start + size, size)
+    width = len(array.slots)
     for index in range(length):
         array.put(frame, index, leaves[index * width : (index + 1) * width])
     return array.as_list(frame)
@@ -116,6 +112,8 @@ def cons(frame: Frame, head: Sequence[Leaf], tail: List) -> List:
 
 
 def head_of(frame: Frame, items: List) -> list[Leaf]:
+    if items.is_flat:
+        return flattened(frame, items).get(frame, 0)
     node, slots = Fields(items.node, Node), items.item_slots
     end, width = node["end"], plain_width(slots)
     is_cell = end.equals(0)
@@ -127,7 +125,8 @@ def head_of(frame: Frame, items: List) -> list[Leaf]:
 
 
 def tail_of(items: List) -> List:
-    return replace(items, node=Fields(items.node, Node)["tail"], length=items.length - 1)
+    node = items.node if items.is_flat else Fields(items.node, Node)["tail"]
+    return replace(items, node=node, length=items.length - 1)
 
 
 @contextmanager
@@ -142,20 +141,23 @@ def each_item(frame: Frame, items: List) -> Iterator[tuple[Value, list[Leaf]]]:
 
 def flattened(frame: Frame, items: List) -> Array:
     node = Fields(items.node, Node)
-    with frame.code.when(node["end"].equals(0)):
-        _flatten(frame, items)
+    if not items.is_flat:
+        with frame.code.when(node["end"].equals(0)):
+            _copy(frame, items, items.node, backwards=False)
     start = node["end"] - items.length * item_bytes(items.type)
     return Array(items.type, start, items.length, node["shadow"] if items.active else None)
 
 
 def item_at(frame: Frame, items: List, index: Value) -> list[Leaf]:
     """Walk to the item, until walks from this cell have cost as much as flattening it would."""
+    if items.is_flat:
+        return flattened(frame, items).get(frame, index)
     code, first = frame.code, Fields(items.node, Node)
     node = code.cell(items.node)
     with code.when(first["end"].equals(0)):
         first["shadow"] = walked = first["shadow"] + index
         with code.when((index > _SHORT_WALK) & (walked > items.length)):
-            _flatten(frame, items)
+            _copy(frame, items, items.node, backwards=False)
         with code.count(first["end"].equals(0).select(index, 0)):
             node.value = Fields(node.value, Node)["tail"]
             frame.charge(1)
@@ -167,20 +169,32 @@ def is_input(frame: Frame, address: Value) -> Value:
     return (address - frame.context["image"]).below(frame.context["image_size"])
 
 
-def _flatten(frame: Frame, items: List) -> None:
+def reverse(frame: Frame, items: List) -> List:
+    node = frame.allocate(_NODE_BYTES // WORD)
+    _copy(frame, items, node, backwards=True)
+    return replace(items, node=node, is_flat=True)
+
+
+def _copy(frame: Frame, items: List, target: Value, *, backwards: bool) -> None:
+    """Make the node at `target` an array of `items`."""
+    has_adjoints = any(map(has_adjoint, items.item_slots))
+    type = items.type if has_adjoints else ListType(TupleType((REAL,) * plain_width(items.item_slots)))
+
     def write(inner: Frame) -> list[Value]:
-        cells = replace(items, node=inner.parameters[0], length=inner.parameters[1])
-        inner.work(4 + cells.length * 2)
-        array = new_array(inner, cells.type, cells.length, active=cells.active)
-        if cells.active:
-            inner.reserve(cells.length * (EDGE_BYTES * len(cells.item_slots)))
-        with each_item(inner, cells) as (index, item):
-            array.put(inner, index, item)
-        array.install(Fields(cells.node, Node))
+        node, length, target, backwards = inner.parameters
+        inner.work(4 + length * max(1, item_bytes(type) // WORD))
+        array = new_array(inner, type, length, active=has_adjoints)
+        if has_adjoints:
+            inner.reserve(length * (ENTRY_BYTES * len(array.slots)))
+        with each_item(inner, List(type, has_adjoints, node, length)) as (index, item):
+            array.put(inner, backwards.select(length - 1 - index, index), item)
+        array.install(Fields(target, Node))
         return []
 
-    with frame.in_mode(tape=items.active, boundaries=False):
-        frame.subroutine("flatten", items.type, [items.node, items.length], [], write)
+    with frame.in_mode(tape=has_adjoints, boundaries=False):
+        frame.subroutine(
+            "copy", type, [items.node, items.length, target, frame.code.value(backwards, BIT)], [], write
+        )
 
 
 def _load_item(frame: Frame, slots: Sequence[Slot], address: Value, shadow: Value | None) -> list[Leaf]:

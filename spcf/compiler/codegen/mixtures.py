@@ -14,15 +14,15 @@ from functools import reduce
 from spcf.compiler import costs, ir
 from spcf.compiler.codegen import distributions
 from spcf.compiler.codegen.broadcasting import Argument, Sum
-from spcf.compiler.codegen.elementary import exp_of_moderate, multiply_add, split_exponent
-from spcf.compiler.codegen.formulas import Evaluator
+from spcf.compiler.codegen.elementary import LOG2_E, exp2_of_moderate, multiply_add, split_exponent
+from spcf.compiler.codegen.formulas import Evaluator, parts_without
 from spcf.compiler.codegen.frame import Frame
-from spcf.compiler.codegen.kernels import Total, factorise, steps
+from spcf.compiler.codegen.kernels import Total, steps
 from spcf.compiler.codegen.lists import Array, flattened
-from spcf.compiler.codegen.row_cache import Rows, padded_bytes
+from spcf.compiler.codegen.row_cache import ROW_VECTORS, Rows, padded_bytes
 from spcf.compiler.codegen.scalars import Bindings, unchecked
-from spcf.compiler.codegen.tape import EDGE_BYTES, Real, connect, new_adjoint
-from spcf.compiler.codegen.values import Leaf, List, Object
+from spcf.compiler.codegen.tape import ENTRY_BYTES, Real, connect, new_adjoint
+from spcf.compiler.codegen.values import List, Object, load_words, store_words
 from spcf.compiler.codegen.vectors import ByColumn, by_column
 from spcf.compiler.layout import WORD
 from spcf.compiler.llvm import BIT, DOUBLE, INT, POINTER, Value, vector_of
@@ -89,8 +89,8 @@ class _Component:
 
 
 def _cases(frame: Frame, distribution: Object) -> Iterator[_Component]:
-    def items(parameter: Leaf) -> Real | Array:
-        assert not isinstance(parameter, Object)
+    def items(parameter: Argument) -> Real | Array:
+        assert isinstance(parameter, Real | List)
         return flattened(frame, parameter) if isinstance(parameter, List) else parameter
 
     for form, parameters in distributions.cases(frame, distribution):
@@ -138,36 +138,30 @@ def _find_rows(frame: Frame, data: ByColumn, components: Array) -> Value:
 
 
 def _fill(frame: Frame, component: _Component, data: ByColumn, row: Value) -> None:
-    code, family, height = frame.code, component.family, data.first.length
-    factors, term = factorise(on_support(family, family.log_kernel), _POINT | component.arrays.keys())
-    shared = Evaluator(
-        code, {n: p.value for n, p in component.parameters.items() if isinstance(p, Real)}, frame
-    )
-    factor = reduce(operator.mul, map(shared, factors), code.value(1.0))
-    normaliser = code.cell(0.0)
-    for formula in (term, family.log_normaliser):
+    code, family, arrays = frame.code, component.family, component.arrays
+    kernel, varying = on_support(family, family.log_kernel), _POINT.union(arrays)
+    singles = {name: real.value for name, real in component.parameters.items() if isinstance(real, Real)}
+    shared, normaliser = Evaluator(code, singles, frame), code.cell(0.0)
+    for formula in (kernel, family.log_normaliser):
         shared.hoist(formula)
+
+    # What depends on the column but not on the point is computed first, so that the sums stay in registers.
+    parts = [part for part in parts_without(kernel, _POINT) if part.variables & varying]
+    table = frame.allocate_array(data.width * (WORD * len(parts)))
     with code.count(data.width) as column:
-        scalars = shared.extended(
-            {name: array.real(frame, column).value for name, array in component.arrays.items()}
-        )
-        normaliser.value += scalars(family.log_normaliser)
-        scalars.hoist(term)
-        start = data.column(column).start
-        with steps(code, height) as step:
-            evaluate, so_far = (
-                scalars.extended({"x": step.load(start)}, step.live),
-                (column > 0).select(step.load(row), 0.0),
-            )
-            is_product = term.operation == "mul"
-            step.store(
-                row,
-                multiply_add(*map(evaluate, term.operands), so_far)
-                if is_product
-                else so_far + evaluate(term),
-            )
-    with steps(code, height, 2 * frame.lanes) as step:
-        step.store(row, exp_of_moderate(multiply_add(step.load(row), factor, normaliser.value)))
+        evaluate = shared.extended({name: array.real(frame, column).value for name, array in arrays.items()})
+        normaliser.value += evaluate(family.log_normaliser)
+        store_words(table + column * (WORD * len(parts)), [evaluate(part).to_double() for part in parts])
+
+    with steps(code, data.first.length, ROW_VECTORS * frame.lanes) as step:
+        total = Total(code, kernel, varying, step.mask.lanes)
+        with code.count(data.width) as column:
+            evaluate = shared.extended({"x": step.load(data.column(column).start)}, step.live)
+            stored = load_words(table + column * (WORD * len(parts)), [DOUBLE] * len(parts))
+            for part, value in zip(parts, stored, strict=True):
+                evaluate.assume(part, value.differs(0) if part.is_boolean else value)
+            total.add(evaluate, None)
+        step.store(row, exp2_of_moderate(total.scaled(shared, LOG2_E, plus=normaliser.value)))
 
 
 def _combine(frame: Frame, *words: Value) -> tuple[Value, Value]:
@@ -179,7 +173,7 @@ def _combine(frame: Frame, *words: Value) -> tuple[Value, Value]:
     def write(frame: Frame) -> Sequence[Value]:
         code, lanes, (rows, weights, count, height, least, shares) = (
             frame.code,
-            4 * frame.lanes,
+            ROW_VECTORS * frame.lanes,
             frame.parameters,
         )
         mantissas, exponents = code.cell(1.0, vector_of(DOUBLE, lanes)), code.cell(0, vector_of(INT, lanes))
@@ -214,13 +208,14 @@ def _differentiate(
     totals: Value,
 ) -> None:
     code, height = frame.code, data.first.length
-    inverses, shares = frame.allocate_array(height * WORD), frame.allocate_array(height * WORD)
-    frame.reserve(weights.length * (data.width * _MOST_PARAMETERS + 1) * EDGE_BYTES)
-    with steps(code, height) as step:
+    lanes, size = 2 * frame.lanes, padded_bytes(frame, height)
+    inverses, shares = frame.allocate_array(size), frame.allocate_array(size)
+    frame.reserve(weights.length * (data.width * _MOST_PARAMETERS + 1) * ENTRY_BYTES)
+    with steps(code, height, lanes) as step:
         step.store(inverses, (step.load(totals) > 0).select(1.0 / step.load(totals), 0.0))
     with code.count(weights.length) as index, code.when((weight := weights.real(frame, index)).value > 0):
-        row, sums = (rows + index * WORD).load(POINTER), code.cell(0.0, vector_of(DOUBLE, frame.lanes))
-        with steps(code, height) as step:
+        row, sums = (rows + index * WORD).load(POINTER), code.cell(0.0, vector_of(DOUBLE, lanes))
+        with steps(code, height, lanes) as step:
             step.store(
                 shares, share := (step.load(inverses) > 0).select(step.load(row) * step.load(inverses), 0.0)
             )
@@ -241,15 +236,15 @@ def _kernel_slopes(
     frame: Frame, family: Family, parameters: dict[str, Real], points: Array, shares: Value
 ) -> list[tuple[Real, Value]]:
     """Each active parameter, with the sum over `points` of the kernel's derivative times the point's share."""
-    code = frame.code
+    code, lanes = frame.code, 2 * frame.lanes
     slopes = {name: derivative(family.log_kernel, name) for name, real in parameters.items() if real.terms}
-    totals = {name: Total(code, slope, _POINT) for name, slope in slopes.items() if slope is not ZERO}
+    totals = {name: Total(code, slope, _POINT, lanes) for name, slope in slopes.items() if slope is not ZERO}
     if not totals:
         return []
     scalars = Evaluator(code, {name: real.value for name, real in parameters.items()}, frame)
     for slope in slopes.values():
         scalars.hoist(slope)
-    with steps(code, points.length) as step:
+    with steps(code, points.length, lanes) as step:
         evaluate, share = scalars.extended({"x": step.load(points.start)}, step.live), step.load(shares)
         for total in totals.values():
             total.add(evaluate, share > 0, share)

@@ -10,21 +10,21 @@ from collections.abc import Callable, Sequence
 
 from spcf.compiler.codegen.formulas import digest
 from spcf.compiler.codegen.frame import Frame
-from spcf.compiler.codegen.lists import Array, clear, is_input
+from spcf.compiler.codegen.lists import Array, is_input
 from spcf.compiler.codegen.tape import Real
 from spcf.compiler.codegen.vectors import ByColumn
 from spcf.compiler.layout import WORD, CachedRow, RowCache
-from spcf.compiler.llvm import INT, Cell, Fields, Value
+from spcf.compiler.llvm import INT, SHORT, Cell, Fields, Value
 
-_INDEX_BITS = 14
-_HEADING_BYTES, _INDEX_BYTES, _ROWS_BYTES = 64, WORD << _INDEX_BITS, 64 << 20
+ROW_VECTORS = 4  # taken at a time, to keep the processor's pipelines full
+_INDEX_BITS = 12
+_HEADING_BYTES, _INDEX_BYTES, _ROWS_BYTES = 64, 2 << _INDEX_BITS, 64 << 20
 _MOST_ROWS = 1024
 _KEY_START = ctypes.sizeof(CachedRow)
 
 
 def padded_bytes(frame: Frame, height: Value) -> Value:
-    """Room for a row, whose loops take four vectors at a time."""
-    return ((height + (4 * frame.lanes - 1)) & -4 * frame.lanes) * WORD
+    return ((height + (ROW_VECTORS * frame.lanes - 1)) & -ROW_VECTORS * frame.lanes) * WORD
 
 
 class Rows:
@@ -45,7 +45,6 @@ class Rows:
         self._is_usable = is_input(frame, data.first.start) & (stride < _ROWS_BYTES // 8)
         with frame.code.when(self._is_usable & (stride > cache["stride"]), rarely=True):
             cache.update(stride=stride, size=0, hand=0)
-            clear(self._index, frame.code.value(_INDEX_BYTES, INT))
         self._salt = digest([data.first.start.bits(), data.first.length])
 
     def find(self, tag: int, parameters: Sequence[Real | Array], fill: Callable[[Value], None]) -> Value:
@@ -56,11 +55,11 @@ class Rows:
         with code.when(self._is_usable):
             hashed = code.cell(self._salt)
             self._each_word(tag, parameters, lambda _, word: _mix(hashed, word))
-            link = self._index + (hashed.value >> 64 - _INDEX_BITS) * WORD
+            link = self._index + (hashed.value >> 64 - _INDEX_BITS) * 2
             self._look_up(link, tag, parameters, row, done)
-            offset = self._vacancy(missing)
-            link.store(offset)
-            entry = self._entry(offset)
+            number = self._vacancy(missing)
+            link.store(number.cast("trunc", SHORT))
+            entry = self._entry(number)
             entry.update(last_run=frame.context["runs"], **self._identity())
             self._each_word(tag, parameters, lambda at, word: (entry.address + at).store(word))
             row.value = entry.address + self._key_bytes
@@ -72,9 +71,9 @@ class Rows:
     def _look_up(
         self, link: Value, tag: int, parameters: Sequence[Real | Array], row: Cell, found: str
     ) -> None:
-        code, offset, missing = self._frame.code, link.load(INT), self._frame.code.label()
-        entry = self._entry(offset)
-        code.jump_if(offset >= self._cache["size"], missing)
+        code, number, missing = self._frame.code, link.load(SHORT).cast("zext", INT), self._frame.code.label()
+        entry = self._entry(number)
+        code.jump_if(number >= self._cache["size"], missing)
         for name, value in self._identity().items():
             code.jump_if(entry[name].differs(value), missing)
         self._each_word(
@@ -87,21 +86,18 @@ class Rows:
         code.start(missing)
 
     def _vacancy(self, full: str) -> Value:
-        """The offset of a row that neither this run nor the last has used, or else of a new one."""
-        code, cache, stride = self._frame.code, self._cache, self._cache["stride"]
-        offset, found = code.cell(0, INT), code.label()
-        with code.count(cache["size"] / stride):
-            following = cache["hand"] + stride
-            offset.value = cache["hand"] = (following < cache["size"]).select(following, 0)
-            code.jump_if(self._entry(offset.value)["last_run"] < self._frame.context["runs"] - 1, found)
-        offset.value = size = cache["size"]
-        code.jump_if(size + stride > (stride * _MOST_ROWS).min(_ROWS_BYTES), full)
-        cache["size"] = size + stride
+        """The number of a row that neither this run nor the last has used, or else of a new one."""
+        code, cache, found = self._frame.code, self._cache, self._frame.code.label()
+        with code.count(size := cache["size"]):
+            cache["hand"] = hand = (cache["hand"] + 1 < size).select(cache["hand"] + 1, 0)
+            code.jump_if(self._entry(hand)["last_run"] < self._frame.context["runs"] - 1, found)
+        code.jump_if((size >= _MOST_ROWS) | ((size + 1) * cache["stride"] > _ROWS_BYTES), full)
+        cache.update(hand=size, size=size + 1)
         code.start(found)
-        return offset.value
+        return cache["hand"]
 
-    def _entry(self, offset: Value) -> Fields:
-        return Fields(self._rows + offset, CachedRow)
+    def _entry(self, number: Value) -> Fields:
+        return Fields(self._rows + number * self._cache["stride"], CachedRow)
 
     def _identity(self) -> dict[str, Value]:
         return {

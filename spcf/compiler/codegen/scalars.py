@@ -24,11 +24,12 @@ class Bindings:
     def value(self, formula: Formula) -> Value:
         return self._evaluate(with_constants(formula, self._values))
 
-    def real(self, formula: Formula) -> Real:
+    def real(self, formula: Formula, *, remember: bool = True) -> Real:
+        """`remember` suits a formula whose arguments are likely to be those of an earlier run."""
         formula = with_constants(formula, self._values)
         slopes = [(real, derivative(formula, name)) for name, real in self._reals.items() if real.terms]
         slopes = [(real, slope) for real, slope in slopes if slope is not ZERO]
-        if not slopes and costs.is_worth_caching(formula):
+        if remember and not slopes and costs.is_worth_caching(formula):
             return Real(remembered(self._frame, formula, self._values))
         value = self._evaluate(formula).to_double()
         return chain(self._frame, value, [(real, self._evaluate(slope)) for real, slope in slopes])
@@ -63,8 +64,13 @@ def record_boundary(frame: Frame, outcome: Value, seed_margin: Callable[[], None
 
 
 def compute(frame: Frame, scalar: Scalar, arguments: Iterable[Real]) -> Real:
-    bindings = Bindings(frame, dict(zip(scalar.parameters, arguments, strict=True)))
-    bindings.require(scalar.domain)
+    reals = dict(zip(scalar.parameters, arguments, strict=True))
+    bindings = Bindings(frame, reals)
+    if scalar.value.operation in ("lt", "le", "eq"):  # where it holds, neither side is NaN
+        with frame.code.when(~bindings.value(scalar.value)):
+            Bindings(frame, reals).require(scalar.domain)
+    else:
+        bindings.require(scalar.domain)
     if scalar.jump and frame.mode.boundaries:
         bindings.boundary(bindings.value(scalar.jump.outcome), scalar.jump.margin)
     return bindings.real(scalar.value)
@@ -77,8 +83,9 @@ def unchecked(frame: Frame, primitive: str, *arguments: Real) -> Real:
 
 
 def is_at_most_zero(frame: Frame, test: Real) -> Value:
-    frame.require(test.value.equals(test.value), Cause.NAN_TEST)
-    record_boundary(frame, outcome := test.value <= 0, lambda: seed(test))
+    with frame.code.when(outcome := ~(test.value > 0)):
+        frame.require(test.value.equals(test.value), Cause.NAN_TEST)
+    record_boundary(frame, outcome, lambda: seed(test))
     return outcome
 
 

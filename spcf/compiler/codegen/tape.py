@@ -7,14 +7,15 @@ gathered too many terms. A score adds its form straight to the adjoints, and a d
 """
 
 import ctypes
+import math
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass
 
 from spcf.compiler.codegen.frame import Frame
-from spcf.compiler.layout import WORD, Context, Edge
+from spcf.compiler.layout import WORD, TapeEntry
 from spcf.compiler.llvm import DOUBLE, POINTER, Code, Fields, Operand, Value
 
-EDGE_BYTES = ctypes.sizeof(Edge)
+ENTRY_BYTES = ctypes.sizeof(TapeEntry)
 _MOST_TERMS = 4
 
 
@@ -34,6 +35,8 @@ def product(left: Value, right: Value) -> Value:
         return right if left.number == 1 else left
     if left.number is not None and right.number is not None and left.number and right.number:
         return left.code.value(left.number * right.number)
+    if any(side.number and math.isfinite(side.number) for side in (left, right)):
+        return left * right
     return (left.equals(0) | right.equals(0)).select(0.0, left * right)
 
 
@@ -57,11 +60,10 @@ def adjoint_of(frame: Frame, real: Real) -> Value:
         return frame.context.at("sink")
     if len(real.terms) == 1 and real.terms[0][1].number == 1:
         return real.terms[0][0]
-    first = _push(frame)
-    first["adjoint"] = 0.0
-    for index, (target, partial) in enumerate(real.terms):
-        (_push(frame) if index else first).update(source=first.at("adjoint"), target=target, partial=partial)
-    return first.at("adjoint")
+    adjoint = Fields(frame.state["tape"].value - ENTRY_BYTES, TapeEntry).at("adjoint")  # in the next entry
+    adjoint.store(frame.code.value(0.0))
+    connect(frame, adjoint, real)
+    return adjoint
 
 
 def new_adjoint(frame: Frame) -> Value:
@@ -72,8 +74,13 @@ def new_adjoint(frame: Frame) -> Value:
 
 def connect(frame: Frame, source: Value, real: Real, scale: Operand = 1.0) -> None:
     """Record that the value whose adjoint is at `source` depends on `real`."""
-    for target, partial in real.terms:
-        _push(frame).update(source=source, target=target, partial=product(frame.code.value(scale), partial))
+    terms = [(target, product(frame.code.value(scale), partial)) for target, partial in real.terms]
+    for index in range(0, len(terms), 2):
+        (first, by_first), *others = terms[index : index + 2]
+        entry = _push(frame)
+        entry.update(source=source, first=first, by_first=by_first, second=others[0][0] if others else 0)
+        if others:
+            entry["by_second"] = others[0][1]
 
 
 def seed(real: Real) -> None:
@@ -93,30 +100,52 @@ def defer(frame: Frame, name: str, key: Hashable, write: Callable[..., None], *a
         code.ret()
 
     function = frame.plan.module.function(name, [POINTER], [], write_function, key=key)
-    entry = _push(frame)
-    entry.update(source=record, target=0)
-    entry.at("partial").store(frame.code.address_of(function))
+    _push(frame).update(source=record, first=0, second=frame.code.address_of(function))
 
 
-def sweep(code: Code, context_address: Value) -> None:
-    """Play the tape back, newest entry first."""
-    context = Fields(context_address, Context)
-    cursor, end = code.cell(context["tape"]), context["arena_end"]
+def sweep(code: Code) -> None:
+    """Write a function that plays the tape back, from its first parameter up to its second."""
+    start, end = code.parameters
+    cursor, adjoint = code.cell(start), code.cell(0.0)
+    # The last sums stay in registers: an entry's source is often among them, and memory is slow to say so.
+    recent = {name: (code.cell(0, POINTER), code.cell(0.0)) for name in ("second", "first")}
     with code.loop() as done:
-        entry = Fields(cursor.value, Edge)
+        entry, known = Fields(cursor.value, TapeEntry), code.label()
         code.jump_if(entry.address.equals(end), done)
-        source, target = entry["source"], entry["target"]
-        with code.when(target.differs(0)):
-            target.increase(product(source.load(DOUBLE), entry["partial"]))
-        with code.when(target.equals(0), rarely=True):
-            code.call_address(entry.at("partial").load(POINTER), [source], [])
-        cursor.value = entry.address + EDGE_BYTES
+        cursor.value, source = entry.address + ENTRY_BYTES, entry["source"]
+        for address, total in recent.values():
+            adjoint.value = total.value
+            code.jump_if(source.equals(address.value), known)
+        adjoint.value = source.load(DOUBLE)
+        code.start(known)
+        targets, following = {name: entry[name] for name in ("first", "second")}, code.label()
+        with code.when(targets["first"].equals(0), rarely=True):
+            code.call_address(targets["second"], [source], [])
+            for address, _ in recent.values():
+                address.value = 0
+            code.jump(following)
+        for name, target in targets.items():
+            address, total = recent[name]
+            address.value = target
+            code.jump_if(target.equals(0), following)
+            total.value = _accumulated(target.load(DOUBLE), adjoint.value, entry[f"by_{name}"])
+            target.store(total.value)
+        code.start(following)
+    code.ret()
+
+
+def _accumulated(total: Value, adjoint: Value, partial: Value) -> Value:
+    """`total + product(adjoint, partial)`, with the test for zeros off the critical path."""
+    result = total.code.cell(total.code.intrinsic("fmuladd", adjoint, partial, total))
+    with total.code.when(result.value.differs(result.value), rarely=True):
+        result.value = total + product(adjoint, partial)
+    return result.value
 
 
 def _push(frame: Frame) -> Fields:
     assert frame.variant.tape
-    frame.state["tape"].value = top = frame.state["tape"].value - EDGE_BYTES
-    return Fields(top, Edge)
+    frame.state["tape"].value = top = frame.state["tape"].value - ENTRY_BYTES
+    return Fields(top, TapeEntry)
 
 
 def _unpack(record: Value, types: Sequence[str]) -> list[Value]:

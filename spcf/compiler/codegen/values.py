@@ -26,6 +26,7 @@ class List:
     active: bool
     node: Value
     length: Value
+    is_flat: bool = False  # known to be an array
 
     @property
     def item_slots(self) -> list[Slot]:

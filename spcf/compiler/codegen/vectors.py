@@ -11,7 +11,7 @@ from spcf.compiler.codegen.broadcasting import Argument, elementwise
 from spcf.compiler.codegen.elementary import multiply_add
 from spcf.compiler.codegen.frame import Frame
 from spcf.compiler.codegen.kernels import Elementwise, Strand, steps, transfer_to
-from spcf.compiler.codegen.lists import Array, flattened, is_input, item_at, item_bytes, new_array
+from spcf.compiler.codegen.lists import Array, flattened, is_input, item_at, item_bytes, new_array, reverse
 from spcf.compiler.codegen.tape import Real, chain
 from spcf.compiler.codegen.values import Leaf, List
 from spcf.compiler.layout import WORD, Columns, Node
@@ -31,6 +31,8 @@ def compute(frame: Frame, primitive: str, arguments: Sequence[Argument]) -> Sequ
             return item_at(frame, items, _whole_below(frame, index.value, items.length, Cause.BAD_INDEX))
         case "slice", [List() as items, Real() as start, Real() as stop]:
             return [_slice(frame, items, start.value, stop.value)]
+        case "reverse", [List() as items]:
+            return [reverse(frame, items)]
         case "sum", _:
             return [elementwise(frame, _X, "x", arguments).sum(frame)]
         case "logsumexp", [List() as items]:

@@ -13,7 +13,19 @@ from dataclasses import dataclass, field, replace
 
 from spcf.errors import ProgramError
 from spcf.grammar.program import Program
-from spcf.grammar.terms import Apply, Builtin, Fix, Lambda, Let, Match, Split, Term, Variable, rebuilt
+from spcf.grammar.terms import (
+    Apply,
+    Builtin,
+    Fix,
+    Lambda,
+    Let,
+    Match,
+    Primitive,
+    Split,
+    Term,
+    Variable,
+    rebuilt,
+)
 from spcf.grammar.types import REAL, FunctionType, Type, TypeVariable, parts, with_parts
 
 _EXTRA_NODES = 50_000  # that copying may add to the program
@@ -63,6 +75,8 @@ class _Copier:
         match term:
             case Variable(name):
                 return self._typed(replace(term, name=self._name(self._scope[name][-1], type)), type)
+            case Builtin("reverse"):
+                return self._as_primitive(term, type)
             case Builtin(_, definition):
                 return self.copy(definition, instance)
             case Let():
@@ -110,6 +124,13 @@ class _Copier:
         inner = typed(Lambda(x, typed(call, type.result), position=at), type)
         fixed = typed(Fix(typed(Lambda(itself, inner, position=at), function_type), position=at), type)
         return typed(Let(name, function, fixed, position=at), type)
+
+    def _as_primitive(self, term: Builtin, type: Type) -> Term:
+        """Most lists are made backwards and then reversed, which the back end can do into an array."""
+        assert isinstance(type, FunctionType)
+        x = self._typed(Variable(name := self._fresh()), type.parameter)
+        call = self._typed(Primitive(term.name, (x,), position=term.position), type.result)
+        return self._typed(Lambda(name, call, position=term.position), type)
 
     @contextmanager
     def _binding(self, *names: str) -> Iterator[list[str]]:
