@@ -151,7 +151,8 @@ class Survey(Struct):
     largest_result: int
     watched: Buffer[Place]
     monitors: Buffer[float]
-    monitor_history: Buffer[float]  # a row for each round
+    monitor_interval: int  # rounds between rows of the next
+    monitor_history: Buffer[float]
     ladder: Buffer[Movement]  # by the number of steps
     rounds: int
     steps: float  # summed over rounds

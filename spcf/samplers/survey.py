@@ -52,7 +52,7 @@ def note_round(chain: ChainState) -> None:
     survey = chain.survey
     survey.rounds += 1
     survey.steps += chain.point.steps
-    for i in range(survey.monitors.size):
+    for i in range(0 if survey.rounds % survey.monitor_interval else survey.monitors.size):
         append(survey.monitor_history, survey.monitors[i])
     if survey.rounds % survey.trace_interval:
         return

@@ -22,6 +22,7 @@ class Monitors:
     def __init__(self, survey: Survey) -> None:
         sorts = np.repeat(np.arange(4), [1, 1, survey.result_count, survey.watched.size])
         history = view(survey.monitor_history).reshape(-1, len(sorts))
+        self._interval = survey.monitor_interval
         variance = history.var(axis=0)
         self._varied = np.sqrt(variance) > 1e-12 * np.abs(history[0])
         self._history, self._variance = history[:, self._varied], variance[self._varied]
@@ -36,14 +37,15 @@ class Monitors:
         distance = view(movement.squared_distance)[self._varied]
         return np.asarray(distance / (2 * self._variance * movement.attempts))
 
-    def rounds_for(self, renewal: Array) -> float:
-        """The rounds in a draw that would do, if `renewal` in each round were never undone."""
-        moving = renewal > 0
-        return float(np.max(2 / (renewal[moving] * (_WANTED_TIME[self._sorts][moving] + 0.3)), initial=0.0))
+    def repeats_for(self, renewal: Array, given: Array | float = 0.0) -> float:
+        """How often a draw must repeat `renewal`, on top of `given`, if no movement were ever undone."""
+        lacking = 2 / (_WANTED_TIME[self._sorts] + 0.3) - given
+        return float(np.max(lacking[renewal > 0] / renewal[renewal > 0], initial=0.0))
 
     def rounds_observed(self) -> float:
-        """The rounds in a draw that the window's autocorrelation calls for."""
-        return float(np.max(_autocorrelation_time(self._history) / _WANTED_TIME[self._sorts], initial=0.0))
+        """The rounds in a draw that the window's autocorrelation calls for; 0 if too few to tell."""
+        rows = np.max(_autocorrelation_time(self._history) / _WANTED_TIME[self._sorts], initial=0.0)
+        return float(rows * self._interval) if rows > 1 else 0.0
 
 
 def _autocorrelation_time(history: Array) -> Array:

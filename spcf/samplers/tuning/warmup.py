@@ -35,12 +35,13 @@ _SHORTEST_WINDOW = 5
 # Work in one draw. Warm-up does enough to meet rare events, and sampling what mixing calls for.
 _LEAST_WARMUP_WORK = 2e4
 _MOST_WORK = 5e5
-_MOST_WARMUP_ROUNDS = 16  # that the least work may call for; moves make up the rest
+_MOST_FINAL_ROUNDS = 12  # that the least work may call for in the last window, which must see each round
 
 _LONGEST_TRAJECTORY = 1023
 _MOST_RESULTS = 16  # monitored
 _MOST_WATCHED = 16
 _TRACES_KEPT = 400  # in a window
+_MONITORS_KEPT = 2048
 
 
 class Warmup:
@@ -137,40 +138,40 @@ class Warmup:
         state, tuning = self._state, self._state.tuning
         following = self._windows.get(self.window_end())
         run_work = tuning.usual_steps / 4 * state.plan.step_cost + 20
-        cost = np.array(
-            [movement.work / movement.attempts if movement.attempts else run_work for movement in seen]
-        )
-        renewal = np.array([monitors.renewal(movement) for movement in seen])
+        cost = np.array([move.work / move.attempts if move.attempts else run_work for move in seen])
+        renewal = np.array([monitors.renewal(move) for move in seen])
         per_round = view(tuning.moves)["per_round"]
+        needed = self._work_needed(monitors, per_round @ cost) if window.settled else 0.0
 
-        # The work that a draw needs, first by what was seen and then by what the moves promise.
-        needed = monitors.rounds_observed() * (per_round @ cost) if window.settled else 0.0
         if window.splits_work:
-            exploring = following is not None and following.adapts_steps
-            shares = effort.work_shares(
-                renewal / cost[:, None], monitors.votes, self._floors(exploring), self._offered()
+            floors = self._floors(exploring=following is not None and following.adapts_steps)
+            counts = (
+                effort.work_shares(renewal / cost[:, None], monitors.votes, floors, self._offered()) / cost
             )
-            counts = shares / cost
-        else:
-            counts = per_round / (per_round @ cost)
-        if window.settled:
-            needed = max(needed, monitors.rounds_for(counts @ renewal), self._work_per_survivor())
-            if not monitors.result_varied:
-                needed = _MOST_WORK  # it may be constant, or stuck
-        if self._algorithm.weighted:
-            needed = _runs_per_effective_draw(view(state.survey.importance_weights)) * cost[0]
-        needed = min(needed, _MOST_WORK)
+            per_round[:] = counts / counts[MoveKind.TRANSITION]
+            if per_round[1:].any() and (following is None or not following.splits_work):
+                # Every draw has a transition. Where that does more than its share, fewer moves will do.
+                enough = monitors.repeats_for(per_round[1:] @ renewal[1:], given=renewal[0])
+                least = max(needed - cost[0], 0.1 * cost[0]) / (per_round[1:] @ cost[1:])
+                per_round[1:] *= min(max(enough, least), 1.0)
 
-        rounds = needed * counts[MoveKind.TRANSITION]
-        if window.splits_work:
-            # A draw that needs less than one transition's share of work gets fewer moves instead.
-            scarce = min(max(rounds, 0.1), 1.0) if following is None or not following.splits_work else 1.0
-            per_round[1:] = scarce * counts[1:] / counts[MoveKind.TRANSITION]
+        round_work = per_round @ cost
+        promises = window.settled and not self._algorithm.weighted
+        promised = monitors.repeats_for(per_round @ renewal) if promises else 0.0
+        rounds = min(max(needed / round_work, promised), _MOST_WORK / round_work)
         if following is not None:
-            least = _LEAST_WARMUP_WORK / (per_round @ cost)
-            rounds = max(rounds, min(least, _MOST_WARMUP_ROUNDS) if self._algorithm.hamiltonian else least)
+            least = _LEAST_WARMUP_WORK / round_work
+            rounds = max(rounds, least if following.splits_work else min(least, _MOST_FINAL_ROUNDS))
         if self._settings.steps is None:
             tuning.rounds = max(round(rounds), 1)
+
+    def _work_needed(self, monitors: effort.Monitors, round_work: float) -> float:
+        """The work in a draw that this window's history calls for."""
+        if self._algorithm.weighted:
+            return _runs_per_effective_draw(view(self._state.survey.importance_weights)) * round_work
+        if not monitors.result_varied:
+            return _MOST_WORK  # it may be constant, or stuck
+        return max(monitors.rounds_observed() * round_work, self._work_per_survivor())
 
     def _open_window(self, lengths: NDArray[np.int64]) -> None:
         state, survey, tuning = self._state, self._state.survey, self._state.tuning
@@ -192,9 +193,9 @@ class Warmup:
         survey.probe_length = min(max(2 * tuning.length, 4), _LONGEST_TRAJECTORY) * (
             adapts and self._tunes_length
         )
-        survey.trace_interval = (
-            1 + (self.window_end() - state.draw) * tuning.rounds // _TRACES_KEPT if window else 1
-        )
+        rounds = max(self.window_end() - state.draw, 0) * tuning.rounds
+        survey.trace_interval = 1 + rounds // _TRACES_KEPT
+        survey.monitor_interval = 1 + rounds // _MONITORS_KEPT
 
         # Once the metric is final the monitors are too, and what is seen of rare events adds up.
         forgotten = [survey.ladder[steps] for steps in range(survey.ladder.size)]
