@@ -1,0 +1,166 @@
+"""The definitions of a session, in the order of the `let`s that they stand for."""
+
+from __future__ import annotations
+
+import builtins
+from collections.abc import Callable, Collection, Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from spcf.cli.repl.sources import rewritten
+from spcf.errors import Source
+from spcf.grammar import syntax, terms
+from spcf.grammar.desugaring import Desugarer, Reading
+from spcf.grammar.mistakes import run_pass
+from spcf.grammar.terms import Term, Variable
+from spcf.grammar.types import FunctionType, Type, parts
+from spcf.interpreter.substitution import free_variables
+
+
+@dataclass(eq=False)
+class Binding:
+    """A `let` or `letrec` with no `in`. The session fills in the last two fields when it checks it."""
+
+    definition: syntax.Definition
+    term: Term
+    mentions: frozenset[str]  # the names of earlier bindings in it
+    file: str | None = None
+    type: Type | None = None  # None while it does not fit a redefinition
+    is_value: bool = False  # so that evaluating it does nothing
+
+    @staticmethod
+    def read(
+        definition: syntax.Definition, bound: Collection[str], source: Source, file: str | None = None
+    ) -> Binding:
+        def read() -> Binding:
+            term = Desugarer(Reading()).desugar(syntax.Let(definition, syntax.Tuple(())), bound)
+            return Binding(definition, term, frozenset(free_variables(term)), file)
+
+        return run_pass(source, read)
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        return tuple(name for name in syntax.bound_names(self.definition.pattern) if name != "_")
+
+    @cached_property
+    def formers(self) -> frozenset[builtins.type[Term]]:
+        return frozenset(map(type, terms.walk(self.term)))
+
+    @property
+    def title(self) -> str:
+        return _pattern_text(self.definition.pattern)
+
+    def placed_under(self, hidden: set[str]) -> syntax.Definition:
+        """The definition, still meaning the builtins that it meant where those names are `hidden`."""
+        if hidden <= self.mentions:
+            return self.definition
+        variables = {
+            (node.name, node.position) for node in terms.walk(self.term) if isinstance(node, Variable)
+        }
+
+        def mark(node: syntax.Syntax) -> syntax.Syntax:
+            match node:
+                case syntax.Name(name) if name in hidden and (name, node.position) not in variables:
+                    return replace(node, builtin=True)
+            return node
+
+        return rewritten(self.definition, mark)
+
+
+def anonymous(tree: syntax.Syntax) -> syntax.Definition:
+    """`let _ = tree`"""
+    return syntax.Definition(syntax.NamePattern("_", position=tree.position), tree, position=tree.position)
+
+
+class Definitions:
+    """Immutable, so that an error or Ctrl-C halfway through a change leaves the session as it was."""
+
+    def __init__(self, bindings: Iterable[Binding] = ()) -> None:
+        self.bindings = tuple(bindings)
+        self.visible: dict[str, Binding] = {}
+        self.uses: dict[Binding, dict[str, Binding]] = {}
+        for binding in self.bindings:
+            self.uses[binding] = {name: self.visible[name] for name in binding.mentions & self.visible.keys()}
+            self.visible.update(dict.fromkeys(binding.names, binding))
+
+    def needed_by(self, roots: Iterable[Binding]) -> list[Binding]:
+        """`roots` and all that they use, in order."""
+        needed = set(roots)
+        for binding in reversed(self.bindings):
+            if binding in needed:
+                needed.update(self.uses[binding].values())
+        return [binding for binding in self.bindings if binding in needed]
+
+    def built_on(self, roots: Iterable[Binding]) -> list[Binding]:
+        """`roots` and all that use them, in order."""
+        built = set(roots)
+        for binding in self.bindings:
+            if not built.isdisjoint(self.uses[binding].values()):
+                built.add(binding)
+        return [binding for binding in self.bindings if binding in built]
+
+    def bearing_on(self, roots: Iterable[Binding]) -> list[Binding]:
+        """What `roots` need, and every binding that scores one of their draws, with what that needs.
+
+        The other bindings are independent of these, so leaving them out does not change the posterior.
+        """
+        drawing, scoring = self.doing(terms.Normal, terms.Sample), self.doing(terms.Score, terms.Factor)
+        included = self.needed_by(roots)
+        while more := scoring.intersection(self.built_on(drawing.intersection(included))) - set(included):
+            included = self.needed_by([*included, *more])
+        return included
+
+    def doing(self, *formers: type[Term]) -> set[Binding]:
+        """The bindings whose evaluation may reach one of `formers`, in their own text or in a function."""
+        holding: set[Binding] = set()
+        for binding in self.bindings:
+            called = (used for used in self.uses[binding].values() if _may_hold_code(used.type))
+            if not binding.formers.isdisjoint(formers) or not holding.isdisjoint(called):
+                holding.add(binding)
+        return {binding for binding in holding if not binding.is_value}
+
+    def only(self, keep: Callable[[Binding], bool]) -> Definitions:
+        """Those to `keep`, and whatever they use."""
+        return Definitions(self.needed_by(filter(keep, self.bindings)))
+
+    def defining(self, added: Sequence[Binding]) -> Definitions:
+        """With `added` in place of the bindings that they shadow, in everything that was built on those.
+
+        What `added` are themselves built on keeps its meaning, as in `let n = n + 1`.
+        """
+        appended = Definitions([*self.bindings, *added])
+        fixed = set(appended.needed_by(added))
+        new = {name: appended.visible[name] for binding in added for name in binding.names}
+        wanted = {binding: dict(uses) for binding, uses in appended.uses.items()}
+        for binding in set(self.bindings) - fixed:
+            for name in binding.mentions & new.keys():
+                if wanted[binding].get(name) in (None, self.visible.get(name)):
+                    wanted[binding][name] = new[name]
+        ordered = Definitions(_in_order(appended.bindings, wanted))
+        # If the new order would let one name capture another, the old bindings are merely shadowed.
+        is_faithful = ordered.uses == wanted and ordered.visible == appended.visible
+        return ordered if is_faithful else appended
+
+
+def _in_order(bindings: Sequence[Binding], uses: dict[Binding, dict[str, Binding]]) -> list[Binding]:
+    """The same order, except that each comes after those that it uses."""
+    rank = {binding: index for index, binding in enumerate(bindings)}
+    placed: dict[Binding, None] = {}
+    pending = list(reversed(bindings))
+    while pending:
+        missing = [used for used in uses[pending[-1]].values() if used not in placed]
+        if missing:
+            pending.extend(sorted(missing, key=rank.__getitem__, reverse=True))
+        else:
+            placed[pending.pop()] = None
+    return list(placed)
+
+
+def _may_hold_code(whole: Type | None) -> bool:
+    return whole is None or isinstance(whole, FunctionType) or any(map(_may_hold_code, parts(whole)))
+
+
+def _pattern_text(pattern: syntax.Pattern) -> str:
+    if isinstance(pattern, syntax.TuplePattern):
+        return f"({', '.join(map(_pattern_text, pattern.items))})"
+    return syntax.bound_names(pattern)[0]
