@@ -102,7 +102,7 @@ def command(
         outputs = Outputs([path for name in output if (path := _path(name))], _path(plot))
         model = load_model(file, data, backend)
         outputs.check(execution, model.files)
-        result = sample(model, given, execution)
+        result = sample(model, given, execution, summarised=True)
     _deliver(result, outputs, as_json)
     if result.record and result.record.interrupted:
         if execution.saves_to:

@@ -17,7 +17,7 @@ class Crew:
 
     def __init__(self, engine: Engine, histories: Sequence[History], jobs: int) -> None:
         self._engine, self._histories = engine, histories
-        self._jobs = min(jobs, len(histories))
+        self._jobs = jobs
         indices, under_way = range(len(histories)), max(self._jobs, _MOST_UNDER_WAY)
         self._turns, self._waiting = deque(indices[:under_way]), deque(indices[under_way:])
         self._lock = threading.Lock()
@@ -58,7 +58,8 @@ class Crew:
         try:
             task()
         except BaseException as error:
-            self._error = self._error or error
+            if not self._stopping:  # later errors are only echoes
+                self._error = error
             self._interrupt()
         if task == self._lead:
             self._over.set()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import threading
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
@@ -10,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from spcf.errors import SpcfError
 from spcf.grammar.types import REAL, Type
-from spcf.results import Result
+from spcf.results import Result, preload
 from spcf.running.crew import Crew
 from spcf.running.local import LocalEngine
 from spcf.running.options import OptionError, Options, complete, settings_of, usable_cores, whole_number
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
     from spcf.running.checkpoint import Checkpointer
 
 _TICK_SECONDS = 0.1
+_BRIEF_SECONDS = 0.3  # of work; a shorter run is not made to share the GIL with imports
 _MOST_THREADS = 512
 
 
@@ -49,12 +51,21 @@ class Execution:
         return self.checkpoint or self.resume
 
 
-def sample(target: Target, given: Options, execution: Execution) -> Result:
-    """Run the chains, given valid options. After Ctrl-C the result has the draws so far, perhaps none."""
+def sample(target: Target, given: Options, execution: Execution, summarised: bool = False) -> Result:
+    """Run the chains, given valid options. After Ctrl-C the result has the draws so far, perhaps none.
+
+    If the result will be `summarised`, the slow imports of that are made early, so Ctrl-C need not wait.
+    """
     options, histories, checkpointer = _begin(target, given, execution)
     settings, display = settings_of(options), Display(execution.progress)
+    threads = min(_threads(target, execution), len(histories))
+    preloader = threading.Thread(target=preload, daemon=True)
+    if summarised and execution.executor is None and threads >= usable_cores():
+        preload()  # with no core to spare, doing it alongside would only slow the chains
 
     def tick() -> None:
+        if summarised and preloader.ident is None and _seconds_spent(histories) > _BRIEF_SECONDS:
+            preloader.start()
         display.update(histories, settings)
         if checkpointer:
             _keep_going(checkpointer.write_if_due, display)
@@ -66,7 +77,9 @@ def sample(target: Target, given: Options, execution: Execution) -> Result:
             checkpointer.write()
             cleanup.callback(_keep_going, lambda: checkpointer.write(finished), display)
         engine = _engine(target, settings, execution, display, cleanup)
-        finished = _watch(Crew(engine, histories, _threads(target, execution)), tick)
+        finished = _watch(Crew(engine, histories, threads), tick)
+    if preloader.is_alive():
+        preloader.join()
     return Result.from_chains(
         _result_type(target, settings, histories),
         [history.batches for history in histories],
@@ -116,6 +129,11 @@ def _threads(target: Target, execution: Execution) -> int:
         return _MOST_THREADS  # each only waits for a worker
     # Threads that run Python would only take turns.
     return min(int(execution.jobs or (usable_cores() if target.backend == "native" else 1)), _MOST_THREADS)
+
+
+def _seconds_spent(histories: Sequence[History]) -> float:
+    reports = [history.report for history in histories if history.report]
+    return sum(report.warmup_seconds + report.sampling_seconds for report in reports)
 
 
 def _watch(crew: Crew, tick: Callable[[], None]) -> bool:
