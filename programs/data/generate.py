@@ -20,8 +20,8 @@ def counts(random: np.random.Generator) -> Table:
 
 
 def curve(random: np.random.Generator) -> Table:
-    x = np.linspace(-1.5, 1.5, 40)
-    return np.column_stack([x, random.normal(1 - 2 * x + 1.5 * x**3, 0.3)])
+    x = np.linspace(-1, 1, 40)
+    return np.column_stack([x, random.normal(np.polynomial.legendre.legval(x, [1, -1, 0.5, 1.5]), 0.3)])
 
 
 def arma(random: np.random.Generator) -> Table:
