@@ -5,11 +5,12 @@ the monitor's variance: 1 for an independent draw, and one minus the autocorrela
 """
 
 import numpy as np
-from numpy.typing import NDArray
 
 from spcf.samplers.native.memory import view
 from spcf.samplers.state import Movement, Survey
 from spcf.samplers.tuning.gaussian import Array
+
+MOST_WORK = 5e5  # in a draw of more than one round
 
 _LOG_WEIGHT, _LENGTH, _RESULT, _ENTRY = range(4)
 _VOTES = np.array([0.25, 0.1, 0.45, 0.2])  # shared among the monitors of each sort
@@ -24,7 +25,7 @@ class Monitors:
         history = view(survey.monitor_history).reshape(-1, len(sorts))
         self._interval = survey.monitor_interval
         variance = history.var(axis=0)
-        self._varied = np.sqrt(variance) > 1e-12 * np.abs(history[0])
+        self._varied = (np.ptp(history, axis=0) > 1e-12 * np.abs(history[0])) & (variance > 0)
         self._history, self._variance = history[:, self._varied], variance[self._varied]
         self._sorts = sorts[self._varied]
         votes = _VOTES[self._sorts] / np.bincount(self._sorts)[self._sorts]
@@ -73,17 +74,18 @@ def best_length(survey: Survey, monitors: Monitors) -> int | None:
     return best
 
 
-def work_shares(rates: Array, votes: Array, floors: Array, offered: NDArray[np.bool_]) -> Array:
-    """Split the work among moves, given each one's renewal of each monitor per unit of work.
+def work_shares(rates: Array, votes: Array, floors: Array) -> Array:
+    """Split the work among the moves with a floor, given each one's renewal of each monitor per unit of work.
 
-    Beyond the floors, the split maximises the votes' mean log renewal: each monitor hands its vote to
-    the moves in proportion to what they do for it. So one hopeless monitor cannot take everything.
+    Each monitor hands its vote to the moves in proportion to what they do for it, so a hopeless one
+    cannot take everything. One that a draw renews many times over loses most of its vote.
     """
-    floors = floors * offered
-    moving = rates.any(axis=0)
-    shares = offered / offered.sum()
+    moving = rates[floors > 0].any(axis=0)
+    shares = (floors > 0) / np.count_nonzero(floors)
     for _ in range(12 if moving.any() else 0):
         credit = shares[:, None] * rates[:, moving]
-        earned = (credit / credit.sum(axis=0)) @ votes[moving]
+        rate = credit.sum(axis=0)
+        per_draw = rate * min(1 / rate.min(), MOST_WORK)
+        earned = (credit / rate) @ (votes[moving] / (1 + per_draw))
         shares = floors + (1 - floors.sum()) * earned / earned.sum()
     return np.asarray(shares)

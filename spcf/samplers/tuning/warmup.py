@@ -32,9 +32,7 @@ _WINDOWS = (
 )
 _SHORTEST_WINDOW = 5
 
-# Work in one draw. Warm-up does enough to meet rare events, and sampling what mixing calls for.
-_LEAST_WARMUP_WORK = 2e4
-_MOST_WORK = 5e5
+_LEAST_WARMUP_WORK = 2e4  # in a draw, so that warm-up meets rare events
 _MOST_FINAL_ROUNDS = 12  # that the least work may call for in the last window, which must see each round
 
 _LONGEST_TRAJECTORY = 1023
@@ -131,7 +129,7 @@ class Warmup:
         floors[MoveKind.SWAP] = 0.1  # it moves no monitor itself, but lets the others do so
         if self._work_per_survivor():
             floors[MoveKind.REDRAW_ALL] = 0.25
-        return floors
+        return floors * self._offered()
 
     def _share_work(self, window: Window, monitors: effort.Monitors, seen: list[Movement]) -> None:
         """Set the attempts of each move in a round, and the rounds in a draw."""
@@ -146,7 +144,7 @@ class Warmup:
         if window.splits_work:
             floors = self._floors(exploring=following is not None and following.adapts_steps)
             counts = (
-                effort.work_shares(renewal / cost[:, None], monitors.votes, floors, self._offered()) / cost
+                effort.work_shares(renewal / cost[:, None], monitors.votes, floors) / cost
             )
             per_round[:] = counts / counts[MoveKind.TRANSITION]
             if per_round[1:].any() and (following is None or not following.splits_work):
@@ -158,7 +156,7 @@ class Warmup:
         round_work = per_round @ cost
         promises = window.settled and not self._algorithm.weighted
         promised = monitors.repeats_for(per_round @ renewal) if promises else 0.0
-        rounds = min(max(needed / round_work, promised), _MOST_WORK / round_work)
+        rounds = min(max(needed / round_work, promised), effort.MOST_WORK / round_work)
         if following is not None:
             least = _LEAST_WARMUP_WORK / round_work
             rounds = max(rounds, least if following.splits_work else min(least, _MOST_FINAL_ROUNDS))
@@ -170,7 +168,7 @@ class Warmup:
         if self._algorithm.weighted:
             return _runs_per_effective_draw(view(self._state.survey.importance_weights)) * round_work
         if not monitors.result_varied:
-            return _MOST_WORK  # it may be constant, or stuck
+            return effort.MOST_WORK  # it may be constant, or stuck
         return max(monitors.rounds_observed() * round_work, self._work_per_survivor())
 
     def _open_window(self, lengths: NDArray[np.int64]) -> None:
