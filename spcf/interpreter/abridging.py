@@ -2,6 +2,7 @@
 
 import copy
 import math
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
 from itertools import islice
@@ -17,7 +18,7 @@ from spcf.recursion import deeply
 ELLIPSIS = terms.Variable("…")
 
 _ROOM = 3000  # nodes that are read back before the rest is left out
-_FRAMES = 40
+_FRAMES = 12
 _CONFIGURATION_SIZE = 120  # nodes
 _CONFIGURATION_ITEMS = 8
 
@@ -123,7 +124,12 @@ class _Pruner:
         return term, self._prune_substitution(term, substitution), operands, values
 
     def _prune_substitution(self, term: Term, substitution: Substitution) -> Substitution:
+        """A value takes up room wherever its variable occurs."""
+        occurrences = Counter(node.name for node in terms.walk(term) if isinstance(node, terms.Variable))
         pruned: Substitution = None
         for name in sorted(free_variables(term)):
+            room, copies = self._room, occurrences[name]
+            self._room = share = room // copies
             pruned = (name, self.prune(look_up(name, substitution)), pruned)
+            self._room = room - copies * (share - self._room)
         return pruned

@@ -104,7 +104,7 @@ def log_density(reals: Reals, law: Law, point: Value, rank: int) -> Number:
             ]
             return log_sum_exp(reals, parts)
         case "dirichlet", [alphas]:
-            return _dirichlet_density(reals, alphas, point)
+            return _dirichlet_density(reals, alphas, point) if rank else reals.fail(Cause.UNEQUAL_LENGTHS)
     reals.require_number(point, Cause.NAN_POINT)
     if law.family == "categorical":
         return _categorical_density(reals, law.arguments[0], point)

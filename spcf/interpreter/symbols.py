@@ -104,7 +104,7 @@ def _term(operand: Operand, depth: int) -> Term:
     if operand.name in ("add", "mul"):
         return _joined(operand.name, _chain(operand, operand.name), lambda item: _term(item, depth - 1))
     if operand.name == "exp":
-        return _product(operand.operands, depth)
+        return _exponential(operand.operands[0], depth)
     name = "Φ" if operand.name == "cdf_normal" else operand.name
     return terms.Primitive(name, tuple([_term(item, depth - 1) for item in operand.operands]))
 
@@ -141,6 +141,8 @@ def _exponential(exponent: Operand, depth: int) -> Term:
             return _term(argument, depth)
         case Symbol("logpdf", operands):
             return terms.Primitive("pdf", tuple([_term(item, depth - 1) for item in operands]))
+        case Symbol("sub", (Symbol("log") as above, below)):
+            return terms.Primitive("div", (_exponential(above, depth - 1), _exponential(below, depth - 1)))
         case Symbol("logaddexp"):
             return _joined("add", _chain(exponent, "logaddexp"), lambda item: _product([item], depth - 1))
     return terms.Primitive("exp", (_term(exponent, depth - 1),))

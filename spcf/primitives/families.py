@@ -9,7 +9,17 @@ from typing import NamedTuple
 from spcf.primitives import elementary as fn
 from spcf.primitives.causes import Condition, needs
 from spcf.primitives.elementary import cdf_normal, exp, lgamma, log, log1p, log_cdf_normal, times_log
-from spcf.primitives.formula import ZERO, Formula, Operand, as_formula, branch, equal, select, variable
+from spcf.primitives.formula import (
+    ZERO,
+    Formula,
+    Operand,
+    as_formula,
+    branch,
+    equal,
+    select,
+    unequal,
+    variable,
+)
 from spcf.primitives.special.floats import LOG_2, LOG_SQRT_TAU
 
 
@@ -275,6 +285,7 @@ _family(
 
 # An infinite bound must not move with the mean and the sd.
 _from, _to = (select(fn.is_finite(bound), (bound - mean) / sd, bound) for bound in (lo, hi))
+_DISTINCT_BOUNDS = (unequal(_from, _to), "bounds that differ in units of sd")
 
 
 def _truncated_quantile() -> Formula:
@@ -291,7 +302,7 @@ def _truncated_quantile() -> Formula:
 _family(
     "truncnormal",
     (mean, sd, lo, hi),
-    [*_finite(mean), *_positive(sd), (lo < hi, "lo < hi")],
+    [*_finite(mean), *_positive(sd), (lo < hi, "lo < hi"), _DISTINCT_BOUNDS],
     support=(x >= lo, x <= hi),
     kernel=FAMILIES["normal"].log_kernel,
     normaliser=FAMILIES["normal"].log_normaliser - fn.log_normal_mass(_from, _to),

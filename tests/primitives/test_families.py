@@ -206,3 +206,11 @@ def test_searches_converge_for_shapes_of_any_size():
         expected = pytest.approx(odds, rel=1e-7, abs=1e-7)
         assert gamma.gamma_odds(gamma.gamma_log_quantile(odds, a), a) == expected, a
         assert beta.beta_odds(beta.beta_logit_quantile(odds, a, b), a, b) == expected, (a, b)
+
+
+@pytest.mark.parametrize("width", [1e-13, 1e-6, 3e-4, 1e-2])
+def test_normal_mass_of_a_narrow_interval(width):
+    for lo in (-30.0, -1.0, 0.0, 2.0):
+        with mp.workdps(40):
+            expected = float(mp.log(mp.ncdf(lo + width) - mp.ncdf(lo)))
+        assert normal.log_normal_mass(lo, lo + width) == pytest.approx(expected, abs=1e-10)

@@ -68,7 +68,11 @@ def half_normal_quantile(q: float) -> float:
 
 def log_normal_mass(a: float, b: float) -> float:
     """log(Φ(b) - Φ(a))."""
-    if a + b > 0:
+    width, middle = b - a, 0.5 * (a + b)
+    if 0 < width * (1 + abs(middle)) < 1e-3:  # too narrow to subtract
+        curvature = (width * middle * width * middle - width * width) / 24
+        return log(width) - 0.5 * middle * middle - LOG_SQRT_TAU + curvature
+    if middle > 0:
         a, b = -b, -a
     if b > -1:
         return log(0.5 * (math.erf(b * _SQRT_HALF) - math.erf(a * _SQRT_HALF)))

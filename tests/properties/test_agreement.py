@@ -1,0 +1,66 @@
+"""The compiler agrees with the interpreter on value, weight, gradient and failure."""
+
+import itertools
+from collections import Counter
+
+import pytest
+
+from spcf.compiler import compile_program
+from spcf.interpreter import interpret_program
+from spcf.seam.replay import Replayer
+from spcf.seam.run import Kind, Status
+from spcf.seam.weight_function import Needs
+from tests.properties.comparison import close, differences
+from tests.properties.samples import entries, sample
+
+TRACES = 4
+
+
+def compare(seed, tally):
+    """Odd seeds make every site smooth, and even ones use the analysed kinds."""
+    program, data = sample(seed)
+    all_smooth = seed % 2 == 1
+    kinds = tuple(Kind.SMOOTH if all_smooth else site.kind for site in program.sites)
+    interpreted = Replayer(interpret_program(program, data, kinds))
+    compiled = Replayer(compile_program(program, data, kinds, Needs(gradient=True, boundaries=all_smooth)))
+    for trace, paused in itertools.product(range(TRACES * seed, TRACES * (seed + 1)), (False, True)):
+        score_limit = 1 + trace % 2 if paused else 0
+        expected, found, nudged = (
+            replayer(entries(trace, scale), gradient=True, score_limit=score_limit)
+            for replayer, scale in [(interpreted, 1), (compiled, 1), (interpreted, 1 + 1e-14)]
+        )
+        if differences(expected, nudged):  # rounding alone makes the interpreter disagree with itself
+            tally["ill-conditioned"] += 1
+            continue
+        context = (sample(seed), trace, score_limit, expected, found)
+        assert not differences(expected, found), context
+        for replayer, run in [(interpreted, expected), (compiled, found)]:
+            for boundaries in {False, all_smooth}:
+                plain = replayer(entries(trace), score_limit=score_limit, boundaries=boundaries)
+                assert (plain.status, plain.steps) == (run.status, run.steps), context
+                assert close([plain.log_weight, *plain.value], [run.log_weight, *run.value]), context
+        tally[expected.status, paused] += 1
+        tally["gradient", all_smooth] += any(expected.gradient) and not paused
+
+
+def compare_all(seeds):
+    tally = Counter()
+    for seed in seeds:
+        compare(seed, tally)
+    runs = TRACES * len(seeds)
+    assert tally[Status.FINISHED, False] > 0.5 * runs, tally
+    assert tally[Status.PAUSED, True] > 0.4 * runs, tally
+    assert tally["gradient", True] > 0.2 * runs, tally
+    assert tally["gradient", False] > 0.1 * runs, tally
+    assert tally[Status.OUT_OF_DOMAIN, False] + tally[Status.REJECTED, False] > 0, tally
+    assert tally["ill-conditioned"] < 0.02 * runs, tally
+
+
+def test_the_back_ends_agree():
+    compare_all(range(12))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("start", range(100, 500, 100))
+def test_the_back_ends_agree_on_many_programs(start):
+    compare_all(range(start, start + 100))

@@ -1,0 +1,63 @@
+"""What the paper proves of SPCF, and the front end's round trip, on generated programs."""
+
+import math
+from itertools import islice
+
+import pytest
+
+from spcf.grammar import check_term, parse_term, show, terms
+from spcf.interpreter import configurations, log_weight_of, run_trace, to_python
+from spcf.primitives import FAMILIES, LIST_PRIMITIVES, SCALARS, STRUCTURED_FAMILIES
+from tests.properties.samples import entries, sample
+
+
+def seeds(quick, long):
+    return [*range(quick), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(quick, long))]
+
+
+@pytest.mark.slow
+def test_the_generator_covers_the_language():
+    seen, pending = set(), [sample(seed).program.term for seed in range(100, 500)]
+    while pending:
+        term = pending.pop()
+        seen.add(type(term))
+        seen.add(term.name if isinstance(term, terms.Primitive) else getattr(term, "family", None))
+        pending += terms.children(term)
+    language = {*terms.Term.__subclasses__(), *SCALARS, *LIST_PRIMITIVES, *FAMILIES, *STRUCTURED_FAMILIES}
+    assert not language - seen
+
+
+@pytest.mark.parametrize("seed", seeds(30, 600))
+def test_printing_then_parsing_is_the_identity(seed):
+    term = sample(seed).program.term
+    assert parse_term(show(term)) == term
+    assert parse_term(show(term, width=60)) == term
+
+
+@pytest.mark.parametrize("seed", seeds(6, 100))
+def test_reduction_preserves_types_and_meaning(seed):
+    """A configuration has the program's type, and run afresh it ends as the program does."""
+    program, data = sample(seed)
+    outcome = run_trace(program, entries(seed), data)
+    for step in islice(configurations(program, entries(seed), data), seed % 17, 150, 17):
+        # Beside the program, so that an overload that an empty list leaves open is resolved as it was.
+        resumed = check_term(terms.If(terms.Boolean(True), step.term, program.term), inputs=program.inputs)
+        assert resumed.result_type == program.result_type
+        rest = run_trace(resumed, islice(entries(seed), len(step.trace), None), data)
+        assert to_python(rest.value) == to_python(outcome.value)
+        assert step.log_weight + rest.log_weight == pytest.approx(outcome.log_weight)
+
+
+@pytest.mark.parametrize("block", seeds(1, 15))
+def test_no_trace_of_positive_weight_extends_another(block):
+    checked = 0
+    for seed in range(20 * block, 20 * (block + 1)):
+        program, data = sample(seed)
+        outcome = run_trace(program, entries(seed), data)
+        if outcome.fail is None:
+            trace = outcome.trace
+            assert log_weight_of(program, trace, data) == outcome.log_weight > -math.inf
+            for other in (trace[:-1], trace[: len(trace) // 2], [*trace, 0.0]):
+                assert log_weight_of(program, other, data) == -math.inf
+            checked += 1
+    assert checked >= 8
