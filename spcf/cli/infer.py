@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import re
-import signal
-import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -13,7 +11,7 @@ from typing import TYPE_CHECKING, Any, NoReturn
 import click
 
 from spcf.cli.parameters import Count, Reals, Size, backend_option, data_option, load_model, program_argument
-from spcf.cli.process import Command, ExitStatus, run_and_exit
+from spcf.cli.process import Command, ExitStatus, run_and_exit, stopping_on_signals
 from spcf.errors import SpcfError
 from spcf.running.options import DEFAULTS, PYTHON_DEFAULTS, OptionError, validate
 from spcf.samplers.settings import ALGORITHMS
@@ -92,7 +90,7 @@ def command(
     **options: Any,
 ) -> None:
     """Draw from the posterior of the program in FILE, and summarise it."""
-    with _spelling_flags(), _stopping_on_termination() as terminated:
+    with _spelling_flags(), stopping_on_signals() as stop:
         given = validate({**options, "moves": False if no_moves else None})
 
         from spcf.running.files import Outputs
@@ -103,11 +101,11 @@ def command(
         model = load_model(file, data, backend)
         outputs.check(execution, model.files)
         result = sample(model, given, execution, summarised=True)
-    _deliver(result, outputs, as_json)
+        _deliver(result, outputs, as_json)
     if result.record and result.record.interrupted:
         if execution.saves_to:
             click.echo(f"note: to carry on, run the program with --resume {execution.saves_to}", err=True)
-        raise click.exceptions.Exit(ExitStatus.TERMINATED if terminated.is_set() else ExitStatus.INTERRUPTED)
+        raise click.exceptions.Exit(stop.status)
 
 
 def main() -> NoReturn:
@@ -149,22 +147,3 @@ def _spelling_flags() -> Iterator[None]:
     except OptionError as error:
         click.echo(f"error: {re.sub(r'`([a-z_]+)`', lambda name: _flag(name[1]), str(error))}", err=True)
         raise click.exceptions.Exit(ExitStatus.USAGE) from None
-
-
-@contextmanager
-def _stopping_on_termination() -> Iterator[threading.Event]:
-    """A batch system's SIGTERM saves the run as Ctrl-C does."""
-    terminated = threading.Event()
-
-    def stop(*_: object) -> None:
-        terminated.set()
-        raise KeyboardInterrupt
-
-    if threading.current_thread() is not threading.main_thread():
-        yield terminated
-        return
-    usual = signal.signal(signal.SIGTERM, stop)
-    try:
-        yield terminated
-    finally:
-        signal.signal(signal.SIGTERM, usual)

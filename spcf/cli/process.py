@@ -7,6 +7,8 @@ import io
 import os
 import signal
 import sys
+import threading
+import time
 import traceback
 import warnings
 from collections.abc import Iterator
@@ -16,6 +18,8 @@ from typing import Any, NoReturn
 import click
 
 from spcf.errors import SpcfError
+
+_SECONDS_TO_SAVE = 2.0
 
 
 class ExitStatus(IntEnum):
@@ -53,6 +57,35 @@ def reporting_errors() -> Iterator[None]:
         _fail("error: out of memory", ExitStatus.MISTAKE)
     except Exception as error:
         _fail_unexpectedly(error)
+
+
+class Stop:
+    """The handler of Ctrl-C, and of the SIGTERM with which a batch system ends a job."""
+
+    def __init__(self) -> None:
+        self.status = ExitStatus.INTERRUPTED
+        self._deaf_until = 0.0
+
+    def __call__(self, number: int, _frame: object) -> None:
+        # Wrappers such as `timeout` deliver a signal twice, and the second must not cut the saving short.
+        if time.monotonic() >= self._deaf_until:
+            self._deaf_until = time.monotonic() + _SECONDS_TO_SAVE
+            self.status = ExitStatus(128 + number)
+            raise KeyboardInterrupt
+
+
+@contextlib.contextmanager
+def stopping_on_signals() -> Iterator[Stop]:
+    stop = Stop()
+    numbers = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
+    usual = {number: signal.signal(number, stop) for number in numbers}
+    try:
+        yield stop
+    except KeyboardInterrupt:
+        _fail("interrupted", stop.status)
+    finally:
+        for number, handler in usual.items():
+            signal.signal(number, handler)
 
 
 def run_and_exit(command: click.Command) -> NoReturn:

@@ -141,8 +141,8 @@ def test_a_closed_pipe_is_quiet_and_the_draws_are_saved(write, start):
 def test_a_terminal_shows_a_bar_for_each_chain_and_gets_its_cursor_back(write):
     arguments = [*COMMAND[1:], write(MIXED), "--chains=2", "--samples=1e12", "--thin=20"]
     environment = {**os.environ, "TERM": "xterm"}
-    with pexpect.spawn(COMMAND[0], arguments, env=environment, encoding="utf-8", timeout=120) as terminal:
-        terminal.expect(r"chain 0 .*sampling(?s:.*)chain 1 .*sampling")
+    with pexpect.spawn(COMMAND[0], arguments, env=environment, timeout=120) as terminal:
+        terminal.expect(r"chain 0 .*sampling.*chain 1 .*sampling")
         terminal.sendintr()
         terminal.expect_exact("\x1b[?25h")
         terminal.expect("interrupted after")

@@ -78,6 +78,14 @@ def test_compilation_is_not_waited_for(mixed, monkeypatch):
     wait_until(chains_have_stopped)
 
 
+def test_a_signal_delivered_twice_does_not_cut_the_saving_short(write, monkeypatch):
+    monkeypatch.setattr("spcf.cli.process._SECONDS_TO_SAVE", 1e9)
+    monkeypatch.setattr("os.fsync", lambda _: press_ctrl_c())
+    when(monkeypatch, all_have_draws, press_ctrl_c)
+    assert run(write(MIXED), "--samples=1e12", "--warmup=0", "--output=draws.csv", "--json").exit_code == 130
+    assert len(spcf.load("draws.csv")) > 0
+
+
 def test_without_draws_an_older_output_is_kept(write, tmp_path, monkeypatch):
     when(monkeypatch, lambda histories: histories[0].progress, press_ctrl_c)
     outcome = run(write(MIXED), "--warmup", "1e12", "--output", write("earlier", "draws.csv"), "--json")
