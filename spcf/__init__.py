@@ -7,6 +7,8 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from spcf import builder
+    from spcf.embedding.functions.context import Context
     from spcf.errors import DataError, ProgramError, SpcfError
     from spcf.model import Evaluation, Model, compile
     from spcf.results import Result, Summary, load
@@ -16,6 +18,7 @@ if TYPE_CHECKING:
     __version__: str
 
 __all__ = [
+    "Context",
     "DataError",
     "Evaluation",
     "Limits",
@@ -24,12 +27,14 @@ __all__ = [
     "Result",
     "SpcfError",
     "Summary",
+    "builder",
     "compile",
     "infer",
     "load",
 ]
 
 _HOMES = {
+    "spcf.embedding.functions.context": ("Context",),
     "spcf.errors": ("DataError", "ProgramError", "SpcfError"),
     "spcf.model": ("Evaluation", "Model", "compile"),
     "spcf.results": ("Result", "Summary", "load"),
@@ -42,6 +47,8 @@ if not TYPE_CHECKING:  # a type checker would take it to mean that every name ex
     def __getattr__(name: str) -> object:
         if name == "__version__":
             return import_module("importlib.metadata").version(__name__)
+        if name == "builder":
+            return import_module("spcf.builder")
         for home, names in _HOMES.items():
             if name in names:
                 return getattr(import_module(home), name)

@@ -1,0 +1,144 @@
+"""The forms that are syntax in a program's text: tests, recursion, binding, patterns and inputs."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from typing import TypeAlias
+
+from spcf.embedding.building import recording
+from spcf.embedding.building.expressions import (
+    Expression,
+    Value,
+    as_syntax,
+    emit,
+    field_names,
+    operator,
+    parameter_names,
+    require_program,
+    trace,
+)
+from spcf.embedding.building.recording import Binder, Block, Nested, Use, mistake
+from spcf.grammar import is_name, syntax
+from spcf.grammar.syntax import Syntax
+
+InputType: TypeAlias = "str | Mapping[str, InputType]"
+
+
+def term(value: Value) -> Expression:
+    """A Python number, list, array, tuple, dict or function as a term."""
+    return value if isinstance(value, Expression) else emit(as_syntax(value), harmless=True)
+
+
+def let(value: Value, body: Callable[..., Value]) -> Expression:
+    """`body` of `value`, or of a tuple's items if it has several parameters. Python's `=` does the same."""
+    count = len(parameter_names(body))
+    return term(body(term(value)) if count == 1 else body(*unpack(value, count)) if count else body())
+
+
+def unpack(value: Value, count: int) -> tuple[Expression, ...]:
+    """The items of a tuple of that size."""
+    require_program("`unpack`")
+    return tuple(map(Expression, recording.record(as_syntax(value), harmless=True, items=count)))
+
+
+def cons(head: Value, tail: Value) -> Expression:
+    """`head` before the list `tail`."""
+    return operator("::", head, tail)
+
+
+def if_(test: Value, /, then: Value, otherwise: Value = None) -> Expression:
+    """Only the branch taken runs, so give each as `lambda: ...`. Plain arithmetic needs no lambda.
+
+    With no `otherwise`, `then` is run for its scores, and the value is the empty tuple.
+    """
+    decision = _decided_by("if_", test)
+    branch = _branch(then)
+    if otherwise is None:
+        branch = syntax.Sequence(branch, as_syntax(None))
+    node = syntax.If(decision, branch, _branch(otherwise))
+    return emit(node, harmless=not (_is_delayed(then) or _is_delayed(otherwise)))
+
+
+def and_(first: Value, *others: Value) -> Expression:
+    """Stops at the first test that fails, if the later ones are given as `lambda: ...`."""
+    return _connective("and", first, others)
+
+
+def or_(first: Value, *others: Value) -> Expression:
+    """Stops at the first test that holds, if the later ones are given as `lambda: ...`."""
+    return _connective("or", first, others)
+
+
+def match(xs: Value, /, if_empty: Value, otherwise: Callable[[Expression, Expression], Value]) -> Expression:
+    """`if_empty`, a branch as in `if_`; or else `otherwise(head, tail)`."""
+    subject, first_arm = _decided_by("match", xs), _branch(if_empty)
+    if not callable(otherwise) or len(parameter_names(otherwise)) != 2:
+        raise mistake("the last argument of `match` takes two terms", "Write `lambda head, tail: ...`.")
+    (head, tail), second_arm = trace(otherwise)
+    return emit(syntax.Match(subject, first_arm, head, tail, second_arm))
+
+
+def fix(function: Callable[..., Value]) -> Expression:
+    """A recursive function. The first parameter of `function` is the function itself."""
+    if not callable(function) or not parameter_names(function):
+        raise mistake("`fix` takes a function of itself", "Write `fix(lambda loop, x: ...)`.")
+    (itself, *parameters), body = trace(function)
+    unread = Binder(recording.Variable(body.block))
+    return emit(recording.Recursion(itself, tuple(parameters or [unread]), body), harmless=True)
+
+
+def input(name: str, type: InputType = "real") -> Expression:
+    """A value given as `data`: "real", "vector", "matrix", or a dict of those for a table's columns."""
+    if not (isinstance(name, str) and is_name(name)):
+        raise mistake(f"{name!r} cannot be the name of an input", "Use letters, digits and `_`.")
+    return emit(syntax.Call(syntax.Name("input"), (syntax.Text(name), _type_syntax(type))), harmless=True)
+
+
+def overridden(kind: str, draws: Value) -> Expression:
+    """`jump` or `smooth`, around a draw or a `lambda: ...` that draws."""
+    require_program(f"`{kind}`")
+    inside = _branch(draws) if _is_delayed(draws) else as_syntax(draws)
+    return emit(syntax.Call(syntax.Name(kind), (inside,)))
+
+
+def _type_syntax(type_: InputType) -> Syntax:
+    if isinstance(type_, Mapping):
+        return syntax.Record(field_names(type_), tuple(map(_type_syntax, type_.values())))
+    if type_ not in ("real", "vector", "matrix"):
+        raise mistake(
+            f"{type_!r} is no type of input", 'Write "real", "vector", "matrix" or a dict of those.'
+        )
+    return syntax.Name(type_)
+
+
+def _connective(word: str, first: Value, others: tuple[Value, ...]) -> Expression:
+    tests = [_decided_by(f"{word}_", first), *map(_branch, others)]
+    joined = tests.pop()
+    while tests:
+        joined = syntax.Operator(word, (tests.pop(), joined))
+    return emit(joined, harmless=not any(map(_is_delayed, others)))
+
+
+def _decided_by(form: str, test: Value) -> Syntax:
+    """Python has evaluated all the arguments of `form` by now. After the test, that must have done nothing."""
+    require_program(f"`{form}`")
+    decision = as_syntax(test)
+    for statement in recording.statements_in_arguments():
+        if isinstance(decision, Use) and decision.variable in statement.variables:
+            break
+        if not statement.harmless:
+            raise mistake(
+                f"this would run whichever way `{form}` goes, since Python evaluates every argument",
+                "Put `lambda:` in front of that argument.",
+                statement.origin,
+            )
+    return decision
+
+
+def _branch(value: Value) -> Syntax:
+    """A block of its own even for a plain value, so that no earlier statement moves into it."""
+    return trace(value)[1] if _is_delayed(value) else Nested(Block(result=as_syntax(value)))
+
+
+def _is_delayed(value: Value) -> bool:
+    return callable(value) and not isinstance(value, Expression) and not parameter_names(value)

@@ -1,0 +1,122 @@
+"""What a Python model draws and scores through."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, TypeAlias, TypeVar
+
+import torch
+from torch import Tensor
+
+from spcf.embedding.building.expressions import Distribution, Expression
+from spcf.embedding.functions import families, torch_distributions
+from spcf.embedding.functions.tensors import as_tensor, repeated
+from spcf.interpreter import Reals
+from spcf.primitives import FAMILIES
+from spcf.seam import callback
+from spcf.seam.callback import Halt, Number
+from spcf.seam.run import Kind, Status
+
+AnyDistribution: TypeAlias = Expression | torch.distributions.Distribution
+Numbers: TypeAlias = Any
+"""A number, a tensor, an array or a list of those."""
+T = TypeVar("T")
+
+KINDS = tuple(Kind)
+"""There is one stream for each kind, and the kind is its site."""
+
+_STEPS_PER_CALL = 500  # the call, and a guess at the arithmetic that leads up to it
+
+
+class Context:
+    """The first argument of a Python model. It is good for one run.
+
+    A draw is a tensor of doubles. A method that gives the run weight 0 does not return.
+    """
+
+    def __init__(self, run: callback.Context) -> None:
+        self._run: callback.Context | None = run
+        self._reals = Reals(run)
+        self._halt: Halt | None = None
+
+    def sample(
+        self,
+        distribution: AnyDistribution,
+        shape: int | Sequence[int] = (),
+        *,
+        discontinuous: bool | None = None,
+    ) -> Tensor:
+        """Draw from a distribution of `spcf.builder` or of torch; with `shape`, that many independent times.
+
+        Say `discontinuous=True` if the draw can reach an `if`, a loop's test, a rounding or an index. It is
+        the default for a discrete draw. A wrong answer costs speed, never correctness.
+        """
+        sizes = [int(size) for size in (shape if isinstance(shape, Sequence) else [shape])]
+        if min(sizes, default=0) < 0:
+            raise ValueError(f"a shape cannot be negative, but this is {sizes}")
+        site = _kind(distribution, discontinuous)
+        draw: Any = families.draw if isinstance(distribution, Distribution) else torch_distributions.draw
+        return self._perform(lambda _: repeated(lambda: draw(self._reals, distribution, site), sizes))
+
+    def normal(self, mean: Numbers = 0.0, sd: Numbers = 1.0, *, discontinuous: bool = False) -> Tensor:
+        return self.sample(Distribution("normal", (mean, sd)), discontinuous=discontinuous)
+
+    def uniform(self, lo: Numbers = 0.0, hi: Numbers = 1.0, *, discontinuous: bool = False) -> Tensor:
+        return self.sample(Distribution("uniform", (lo, hi)), discontinuous=discontinuous)
+
+    def observe(self, x: Numbers, distribution: AnyDistribution) -> None:
+        """Multiply the weight by the density at `x`, or at each of its items."""
+        ours = isinstance(_checked(distribution), Distribution)
+        log_density: Any = families.log_density if ours else torch_distributions.log_density
+        self._perform(lambda run: run.factor(log_density(self._reals, distribution, x)))
+
+    def score(self, weight: Numbers) -> None:
+        """Multiply the weight by `weight`, or by each of its items."""
+        factors = as_tensor(weight).flatten()
+        self._perform(lambda run: run.factor(sum(map(self._reals.log_of_score, factors), 0.0)))
+
+    def factor(self, log_weight: Numbers) -> None:
+        """Add `log_weight`, or each of its items, to the log weight."""
+        total: Number = as_tensor(log_weight).sum()
+        self._perform(lambda run: run.factor(total))
+
+    def condition(self, test: bool | Tensor) -> None:
+        """Reject the run unless `test`, or each of its items, is true."""
+        holds = bool(test.all() if hasattr(test, "all") else all(test) if isinstance(test, list) else test)
+        self._perform(lambda run: None if holds else run.fail(Status.REJECTED))
+
+    def _perform(self, action: Callable[[callback.Context], T]) -> T:
+        if self._run is None:
+            raise RuntimeError("this context belongs to a run that has ended")
+        if self._halt:
+            raise self._halt
+        try:
+            self._run.charge(_STEPS_PER_CALL)
+            return action(self._run)
+        except Halt as halt:
+            self._halt = halt
+            raise
+
+    def _close(self) -> Halt | None:
+        """What ended the run early, which counts even if the model caught it."""
+        self._run, self._halt, halt = None, None, self._halt
+        return halt
+
+
+def _checked(distribution: object) -> object:
+    if not isinstance(distribution, Distribution | torch.distributions.Distribution):
+        raise TypeError(f"expected a distribution of spcf.builder or of torch, not {distribution!r}")
+    return distribution
+
+
+def _kind(distribution: object, discontinuous: bool | None) -> Kind:
+    ours = distribution if isinstance(_checked(distribution), Distribution) else None
+    ours = torch_distributions.as_ours(distribution) if ours is None else ours
+    if isinstance(ours, Distribution):
+        family, chooses = FAMILIES.get(ours.family), ours.family in ("categorical", "mixture")
+        discrete = family.is_discrete if family else chooses
+        on_unit = family.unit_quantile is not None if family else ours.family == "categorical"
+    else:
+        discrete = torch_distributions.is_discrete(distribution)
+        on_unit = isinstance(distribution, torch.distributions.Categorical)
+    if not (discrete if discontinuous is None else discontinuous):
+        return Kind.SMOOTH
+    return Kind.UNIT_JUMP if on_unit else Kind.JUMP

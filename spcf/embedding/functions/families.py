@@ -1,0 +1,123 @@
+"""Draws and densities of the language's own distributions, with tensors as their parameters."""
+
+import math
+from collections.abc import Sequence
+from functools import cache, reduce
+from operator import and_
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from spcf.embedding.building.expressions import Distribution
+from spcf.embedding.functions.tensors import as_tensor, elementwise, holds
+from spcf.interpreter import Reals, distributions
+from spcf.interpreter.values import Items, Law
+from spcf.primitives import FAMILIES, Cause, Family, Formula
+from spcf.primitives.formula import TRUE, select
+from spcf.seam.callback import Number
+
+_STEPS_PER_TENSOR = 10_000
+_STEPS_PER_ELEMENT = 4
+
+
+def draw(reals: Reals, distribution: Distribution, site: int) -> Tensor:
+    if distribution.family not in FAMILIES:
+        return as_tensor(_nested_lists(distributions.sample(reals, _law(reals, distribution), site)))
+    family, parameters = FAMILIES[distribution.family], distribution.arguments
+    if all(map(_is_scalar, parameters)):
+        return _scalar_draw(reals, family, [_number(item) for item in parameters], site)
+    columns = torch.broadcast_tensors(*map(as_tensor, parameters))  # type: ignore[no-untyped-call]
+    rows = zip(*[_numbers(column.flatten()) for column in columns], strict=True)
+    return as_tensor([_scalar_draw(reals, family, row, site) for row in rows]).reshape(columns[0].shape)
+
+
+def log_density(reals: Reals, distribution: Distribution, point: Any) -> Number:
+    """The sum over the items of `point`, which broadcasts against the parameters."""
+    if distribution.family in FAMILIES and all(map(_is_scalar, [point, *distribution.arguments])):
+        family, parameters = FAMILIES[distribution.family], [_number(item) for item in distribution.arguments]
+        reals.validate(family, parameters)
+        return reals.log_density(family, parameters, _number(point))
+    points = as_tensor(point)
+    if distribution.family in FAMILIES:
+        return _log_densities(reals, distribution, points).sum()
+    law = _law(reals, distribution)
+    if law.family == "mixture" and all(
+        part.family in FAMILIES and not part.rank for part in law.arguments[1]
+    ):
+        weights = as_tensor(distribution.arguments[0])
+        parts = [
+            weight.log() + _log_densities(reals, component, points)
+            for weight, component in zip(weights, distribution.arguments[1], strict=True)
+            if weight > 0
+        ]
+        return torch.stack(parts).logsumexp(0).sum()
+    if points.ndim < law.rank:
+        raise ValueError(f"a point of {law.family} has {law.rank} axes, but this has {points.ndim}")
+    return distributions.log_density(reals, law, _items(points), points.ndim)
+
+
+def _scalar_draw(reals: Reals, family: Family, parameters: Sequence[Number], site: int) -> Tensor:
+    reals.validate(family, parameters)
+    return as_tensor(reals.sample(family, parameters, site))
+
+
+def _log_densities(reals: Reals, distribution: Distribution, points: Tensor) -> Tensor:
+    family = FAMILIES[distribution.family]
+    arguments = dict(zip(family.parameters, map(as_tensor, distribution.arguments), strict=True))
+    for condition in family.validity:
+        if not np.all(holds(condition.holds, arguments)):
+            reals.fail(condition.cause)
+    if points.isnan().any():
+        reals.fail(Cause.NAN_POINT)
+    densities = elementwise(_log_density_anywhere(family.name), arguments | {"x": points})
+    reals.context.charge(_STEPS_PER_TENSOR + _STEPS_PER_ELEMENT * densities.numel())
+    return densities
+
+
+@cache
+def _log_density_anywhere(name: str) -> Formula:
+    return select(reduce(and_, FAMILIES[name].support, TRUE), FAMILIES[name].log_density, -math.inf)
+
+
+def _law(reals: Reals, distribution: Distribution) -> Law:
+    """The interpreter's form of a distribution, checked."""
+    family, given = distribution.family, distribution.arguments
+    tensors = [as_tensor(item) for item in (given[:1] if family == "mixture" else given)]
+    arguments, ranks = tuple(map(_items, tensors)), tuple(tensor.ndim for tensor in tensors)
+    if family not in FAMILIES and ranks not in ((), (1,)):
+        raise ValueError(f"{family} takes a vector, not a tensor of shape {tuple(tensors[0].shape)}")
+    if family == "mixture":
+        if not all(isinstance(component, Distribution) for component in given[1]):
+            raise TypeError("the components of `mixture` must be distributions from spcf.builder")
+        components = [_law(reals, component) for component in given[1]]
+        rank = max((component.rank for component in components), default=0)
+        law = Law(family, (*arguments, Items(components)), (1, 1), rank)
+    else:
+        law = Law(family, arguments, ranks, max(ranks) if family in FAMILIES else int(family == "dirichlet"))
+    distributions.validate(reals, law)
+    return law
+
+
+def _is_scalar(value: Any) -> bool:
+    return isinstance(value, int | float) or getattr(value, "ndim", 1) == 0
+
+
+def _number(value: Any) -> Number:
+    """A float, unless it carries a gradient."""
+    return as_tensor(value) if getattr(value, "requires_grad", False) else float(value)
+
+
+def _numbers(vector: Tensor) -> Sequence[Number]:
+    return vector.unbind() if vector.requires_grad else vector.tolist()
+
+
+def _items(tensor: Tensor) -> Any:
+    if not tensor.ndim:
+        return _number(tensor)
+    return Items(_numbers(tensor) if tensor.ndim == 1 else map(_items, tensor))
+
+
+def _nested_lists(value: Any) -> Any:
+    return [_nested_lists(item) for item in value] if isinstance(value, Items) else value

@@ -1,0 +1,203 @@
+"""A Python function behind the seam, and as something that `infer` can draw from."""
+
+from __future__ import annotations
+
+import functools
+import inspect
+import math
+import threading
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from types import TracebackType
+from typing import Any
+
+import numpy as np
+
+from spcf.data.objects import as_input
+from spcf.embedding.building.expressions import Expression
+from spcf.embedding.functions import results
+from spcf.embedding.functions.context import KINDS, Context
+from spcf.embedding.functions.tensors import as_tensor
+from spcf.embedding.origins import origin_of
+from spcf.errors import DataError, Position, ProgramError, Source
+from spcf.grammar.program import InputValue
+from spcf.grammar.types import MATRIX, REAL, VECTOR, Type
+from spcf.primitives import Cause
+from spcf.samplers.settings import Algorithm
+from spcf.seam.callback import CallbackFunction, Halt, RunContext
+from spcf.seam.replay import Replayer
+from spcf.seam.run import Kind, Status
+from spcf.seam.weight_function import Limits, WeightFunction
+
+# The unit of `Reals`, which charges for the formulas. The model's own arithmetic cannot be seen.
+_NANOSECONDS_PER_STEP = 10.0
+_STEPS_PER_RUN = 800
+_STEPS_PER_NUMBER = 50
+_TRIALS, _TRIAL_LIMITS = 4, Limits(steps=5_000_000)
+
+
+@dataclass(frozen=True)
+class _Definition(Source):
+    """A function's own text, so that the rest of its file may change. Lines count from the file's start."""
+
+    first_line: int = 1
+
+    def excerpt(self, position: Position, width: int = 100) -> str:
+        return Source("\n" * (self.first_line - 1) + self.text).excerpt(position, width)
+
+
+class FunctionTarget:
+    """`function(context, **data)`."""
+
+    backend = "python"
+
+    def __init__(
+        self, function: Callable[..., Any], data: object = None, source: Source | None = None
+    ) -> None:
+        if isinstance(function, Expression):
+            raise TypeError("return this term from a function with the decorator `@spcf.builder.program`")
+        self.function, self.data = function, _inputs(data)
+        self.source = source or _definition(function)
+        self.start = Position(getattr(self.source, "first_line", 0), 1)
+        self._seen: Type = results.UNKNOWN
+        self._lock = threading.Lock()
+        self._check_signature()
+
+    @property
+    def result_type(self) -> Type | None:
+        return None if self._seen is results.UNKNOWN else results.settled(self._seen)
+
+    def weight_function(self, algorithm: Algorithm) -> WeightFunction:
+        function = _Runner(self, algorithm.kinds(KINDS))
+        self._check_repeatable(function)
+        return function
+
+    def flatten(self, result: object) -> list[float]:
+        flat: list[float] = []
+        try:
+            found = results.flatten(result, flat)
+            with self._lock:
+                if found != self._seen:
+                    self._seen = results.join(self._seen, found, "one run returns {} where another has {}")
+        except results.BadResult as error:
+            raise ProgramError(error.args[0], self.source, self.start, error.args[1]) from None
+        return flat
+
+    def _check_signature(self) -> None:
+        try:
+            inspect.signature(self.function).bind(None, **self.data)
+        except TypeError as error:
+            call = ", ".join(["context", *[f"{name}=..." for name in self.data]])
+            raise ProgramError(
+                f"this function cannot be called with ({call}): {error}",
+                self.source,
+                self.start,
+                "A model takes a context, and then its data by name. A function that builds a term needs the "
+                "decorator `@spcf.builder.program`.",
+            ) from None
+
+    def _check_repeatable(self, function: WeightFunction) -> None:
+        """Randomness that the sampler cannot see would give a wrong posterior, and no other sign."""
+        replay = Replayer(function, _TRIAL_LIMITS)
+        for seed in range(_TRIALS):
+            first, second = replay(_normals(seed)), replay(_normals(seed))
+            same = first.status == second.status and len(first.value) == len(second.value)
+            numbers = [first.log_weight, *first.value], [second.log_weight, *second.value]
+            if not (same and np.allclose(*numbers, rtol=1e-9, atol=1e-12)):
+                raise ProgramError(
+                    "two runs of this function on the same draws differ",
+                    self.source,
+                    self.start,
+                    "Take all randomness from the context, not from `.sample()`, torch.rand, NumPy or "
+                    "`random`, and keep no state between runs.",
+                )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return FunctionTarget, (self.function, self.data, self.source)
+
+
+class _Runner(CallbackFunction):
+    def __init__(self, target: FunctionTarget, kinds: Sequence[Kind]) -> None:
+        super().__init__(kinds, target.source, _NANOSECONDS_PER_STEP)
+        self._target = target
+
+    def execute(self, context: RunContext) -> list[float]:
+        # Python's own branches cannot be seen, and without them no boundary can be trusted.
+        context.wants_boundaries, context.position = False, self._target.start
+        context.charge(_STEPS_PER_RUN)
+        public = Context(context)
+        try:
+            result = self._target.function(public, **_tensors(self._target.data))
+        except Halt:
+            result = None
+        finally:
+            halt = public._close()
+        if halt:
+            raise Halt(halt.status, halt.cause, self._innermost_place(halt.__traceback__))
+        flat = self._target.flatten(result)
+        context.charge(_STEPS_PER_NUMBER * len(flat))
+        if any(map(math.isnan, flat)):
+            context.fail(Status.OUT_OF_DOMAIN, Cause.NAN_RESULT)
+        return flat
+
+    def _innermost_place(self, traceback: TracebackType | None) -> Position:
+        """The last line of the model's own text on the way to a failure."""
+        place = self._target.start
+        lines = range(place.line, place.line + self.source.text.count("\n") + 1)
+        while traceback:
+            code = traceback.tb_frame.f_code
+            if code.co_filename == self.source.name and traceback.tb_lineno in lines:
+                place = origin_of(code, traceback.tb_lasti).position
+            traceback = traceback.tb_next
+        return place
+
+
+def _definition(function: Any) -> Source:
+    while isinstance(function, functools.partial):
+        function = function.func
+    function = inspect.unwrap(function if inspect.isroutine(function) else type(function).__call__)
+    if not hasattr(function, "__code__"):
+        return Source("", getattr(function, "__name__", "<function>"))
+    code = function.__code__
+    try:
+        lines, first = inspect.getsourcelines(function)
+    except OSError:  # typed at a prompt: its instructions will tell it from another
+        last = max(line or 0 for _, _, line in code.co_lines())
+        constants = [item for item in code.co_consts if not inspect.iscode(item)]
+        padding = "\n" * (last - code.co_firstlineno + 1)
+        text = f"# {code.co_name}: no source{padding}# {code.co_code.hex()} {code.co_names} {constants}"
+        return _Definition(text, code.co_filename, code.co_firstlineno)
+    return _Definition("".join(lines).rstrip("\n"), code.co_filename, first)
+
+
+def _inputs(data: Any) -> dict[str, InputValue]:
+    if data is None:
+        return {}
+    if not _is_table(data):
+        raise DataError(f"a function's data must be a dict or a data frame, not {type(data).__name__}")
+    return {str(name): _input(str(name), value) for name, value in data.items()}
+
+
+def _input(name: str, value: Any) -> InputValue:
+    if _is_table(value):
+        return _inputs(value)
+    try:
+        rank = np.ndim(value.tolist() if hasattr(value, "tolist") else value)
+    except ValueError:  # ragged, which the reader puts better
+        rank = 2
+    return as_input(value, name, (REAL, VECTOR, MATRIX)[min(rank, 2)], "data")
+
+
+def _is_table(value: object) -> bool:
+    return isinstance(value, Mapping) or hasattr(value, "columns")
+
+
+def _tensors(data: Mapping[str, InputValue]) -> dict[str, Any]:
+    """Fresh copies, since a run may change them in place."""
+    return {
+        name: _tensors(item) if isinstance(item, Mapping) else as_tensor(item) for name, item in data.items()
+    }
+
+
+def _normals(seed: int) -> Iterator[float]:
+    return iter(np.random.default_rng(seed).standard_normal, None)
