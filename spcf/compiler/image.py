@@ -10,6 +10,7 @@ from spcf.compiler import ir
 from spcf.compiler.layout import WORD, Columns, Node
 from spcf.grammar.program import InputValue
 from spcf.grammar.types import BOOLEAN, MATRIX, ListType
+from spcf.seam.structs import fields
 
 _LINE = 8  # words in a cache line, and in the widest vector
 _NODE_WORDS = ctypes.sizeof(Node) // WORD
@@ -68,7 +69,9 @@ class Image:
         height, width = matrix.shape
         stride = height if height < _LINE else -(-height // _LINE) * _LINE
         start = self._append(np.pad(matrix.T, [(0, 0), (0, stride - height)]).view(np.int64))
-        return self._append([height, width, WORD * stride, start + height, 0], [Columns.end.offset // WORD])
+        return self._append(
+            [height, width, WORD * stride, start + height, 0], [list(fields(Columns)).index("end")]
+        )
 
     def _reserve(self, size: int) -> int:
         start = self._size if size < _LINE else -(-self._size // _LINE) * _LINE

@@ -1,22 +1,16 @@
 """From LLVM assembly to machine code in this process."""
 
 from functools import cache
+from itertools import accumulate
 
 from llvmlite import binding
 
 from spcf.compiler.llvm import Code, Module, Target
 
-# Optimisation takes time that grows faster than the code. Past this many instructions it is mostly skipped.
-_HUGE = 30_000
-_TIDYING = (
-    "always_inliner",
-    "global_dead_code_eliminate",
-    "sroa",
-    "simplify_cfg",
-    "instruction_combine",
-    "loop_rotate",
-    "simplify_cfg",
-)
+# Optimisation takes time that grows faster than the code, so it has a budget of instructions.
+_BUDGET = 25_000
+_INLINING = ("always_inliner", "global_dead_code_eliminate")
+_TIDYING = ("sroa", "simplify_cfg", "instruction_combine", "loop_rotate", "simplify_cfg")
 
 
 @cache
@@ -36,16 +30,17 @@ class MachineCode:
     def __init__(self, entry: Code) -> None:
         host()
         module = entry.module
-        huge = module.size > _HUGE
+        skipped = _too_large(module)
+        for function in skipped:
+            function.attributes = "noinline optnone"
         machine = binding.Target.from_triple(binding.get_process_triple()).create_target_machine(
-            cpu=module.target.cpu, features=module.target.features, opt=0 if huge else 2, jit=True
+            cpu=module.target.cpu, features=module.target.features, opt=0 if skipped else 2, jit=True
         )
         self._context = binding.create_context()
         parsed = binding.parse_assembly(str(module), self._context)
         parsed.triple, parsed.data_layout = machine.triple, str(machine.target_data)
         parsed.verify()
-        if not huge:
-            _optimise(parsed, machine, module)
+        _optimise(parsed, machine, module, inlines=not skipped)
         for name, address in module.symbols.items():
             binding.add_symbol(name, address)
         self._engine = binding.create_mcjit_compiler(parsed, machine)
@@ -57,12 +52,21 @@ class MachineCode:
             engine.close()  # before the context that its module lives in
 
 
-def _optimise(module: binding.ModuleRef, machine: binding.TargetMachine, source: Module) -> None:
-    """Tidy every function, and simplify those that come from the program. Inlining has been done."""
+def _too_large(module: Module) -> list[Code]:
+    """The largest functions, without which the rest is within the budget."""
+    functions = sorted(module.functions, key=lambda function: len(function.lines))
+    sizes = accumulate(len(function.lines) for function in functions)
+    return [function for function, size in zip(functions, sizes, strict=True) if size > _BUDGET]
+
+
+def _optimise(
+    module: binding.ModuleRef, machine: binding.TargetMachine, source: Module, *, inlines: bool
+) -> None:
+    """Tidy every function, and simplify those that come from the program."""
     options = binding.create_pipeline_tuning_options(speed_level=2)
     options.loop_unrolling = False
     tidying = binding.create_new_module_pass_manager()
-    for name in _TIDYING:
+    for name in _INLINING * inlines + _TIDYING:
         getattr(tidying, f"add_{name}_pass")()
     tidying.run(module, binding.create_pass_builder(machine, options))
     thorough = {function.name for function in source.functions if function.is_from_program}

@@ -11,6 +11,7 @@ import struct
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cache
 from typing import Any, TypeAlias
 
 from spcf.seam.structs import fields
@@ -31,6 +32,7 @@ def vector_of(type: str, lanes: int) -> str:
     return f"<{lanes} x {type}>" if lanes > 1 else type
 
 
+@cache
 def _split(type: str) -> tuple[int, str]:
     lanes, _, element = type.strip("<>").rpartition(" x ")
     return int(lanes or 1), element
@@ -332,7 +334,8 @@ class Code:
         attributes: str = "",
         convention: str = "",
     ) -> list[Value]:
-        call = f"call {convention} {_returned(results)} {address.text}({', '.join(map(str, arguments))}) {attributes}"
+        listed = ", ".join(map(str, arguments))
+        call = f"call {convention} {_returned(results)} {address.text}({listed}) {attributes}"
         if not results:
             self.do(call)
             return []

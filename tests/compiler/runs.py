@@ -14,10 +14,14 @@ from spcf.seam.weight_function import Needs
 WEIGHT_ONLY = Needs(gradient=False)
 
 
-def compiled(text, data=None, *, kind=Kind.SMOOTH, needs=WEIGHT_ONLY, limits=None, target=None):
-    """A replayer with every site of one `kind`, or with `kind=None`, as analysed."""
+def weight_function(text, data=None, *, kind=Kind.SMOOTH, needs=WEIGHT_ONLY, target=None):
+    """With every site of one `kind`, or with `kind=None`, as analysed."""
     program = check_source(Source(text))
-    return Replayer(compile_program(program, data or {}, _kinds(program, kind), needs, target=target), limits)
+    return compile_program(program, data or {}, _kinds(program, kind), needs, target=target)
+
+
+def compiled(text, data=None, *, limits=None, **options):
+    return Replayer(weight_function(text, data, **options), limits)
 
 
 def _kinds(program, kind):

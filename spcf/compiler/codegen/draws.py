@@ -14,13 +14,14 @@ from spcf.compiler.codegen.scalars import Bindings, record_boundary, weigh
 from spcf.compiler.codegen.tape import Real, chain, seed
 from spcf.compiler.codegen.values import Leaf, List, Object, Variables
 from spcf.compiler.codegen.vectors import log_sum_exp
-from spcf.compiler.layout import WORD, Halt
-from spcf.compiler.llvm import DOUBLE, INT, POINTER, Fields, Value
+from spcf.compiler.layout import WORD, Context, Halt
+from spcf.compiler.llvm import DOUBLE, INT, POINTER, Code, Fields, Value
 from spcf.grammar.types import VECTOR, DistributionType
 from spcf.primitives import FAMILIES, LOG_GAMMA_DRAW, SCALARS, Family, Formula, substitute, variable
 from spcf.primitives.elementary import cdf_normal, exp, log_pdf_normal
-from spcf.seam.run import Entry, Kind, Status, Stream
+from spcf.seam.run import Entry, Kind, Run, Status, Stream
 
+_MOST_INLINED_SITES = 40
 _Q, _U = variable("q"), variable("u")
 _Q_FROM_U = {"q": substitute(SCALARS["quantile_normal"].value, {"x": _U})}
 
@@ -143,27 +144,48 @@ def _dirichlet(frame: Frame, site: int, alphas: Sequence[Argument]) -> List:
 
 
 def _next_entry(frame: Frame, site: int) -> Real:
-    code, is_tracked = frame.code, frame.mode.tape and frame.plan.kinds[site] == Kind.SMOOTH
-    stream = Fields((frame.run["streams"] + WORD * site).load(POINTER), Stream)
+    plan, code = frame.plan, frame.code
+    is_tracked = frame.mode.tape and plan.kinds[site] == Kind.SMOOTH
+    read = plan.module.function(
+        "read",
+        [POINTER, POINTER, INT],
+        [POINTER, INT],
+        lambda inner: _read(inner, own_stack=plan.own_stack, is_tracked=is_tracked),
+        key=is_tracked,
+        attributes="alwaysinline" if len(plan.kinds) <= _MOST_INLINED_SITES else "",
+    )
+    address, halt = code.call(read, frame.context.address, frame.run.address, site)
+    frame.halt_if(halt.differs(0), halt)
+    entry = Fields(address, Entry)
+    return Real.at(entry["position"], entry.at("gradient")) if is_tracked else Real(entry["position"])
+
+
+def _read(code: Code, *, own_stack: bool, is_tracked: bool) -> None:
+    """Return the address of a site's next entry, and the reason to halt if there is one."""
+    context, run, site = (
+        Fields(code.parameters[0], Context),
+        Fields(code.parameters[1], Run),
+        code.parameters[2],
+    )
+    stream = Fields(
+        (run.at("streams").load(POINTER, invariant=True) + site * WORD).load(POINTER, invariant=True), Stream
+    )
     entries, used = stream.inner("entries"), stream["used"]
     with code.when(used >= entries["size"], rarely=True):
-        before = entries["data"]
-        frame.halt_if(_extend(frame, stream.address).equals(0), Status.OVER_DRAWS)
+        before, arguments = entries["data"], [run.address, stream.address]
+        if own_stack:  # `extend` may be Python, which must run on the stack that it knows
+            extended = call_on_stack(
+                code, context["host_stack"], code.local(POINTER), run["extend"], *arguments
+            )
+        else:
+            (extended,) = code.call_address(run["extend"], arguments, [INT])
+        with code.when(extended.equals(0)):
+            code.ret(0, Status.OVER_DRAWS)
         if is_tracked:
-            frame.halt_if(entries["data"].differs(before) & (used > 0), Halt.MOVED)
+            with code.when(entries["data"].differs(before) & (used > 0)):
+                code.ret(0, Halt.MOVED)
     stream["used"] = used + 1
     entry = Fields(entries["data"] + used * ctypes.sizeof(Entry), Entry)
-    if not is_tracked:
-        return Real(entry["position"])
-    entry["gradient"] = 0.0
-    return Real.at(entry["position"], entry.at("gradient"))
-
-
-def _extend(frame: Frame, stream: Value) -> Value:
-    """`extend` may be Python, which must run on the stack that it knows."""
-    code, context, run = frame.code, frame.context, frame.run
-    if frame.plan.own_stack:
-        return call_on_stack(
-            code, context["host_stack"], code.local(POINTER), run["extend"], run.address, stream
-        )
-    return code.call_address(run["extend"], [run.address, stream], [INT])[0]
+    if is_tracked:
+        entry["gradient"] = 0.0
+    code.ret(entry.address, 0)

@@ -1,4 +1,4 @@
-"""One function of the intermediate form, in one variant: its control flow, and a case for each instruction."""
+"""One function of the intermediate form, in one variant: control flow, and a case for each instruction."""
 
 from __future__ import annotations
 

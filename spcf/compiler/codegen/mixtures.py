@@ -1,15 +1,16 @@
 """The summed log density of many points under a mixture.
 
 Each component has a *row* of densities, one for each point. The rows are summed with their weights in linear
-space, and the totals are multiplied together, so that one logarithm serves for all. A point whose total is too
-small or too large for that is left to the caller's exact method, as are all the points if a component has no row.
+space, and the totals are multiplied together, so that one logarithm serves for all. A point whose total is
+too small or too large for that is left to the caller's exact method. So are all the points, if a component
+has no row.
 """
 
 import math
 import operator
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import reduce
+from functools import partial, reduce
 
 from spcf.compiler import costs, ir
 from spcf.compiler.codegen import distributions
@@ -17,7 +18,7 @@ from spcf.compiler.codegen.broadcasting import Argument, Sum
 from spcf.compiler.codegen.elementary import LOG2_E, exp2_of_moderate, multiply_add, split_exponent
 from spcf.compiler.codegen.formulas import Evaluator, parts_without
 from spcf.compiler.codegen.frame import Frame
-from spcf.compiler.codegen.kernels import Total, steps
+from spcf.compiler.codegen.kernels import Total, factorise, steps
 from spcf.compiler.codegen.lists import Array, flattened
 from spcf.compiler.codegen.row_cache import ROW_VECTORS, Rows, padded_bytes
 from spcf.compiler.codegen.scalars import Bindings, unchecked
@@ -53,20 +54,23 @@ def summed_density(
     rows = _find_rows(frame, data, components)
     count = rows.equals(0).select(0, weights.length)
     least = distributions.mass_of(frame, weights).max(1.0) * _LEAST_TOTAL
-    shares = frame.allocate_array(padded_bytes(frame, points.length))
+    totals = frame.allocate_array(padded_bytes(frame, points.length))
     frame.work((count + 4) * points.length >> 5)
-    value, is_incomplete = _combine(frame, rows, weights.start, count, points.length, least, shares)
+    value, is_incomplete = _combine(frame, rows, weights.start, count, points.length, least, totals)
 
     total = Sum(frame)
     if frame.mode.tape:
         adjoint = new_adjoint(frame)
-        _differentiate(frame, adjoint, data, rows, replace(weights, length=count), components, shares)
+        _differentiate(frame, adjoint, data, rows, replace(weights, length=count), components, totals)
         total.add(Real.at(value, adjoint))
     else:
         total.add(Real(value))
-    with code.when(is_incomplete, rarely=True), code.count(points.length) as index:
-        with code.when((shares + index * WORD).load(DOUBLE).equals(0)):
-            total.add(exactly(list(items.get(frame, index))))
+    with (
+        code.when(is_incomplete, rarely=True),
+        code.count(points.length) as index,
+        code.when((totals + index * WORD).load(DOUBLE).equals(0)),
+    ):
+        total.add(exactly(list(items.get(frame, index))))
     return total.total
 
 
@@ -118,9 +122,7 @@ def _find_rows(frame: Frame, data: ByColumn, components: Array) -> Value:
                     per_eight = costs.of_eight(component.family.log_kernel, _POINT)
                     frame.work(20 + ((height + 8) * (width * per_eight + 4) >> 3))
                     key = list(component.parameters.values())
-                    row.value = rows.find(
-                        component.tag, key, lambda row, of=component: _fill(frame, of, data, row)
-                    )
+                    row.value = rows.find(component.tag, key, partial(_fill, frame, component, data))
             (table + index * WORD).store(row.value)
             result.value = row.value.equals(0).select(row.value, result.value)
         return [result.value]
@@ -146,7 +148,9 @@ def _fill(frame: Frame, component: _Component, data: ByColumn, row: Value) -> No
         shared.hoist(formula)
 
     # What depends on the column but not on the point is computed first, so that the sums stay in registers.
-    parts = [part for part in parts_without(kernel, _POINT) if part.variables & varying]
+    parts = [
+        part for part in parts_without(factorise(kernel, varying)[1], _POINT) if part.variables & varying
+    ]
     table = frame.allocate_array(data.width * (WORD * len(parts)))
     with code.count(data.width) as column:
         evaluate = shared.extended({name: array.real(frame, column).value for name, array in arrays.items()})
@@ -171,7 +175,7 @@ def _combine(frame: Frame, *words: Value) -> tuple[Value, Value]:
     """
 
     def write(frame: Frame) -> Sequence[Value]:
-        code, lanes, (rows, weights, count, height, least, shares) = (
+        code, lanes, (rows, weights, count, height, least, kept) = (
             frame.code,
             ROW_VECTORS * frame.lanes,
             frame.parameters,
@@ -185,7 +189,7 @@ def _combine(frame: Frame, *words: Value) -> tuple[Value, Value]:
                 totals.value = multiply_add(step.load(row), weight, totals.value)
             is_in_range = (totals.value > least) & (totals.value < _GREATEST_TOTAL) & step.mask
             is_incomplete.value |= (step.mask & ~is_in_range).any()
-            step.store(shares, is_in_range.select(totals.value, 0.0))
+            step.store(kept, is_in_range.select(totals.value, 0.0))
             mantissas.value, exponent = split_exponent(
                 mantissas.value * is_in_range.select(totals.value, 1.0)
             )
@@ -235,7 +239,7 @@ def _differentiate(
 def _kernel_slopes(
     frame: Frame, family: Family, parameters: dict[str, Real], points: Array, shares: Value
 ) -> list[tuple[Real, Value]]:
-    """Each active parameter, with the sum over `points` of the kernel's derivative times the point's share."""
+    """Each active parameter, with the sum of the kernel's derivative at each point times its share."""
     code, lanes = frame.code, 2 * frame.lanes
     slopes = {name: derivative(family.log_kernel, name) for name, real in parameters.items() if real.terms}
     totals = {name: Total(code, slope, _POINT, lanes) for name, slope in slopes.items() if slope is not ZERO}

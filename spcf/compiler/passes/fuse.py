@@ -1,6 +1,6 @@
 """Find the vector arithmetic that is better done inside the kernel that consumes it, as in `a + b * x`.
 
-Only primitives that are cheap and have no domain are moved. Their lengths are still compared where they stand.
+Only cheap primitives without a domain are moved. Their lengths are still compared where they stand.
 """
 
 from collections import defaultdict

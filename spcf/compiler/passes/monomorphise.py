@@ -42,18 +42,7 @@ class _Instance:
     """The types that stand for type variables in one copy of a binding."""
 
     bindings: Mapping[Type, Type] = field(default_factory=dict)
-    grounded: dict[int, tuple[Type, int]] = field(default_factory=dict)  # by id: types are shared graphs
-
-    def ground(self, type: Type) -> tuple[Type, int]:
-        """`type` without variables, and its size as a tree. A variable that nothing decides is real."""
-        if id(type) not in self.grounded:
-            if isinstance(type, TypeVariable):
-                self.grounded[id(type)] = _Instance().ground(self.bindings.get(type, REAL))
-            else:
-                inner = [self.ground(part) for part in parts(type)]
-                size = 1 + sum(size for _, size in inner)
-                self.grounded[id(type)] = with_parts(type, [part for part, _ in inner]), size
-        return self.grounded[id(type)]
+    grounded: dict[int, Type] = field(default_factory=dict)  # by id: types are shared graphs
 
     def refined(self, general: Type, ground: Type) -> _Instance:
         """The instance in which `general` is `ground`."""
@@ -63,12 +52,35 @@ class _Instance:
         return _Instance({**self.bindings, **found}) if found else self
 
 
+class _GroundTypes:
+    """Makes one object of each type without variables, so that they can be told apart by `id`."""
+
+    def __init__(self) -> None:
+        self._shared: dict[tuple[object, ...], Type] = {}
+        self.sizes: dict[int, int] = {}  # as trees
+
+    def ground(self, type: Type, instance: _Instance) -> Type:
+        """A variable that nothing decides is real."""
+        if isinstance(type, TypeVariable):
+            return instance.bindings.get(type) or self.ground(REAL, instance)
+        if id(type) not in instance.grounded:
+            inner = [self.ground(part, instance) for part in parts(type)]
+            key = (type.__class__, getattr(type, "names", ()), *map(id, inner))
+            shared = instance.grounded[id(type)] = self._shared.setdefault(key, with_parts(type, inner))
+            self.sizes[id(shared)] = 1 + sum(self.sizes[id(part)] for part in inner)
+        return instance.grounded[id(type)]
+
+
+_Copies = dict[int, tuple[Type, str]]  # of one binder: by the id of each type, that type and a new name
+
+
 class _Copier:
     def __init__(self, program: Program) -> None:
         self.types: dict[int, Type] = {}
         self._program = program
         self._numbers = itertools.count()
-        self._scope: dict[str, list[dict[Type, str]]] = {}  # for each binder, the name of its copy by type
+        self._scope: dict[str, list[_Copies]] = {}
+        self._ground_types = _GroundTypes()
 
     def copy(self, term: Term, instance: _Instance) -> Term:
         type = self._type_of(term, instance)
@@ -101,13 +113,13 @@ class _Copier:
         return self._typed(rebuilt(term, lambda child: self.copy(child, instance)), type)
 
     def _let(self, term: Let, instance: _Instance, type: Type) -> Term:
-        copies: dict[Type, str] = {}
+        copies: _Copies = {}
         self._scope.setdefault(term.name, []).append(copies)
         body = self.copy(term.body, instance)
         self._scope[term.name].pop()
         if not copies:  # an unused binding is still evaluated
             self._name(copies, self._type_of(term.bound, instance))
-        for ground, name in copies.items():
+        for ground, name in copies.values():
             bound = self.copy(term.bound, instance.refined(self._program.type_of(term.bound), ground))
             body = self._typed(Let(name, bound, body, position=term.position), type)
         return body
@@ -136,22 +148,23 @@ class _Copier:
     def _binding(self, *names: str) -> Iterator[list[str]]:
         """Bind `names` at one type each. The list holds their new names once the block has ended."""
         renamed: list[str] = []
-        binders: list[dict[Type, str]] = [{} for _ in names]
+        binders: list[_Copies] = [{} for _ in names]
         for name, binder in zip(names, binders, strict=True):
             self._scope.setdefault(name, []).append(binder)
         yield renamed
         for name, binder in zip(names, binders, strict=True):
             self._scope[name].pop()
-            renamed.append(next(iter(binder.values()), "") or self._fresh())
+            renamed.append(next((new for _, new in binder.values()), self._fresh()))
 
-    def _name(self, copies: dict[Type, str], type: Type) -> str:
-        return copies.setdefault(type, self._fresh())
+    def _name(self, copies: _Copies, type: Type) -> str:
+        return copies.setdefault(id(type), (type, self._fresh()))[1]
 
     def _fresh(self) -> str:
         return f"x{next(self._numbers)}"
 
     def _type_of(self, term: Term, instance: _Instance) -> Type:
-        type, size = instance.ground(self._program.type_of(term))
+        type = self._ground_types.ground(self._program.type_of(term), instance)
+        size = self._ground_types.sizes[id(type)]
         if size > _TYPE_SIZE or len(self.types) > 2 * len(self._program.types) + _EXTRA_NODES:
             message = "this is used at too many types, or at too large a type, to be compiled"
             hint = "Each polymorphic definition is copied for every type at which it is used."
