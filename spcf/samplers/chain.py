@@ -4,7 +4,8 @@ import ctypes
 import math
 import time
 import weakref
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -99,22 +100,14 @@ class Chain:
 
     def advance(self, seconds: float = math.inf) -> Batch:
         """Work for about `seconds`, without the GIL, and return the draws kept meanwhile."""
-        state, now = self.state, time.perf_counter()
-        deadline = now + seconds
+        state, deadline = self.state, time.perf_counter() + seconds
         while not self.done and not state.stop:
-            warming_up, start = self.warming_up, now
-            self._call(min(deadline - now, 1.0))
-            now = time.perf_counter()
-            if warming_up:
-                state.warmup_seconds += now - start
-            else:
-                state.sampling_seconds += now - start
-            if now >= deadline:
+            with self._timed():
+                self._call(min(deadline - time.perf_counter(), 1.0))
+            if time.perf_counter() >= deadline:
                 break
-        batch = self._take_draws()
-        if not self.warming_up:
-            state.sampling_seconds += time.perf_counter() - now
-        return batch
+        with self._timed():
+            return self._take_draws()
 
     def snapshot(self) -> dict[str, NDArray[Any]]:
         return memory.dump(self.state, STORED_FIELDS)
@@ -129,6 +122,16 @@ class Chain:
         return ChainReport(
             failures, state.runs, self._warmup.outcome(), state.warmup_seconds, state.sampling_seconds
         )
+
+    @contextmanager
+    def _timed(self) -> Iterator[None]:
+        """Count this thread's CPU time, so that waiting for a core is not taken for work."""
+        warming_up, start = self.warming_up, time.thread_time()
+        yield
+        if warming_up:
+            self.state.warmup_seconds += time.thread_time() - start
+        else:
+            self.state.sampling_seconds += time.thread_time() - start
 
     def _connect_streams(self) -> None:
         first, count = memory.view(self.state.sites).ctypes.data, self.state.sites.size

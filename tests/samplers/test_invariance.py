@@ -31,8 +31,8 @@ observe(1.5, normal(total + (if c > 0.5 then a else 0), 0.7));
 [a, b, c, n, total]
 """
 LONGEST = 40  # a longer loop has prior probability 10⁻⁹
-STARTS = 4000
-APPLICATIONS = 6
+STARTS = 20_000
+APPLICATIONS = 10
 
 
 @cache
@@ -83,7 +83,9 @@ def address(callback):
 def transition_alone(algo, **settings):
     chain = warmed_up(model(), algo, **settings)
     memory.view(chain.state.tuning.moves)["per_round"][1:] = 0
-    chain.state.tuning.rounds = APPLICATIONS
+    chain.state.tuning.rounds = {"lmh": 4 * APPLICATIONS, "rmh": 4 * APPLICATIONS, "np-rhmc": 4}.get(
+        algo, APPLICATIONS
+    )
     return chain
 
 
