@@ -165,10 +165,13 @@ class Model:
         return f"<Model of {self.source.name} ({self.backend})>"
 
 
-def compile(source: str | os.PathLike[str], data: object = None, *, backend: Backend = "native") -> Model:
+def compile(
+    source: str | os.PathLike[str] | Source, data: object = None, *, backend: Backend = "native"
+) -> Model:
     """Check a program and bind its inputs.
 
-    `source` is the program's text or a path. A string of one line that ends in ".spcf" is a path.
+    `source` is the program's text, a path, or a program from `spcf.builder`. A string of one line that ends
+    in ".spcf" is a path.
     `data` is a dict of numbers, lists, arrays, data frames or paths; a data frame; or a path.
     """
     program = check_source(read_source(source) if is_path(source) else _as_source(source))
@@ -192,6 +195,13 @@ def expanded(path: str | os.PathLike[str]) -> Path:
 
 
 def _as_source(text: object) -> Source:
+    if isinstance(text, Source):
+        return text
+    if callable(text):
+        raise TypeError(
+            "to compile a term, return it from a function with the decorator `@spcf.builder.program`; "
+            "a function that takes a context goes straight to `infer`"
+        )
     if not isinstance(text, str):
         raise TypeError(f"expected a program's text or a path, not {type(text).__name__}")
     return Source(plain_newlines(text))

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import os
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
 
+from spcf.errors import Source
 from spcf.model import Backend, Model, compile, expanded
 from spcf.results import Result
 from spcf.running.files import Outputs
@@ -20,7 +21,7 @@ if TYPE_CHECKING:
     from distributed import Client
 
 FileName: TypeAlias = str | os.PathLike[str]
-Inferable: TypeAlias = Model | Target | FileName
+Inferable: TypeAlias = Model | Target | FileName | Source | Callable[..., object]
 
 
 def infer(
@@ -51,6 +52,8 @@ def infer(
     progress: bool | None = None,
 ) -> Result:
     """Draw from the posterior of a `Model`, or of what `compile` takes, with its `data` and `backend`.
+
+    A Python function is a model too: it is called with a `Context`, and with `data` as keywords.
 
     The keywords are the options of `spcf-infer`. One left as `None` has the command's default or, with
     `resume`, the checkpoint's value. `executor` is a `concurrent.futures.Executor`, a Dask client or a
@@ -94,8 +97,14 @@ def infer(
 
 
 def _as_target(model: Inferable, data: object, backend: Backend | None) -> Target:
-    if isinstance(model, str | os.PathLike):
+    if isinstance(model, str | os.PathLike | Source):
         return compile(model, data, backend=backend or "native")
+    if callable(model):
+        from spcf.embedding.functions.target import FunctionTarget
+
+        if backend is not None:
+            raise OptionError("`backend` means nothing for a Python function, which runs as it is")
+        return FunctionTarget(model, data)
     if not isinstance(model, Target):
         raise TypeError(f"expected a model, a program's text or a path, not {type(model).__name__}")
     if data is not None or backend not in (None, model.backend):

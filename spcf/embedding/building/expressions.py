@@ -304,7 +304,7 @@ def trace(function: Callable[..., Value], *, alone: bool = False) -> tuple[tuple
         if not alone and list(map(id, before.get(name, []))) != list(map(id, values)):
             raise mistake(
                 f"a function here changes `{name}`, but Python calls it just once, to build it",
-                "Return the new value instead. `repeat` and `map` gather a list; `fold` and `fix` carry a state.",
+                "Return the value instead. `repeat` and `map` gather a list; `fold` and `fix` carry a state.",
             )
     _take_names(block, frames)
     return tuple(map(Binder, variables or [Variable(block)])), Nested(block)

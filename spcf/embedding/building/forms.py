@@ -120,7 +120,7 @@ def _connective(word: str, first: Value, others: tuple[Value, ...]) -> Expressio
 
 
 def _decided_by(form: str, test: Value) -> Syntax:
-    """Python has evaluated all the arguments of `form` by now. After the test, that must have done nothing."""
+    """Python has evaluated all the arguments of `form` by now. Those after the test must be harmless."""
     require_program(f"`{form}`")
     decision = as_syntax(test)
     for statement in recording.statements_in_arguments():
