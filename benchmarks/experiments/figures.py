@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
+from PIL import Image
 
 from benchmarks.estimates import Array
 
@@ -22,7 +23,7 @@ def densities(path: Path, grid: Array, truth: Array, estimates: Mapping[str, Arr
     whole.plot(grid, truth, "k--", linewidth=1, label="importance sampling")
     errors.axhline(0, color="k", linestyle="--", linewidth=1)
     whole.set(xlabel="start", ylabel="posterior density")
-    errors.set(xlabel="start", ylabel="difference from importance sampling")
+    errors.set(xlabel="start", ylabel="its error")
     _save(figure, path)
 
 
@@ -73,3 +74,6 @@ def _save(figure: Figure, path: Path) -> None:
         figure.legend(loc="outside lower center", ncols=3, frameon=False)
     path.parent.mkdir(parents=True, exist_ok=True)
     figure.savefig(path, dpi=90)
+    with Image.open(path) as picture:  # a palette makes the file a third of the size
+        small = picture.convert("RGB").quantize(128, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE)
+    small.save(path, optimize=True)

@@ -18,7 +18,7 @@ from spcf.seam.weight_function import Limits, WeightFunction
 Point: TypeAlias = list[list[float]]
 """The positions in each site's stream."""
 
-_NUDGE = 1e-9
+_NUDGE = 1e-11  # enough to defeat a cache, and too little to add up
 _REFUSE = EXTEND(lambda _run, _stream: 0)
 
 
@@ -65,8 +65,8 @@ class ModelTimer:
 
 @numba.njit  # type: ignore[untyped-decorator]
 def _repeat(model: Any, run: int, positions: Array, smooth: Array, count: int) -> None:
-    """Every smooth entry changes between runs, as in a trajectory, so that no run can reuse the last."""
-    for turn in range(count):
+    """Every smooth entry changes between runs, as in a trajectory, so that no run can reuse another."""
+    for _ in range(count):
         for index in smooth:
-            positions[index] += _NUDGE if turn % 2 else -_NUDGE
+            positions[index] += _NUDGE
         model(run)
