@@ -96,7 +96,8 @@ class Broadcast(Constraint):
         for operand in self.operands:
             depth, item = rank_and_item(operand.type)
             if isinstance(item, Unknown):
-                unifier.unify(item, ranked(max(wanted - depth, 0), REAL))
+                # Only the rank is forced: the items of a deepened operand may yet be booleans.
+                unifier.unify(item, ranked(wanted - depth, Unknown(0)) if wanted > depth else REAL)
                 if wanted:
                     return
 

@@ -29,6 +29,7 @@ from tests.grammar.helpers import EXAMPLES, check, type_of
         (r"\x y. x + y", "real -> real -> real"),
         ("[] + 1", "vector"),
         (r"\x. sum(2 * x + 1)", "vector -> real"),
+        (r"\x. sum(sample bernoulli(x) * 2)", "vector -> real"),
         (r"\s xs. if s < 0 then sum(s * xs) else 0", "real -> vector -> real"),
         (r"let f x = x + 1 in \y. f (y * [1])", "real -> vector"),
         (r"\r. r.a.b + r.c + r.a.d", "{a: {b: real, d: real}, c: real} -> real"),
