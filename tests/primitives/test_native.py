@@ -4,6 +4,9 @@ import ctypes
 import inspect
 import itertools
 import math
+import os
+import subprocess
+import sys
 
 import pytest
 
@@ -53,3 +56,14 @@ def test_special_function_ends_on_any_input(name):
     """Generated code may call one on the side of a select that it then discards."""
     for point in itertools.product(EXTREME, repeat=len(parameters_of(name))):
         assert isinstance(OPERATIONS[name].evaluate(*point), float), point
+
+
+def test_it_works_where_no_cache_can_be_written():
+    """A locator that applies only to notebooks leaves numba without a folder, as a read-only install does."""
+    code = (
+        "import ctypes, spcf.primitives as p;"
+        "print(ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_double)(p.native_address('digamma'))(1))"
+    )
+    environment = os.environ | {"NUMBA_CACHE_LOCATOR_CLASSES": "IPythonCacheLocator"}
+    printed = subprocess.check_output([sys.executable, "-c", code], env=environment)
+    assert float(printed) == pytest.approx(-0.5772156649015329, rel=1e-14)

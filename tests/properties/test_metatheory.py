@@ -6,8 +6,10 @@ from itertools import islice
 import pytest
 
 from spcf.grammar import check_term, parse_term, show, terms
-from spcf.interpreter import configurations, log_weight_of, run_trace, to_python
+from spcf.interpreter import configurations, interpret_program, log_weight_of, run_trace, to_python
 from spcf.primitives import FAMILIES, LIST_PRIMITIVES, SCALARS, STRUCTURED_FAMILIES
+from spcf.seam.replay import Replayer
+from spcf.seam.run import Kind, Status
 from tests.properties.samples import entries, sample
 
 
@@ -61,3 +63,25 @@ def test_no_trace_of_positive_weight_extends_another(block):
                 assert log_weight_of(program, other, data) == -math.inf
             checked += 1
     assert checked >= 8
+
+
+@pytest.mark.parametrize("block", seeds(1, 10))
+def test_the_gradient_matches_finite_differences(block):
+    """The back ends share their derivative tables, so this is the independent check of whole programs."""
+    checked, step = 0, 1e-6
+    for seed in range(20 * block, 20 * (block + 1)):
+        program, data = sample(seed)
+        replayer = Replayer(interpret_program(program, data, [Kind.SMOOTH] * len(program.sites)))
+        middle = replayer(entries(seed), gradient=True, boundaries=True)
+        low, high = (
+            replayer(
+                (q + h * v for q, v in zip(entries(seed), entries(seed + 1), strict=True)), boundaries=True
+            )
+            for h in (-step, step)
+        )
+        if middle.status == Status.FINISHED and low.outcomes == middle.outcomes == high.outcomes:
+            slope = sum(part * v for part, v in zip(middle.gradient, entries(seed + 1), strict=False))
+            difference = (high.log_weight - low.log_weight) / (2 * step)
+            assert slope == pytest.approx(difference, rel=1e-4, abs=1e-7 * (1 + abs(middle.log_weight))), seed
+            checked += slope != 0
+    assert checked >= 4
