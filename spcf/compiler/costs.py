@@ -1,5 +1,7 @@
 """What code is charged, in steps of very roughly a nanosecond. Caches and derivatives make no difference."""
 
+import math
+from collections.abc import Iterable
 from functools import cache
 
 from spcf.compiler import ir
@@ -8,7 +10,7 @@ from spcf.primitives import OPERATIONS, SCALARS, Formula
 _QUICK = {"floor": 1, "sqrt": 2, "exp": 5, "log": 5, "log1p": 8, "expm1": 8}
 _LIBRARY, _SPECIAL, _ITERATIVE = 15, 30, 400
 _VECTORISED = ("floor", "sqrt", "exp", "log", "log1p")
-KERNEL = 4  # for starting one
+KERNEL = 5  # for starting one
 
 
 @cache
@@ -24,8 +26,13 @@ def _price(operation: str) -> float:
     return _QUICK.get(operation, _LIBRARY) if linkage == "libm" else 0.125
 
 
+@cache
+def _exact_cost(formula: Formula) -> float:
+    return sum(_price(node.operation) for node in nodes(formula))
+
+
 def of_formula(formula: Formula) -> int:
-    return 1 + int(sum(_price(node.operation) for node in nodes(formula)))
+    return 1 + int(_exact_cost(formula))
 
 
 def of_eight(formula: Formula, varying: frozenset[str]) -> int:
@@ -45,14 +52,20 @@ def is_worth_caching(formula: Formula) -> bool:
     return of_formula(formula) > _LIBRARY
 
 
-def of_instruction(instruction: ir.Instruction) -> int:
+def of_instructions(instructions: Iterable[ir.Instruction]) -> int:
     """The part that is known here. Draws, densities and kernels charge the rest as they run."""
-    size = 1 + (len(instruction.operands) + len(instruction.results)) // 4
+    return math.ceil(sum(map(_of_instruction, instructions)))
+
+
+def _of_instruction(instruction: ir.Instruction) -> float:
+    words = (len(instruction.operands) + len(instruction.results)) / 8
     match instruction:
         case ir.Compute(name) if name in SCALARS:
-            return of_formula(SCALARS[name].value)
+            return 0.125 + _exact_cost(SCALARS[name].value)
         case ir.Score():
-            return size + _QUICK["log"]
+            return words + _QUICK["log"]
         case ir.Call() | ir.CallClosure():
-            return size + 2
-    return size
+            return words + 3
+        case ir.Cons() | ir.MakeList() | ir.MakeClosure() | ir.MakeDistribution():
+            return words + 1
+    return words + 0.125

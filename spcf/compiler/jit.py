@@ -1,16 +1,21 @@
 """From LLVM assembly to machine code in this process."""
 
 from functools import cache
-from itertools import accumulate
 
 from llvmlite import binding
 
 from spcf.compiler.llvm import Code, Module, Target
 
-# Optimisation takes time that grows faster than the code, so it has a budget of instructions.
-_BUDGET = 25_000
-_INLINING = ("always_inliner", "global_dead_code_eliminate")
-_TIDYING = ("sroa", "simplify_cfg", "instruction_combine", "loop_rotate", "simplify_cfg")
+_HUGE = 40_000  # instructions: past this, optimising would take more than a few seconds, and is skipped
+_TIDYING = (
+    "always_inliner",
+    "global_dead_code_eliminate",
+    "sroa",
+    "simplify_cfg",
+    "instruction_combine",
+    "loop_rotate",
+    "simplify_cfg",
+)
 
 
 @cache
@@ -30,43 +35,28 @@ class MachineCode:
     def __init__(self, entry: Code) -> None:
         host()
         module = entry.module
-        skipped = _too_large(module)
-        for function in skipped:
-            function.attributes = "noinline optnone"
+        is_huge = module.size > _HUGE
         machine = binding.Target.from_triple(binding.get_process_triple()).create_target_machine(
-            cpu=module.target.cpu, features=module.target.features, opt=0 if skipped else 2, jit=True
+            cpu=module.target.cpu, features=module.target.features, opt=0 if is_huge else 2, jit=True
         )
-        self._context = binding.create_context()
-        parsed = binding.parse_assembly(str(module), self._context)
+        parsed = binding.parse_assembly(str(module))
         parsed.triple, parsed.data_layout = machine.triple, str(machine.target_data)
         parsed.verify()
-        _optimise(parsed, machine, module, inlines=not skipped)
+        if not is_huge:
+            _optimise(parsed, machine, module)
         for name, address in module.symbols.items():
             binding.add_symbol(name, address)
         self._engine = binding.create_mcjit_compiler(parsed, machine)
         self._engine.finalize_object()
         self.address: int = self._engine.get_function_address(entry.name)
 
-    def __del__(self) -> None:
-        if engine := getattr(self, "_engine", None):
-            engine.close()  # before the context that its module lives in
 
-
-def _too_large(module: Module) -> list[Code]:
-    """The largest functions, without which the rest is within the budget."""
-    functions = sorted(module.functions, key=lambda function: len(function.lines))
-    sizes = accumulate(len(function.lines) for function in functions)
-    return [function for function, size in zip(functions, sizes, strict=True) if size > _BUDGET]
-
-
-def _optimise(
-    module: binding.ModuleRef, machine: binding.TargetMachine, source: Module, *, inlines: bool
-) -> None:
+def _optimise(module: binding.ModuleRef, machine: binding.TargetMachine, source: Module) -> None:
     """Tidy every function, and simplify those that come from the program."""
     options = binding.create_pipeline_tuning_options(speed_level=2)
     options.loop_unrolling = False
     tidying = binding.create_new_module_pass_manager()
-    for name in _INLINING * inlines + _TIDYING:
+    for name in _TIDYING:
         getattr(tidying, f"add_{name}_pass")()
     tidying.run(module, binding.create_pass_builder(machine, options))
     thorough = {function.name for function in source.functions if function.is_from_program}

@@ -7,7 +7,7 @@ from spcf.seam.structs import Address, Struct, struct
 
 WORD = 8
 FUEL_SLICE = 1 << 15  # steps between looks at `stop` and at the memory in use
-BYTES_PER_STEP = 1024  # the most that code allocates for one step without asking first
+BYTES_PER_STEP = 2048  # the most that code allocates for one step without asking first
 
 
 @struct

@@ -20,6 +20,7 @@ HAZARDS = {
     "slices": "let xs = cells 12 in dot(slice(xs, 1, 10), slice(xs, 3, 12)) + sum(slice(xs, 12, 12))",
     "a fused chain": "let x = cells 11 in sum(abs(normal + normal * x - x * x) * max(x, 0.1))",
     "a chain too long to fuse": "let x = cells 3 in sum(" + " + ".join(["normal * x"] * 12) + ")",
+    "zero times infinity in a fused chain": "sum(exp(-exp(normal) * [1, inf]))",
     "library calls by lane": "let x = cells 11 in sum(lgamma(1 + x * x) * sin(x) + (2 + tanh(x)) ^ normal)",
     "booleans as numbers": "sum(map (\\x. x > 0) (cells 9) * cells 9)",
     "matrix against vector and scalar": """

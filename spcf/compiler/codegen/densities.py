@@ -11,6 +11,7 @@ from spcf.compiler.codegen.frame import Frame
 from spcf.compiler.codegen.kernels import Elementwise
 from spcf.compiler.codegen.lists import Array, flattened
 from spcf.compiler.codegen.plan import Slot
+from spcf.compiler.codegen.rows import on_support
 from spcf.compiler.codegen.scalars import Bindings
 from spcf.compiler.codegen.tape import Real, chain, product
 from spcf.compiler.codegen.values import Leaf, List, Object, Variables, outlined
@@ -115,9 +116,9 @@ def _by_formula(frame: Frame, family: Family, arguments: Sequence[Argument]) -> 
         if frame.mode.boundaries:
             for test in family.support:
                 bindings.test(test)
-        return bindings.real(mixtures.on_support(family, family.log_density), remember=False)
+        return bindings.real(on_support(family, family.log_density), remember=False)
     is_shared = family.log_normaliser.variables <= singles.keys()
-    formula = mixtures.on_support(family, family.log_kernel if is_shared else family.log_density)
+    formula = on_support(family, family.log_kernel if is_shared else family.log_density)
     terms = elementwise(frame, formula, names, arguments, _IS_NUMBER)
     total = terms.sum(frame, finite_factors=True)
     if not is_shared:
@@ -157,10 +158,8 @@ def _dirichlet(frame: Frame, point: Argument, alphas: List) -> Real:
         "concentration": elementwise(frame, _X, "x", [alphas]).sum(frame),
     }
     gammas, mass, concentration = map(variable, parts)
-    bindings, negatives = (
-        Bindings(frame, parts),
-        elementwise(frame, select(_X < 0, 1, 0), "x", [point]).sum(frame),
-    )
+    bindings = Bindings(frame, parts)
+    negatives = elementwise(frame, select(_X < 0, 1, 0), "x", [point]).sum(frame)
     is_inside = negatives.value.equals(0) & bindings.value(abs(mass - 1) <= SIMPLEX_TOLERANCE)
     return _where(frame, is_inside, bindings.real(gammas + mass + lgamma(concentration)))
 

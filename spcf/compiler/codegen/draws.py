@@ -1,11 +1,13 @@
 """Reading the trace, and turning its entries into draws."""
 
 import ctypes
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
 
 from spcf.compiler import costs
 from spcf.compiler.codegen import distributions
 from spcf.compiler.codegen.broadcasting import Argument, map_items, rank_of, reals
+from spcf.compiler.codegen.formulas import with_constants
 from spcf.compiler.codegen.frame import Frame, call_on_stack
 from spcf.compiler.codegen.kernels import Elementwise
 from spcf.compiler.codegen.lists import Array, flattened, new_array
@@ -35,7 +37,9 @@ class Drawn:
 
     def real(self, of_q: Formula, of_u: Formula | None = None) -> Real:
         formula = self._formula(of_q, of_u)
-        self._frame.charge(costs.of_formula(formula))
+        self._frame.charge(
+            costs.of_formula(with_constants(formula, {n: real.value for n, real in self._reals.items()}))
+        )
         return Bindings(self._frame, self._reals).real(formula)
 
     def boundary(self, outcome: Real, margin: Formula) -> None:
@@ -146,46 +150,55 @@ def _dirichlet(frame: Frame, site: int, alphas: Sequence[Argument]) -> List:
 def _next_entry(frame: Frame, site: int) -> Real:
     plan, code = frame.plan, frame.code
     is_tracked = frame.mode.tape and plan.kinds[site] == Kind.SMOOTH
-    read = plan.module.function(
-        "read",
-        [POINTER, POINTER, INT],
-        [POINTER, INT],
-        lambda inner: _read(inner, own_stack=plan.own_stack, is_tracked=is_tracked),
-        key=is_tracked,
-        attributes="alwaysinline" if len(plan.kinds) <= _MOST_INLINED_SITES else "",
-    )
-    address, halt = code.call(read, frame.context.address, frame.run.address, site)
-    frame.halt_if(halt.differs(0), halt)
+    reader = _Reader(plan.own_stack, is_tracked)
+    arguments = [frame.context.address, frame.run.address, code.value(site, INT)]
+    if len(plan.kinds) <= _MOST_INLINED_SITES:
+        address = reader.read(arguments, frame.halt_if)
+    else:
+        function = plan.module.function(
+            "read", [POINTER, POINTER, INT], [POINTER, INT], reader.write, key=reader
+        )
+        address, reason = code.call(function, *arguments)
+        frame.halt_if(reason.differs(0), reason)
     entry = Fields(address, Entry)
     return Real.at(entry["position"], entry.at("gradient")) if is_tracked else Real(entry["position"])
 
 
-def _read(code: Code, *, own_stack: bool, is_tracked: bool) -> None:
-    """Return the address of a site's next entry, and the reason to halt if there is one."""
-    context, run, site = (
-        Fields(code.parameters[0], Context),
-        Fields(code.parameters[1], Run),
-        code.parameters[2],
-    )
-    stream = Fields(
-        (run.at("streams").load(POINTER, invariant=True) + site * WORD).load(POINTER, invariant=True), Stream
-    )
-    entries, used = stream.inner("entries"), stream["used"]
-    with code.when(used >= entries["size"], rarely=True):
-        before, arguments = entries["data"], [run.address, stream.address]
-        if own_stack:  # `extend` may be Python, which must run on the stack that it knows
-            extended = call_on_stack(
-                code, context["host_stack"], code.local(POINTER), run["extend"], *arguments
+class _Reader(NamedTuple):
+    """Finds the address of the next entry, given the context, the run and the site."""
+
+    own_stack: bool
+    is_tracked: bool
+
+    def read(self, arguments: Sequence[Value], halt_if: Callable[[Value, int], None]) -> Value:
+        context, run, site = Fields(arguments[0], Context), Fields(arguments[1], Run), arguments[2]
+        streams = run.at("streams").load(POINTER, invariant=True)
+        stream = Fields((streams + site * WORD).load(POINTER, invariant=True), Stream)
+        entries, used = stream.inner("entries"), stream["used"]
+        with site.code.when(used >= entries["size"], rarely=True):
+            before = entries["data"]
+            halt_if(self._extend(context, run, stream.address).equals(0), Status.OVER_DRAWS)
+            if self.is_tracked:
+                halt_if(entries["data"].differs(before) & (used > 0), Halt.MOVED)
+        stream["used"] = used + 1
+        entry = Fields(entries["data"] + used * ctypes.sizeof(Entry), Entry)
+        if self.is_tracked:
+            entry["gradient"] = 0.0
+        return entry.address
+
+    def write(self, code: Code) -> None:
+        """As a function, which also returns the reason to halt if there is one."""
+
+        def halt_if(test: Value, reason: int) -> None:
+            with code.when(test):
+                code.ret(0, reason)
+
+        code.ret(self.read(code.parameters, halt_if), 0)
+
+    def _extend(self, context: Fields, run: Fields, stream: Value) -> Value:
+        code, extend = stream.code, run["extend"]
+        if self.own_stack:  # `extend` may be Python, which must run on the stack that it knows
+            return call_on_stack(
+                code, context["host_stack"], code.local(POINTER), extend, run.address, stream
             )
-        else:
-            (extended,) = code.call_address(run["extend"], arguments, [INT])
-        with code.when(extended.equals(0)):
-            code.ret(0, Status.OVER_DRAWS)
-        if is_tracked:
-            with code.when(entries["data"].differs(before) & (used > 0)):
-                code.ret(0, Halt.MOVED)
-    stream["used"] = used + 1
-    entry = Fields(entries["data"] + used * ctypes.sizeof(Entry), Entry)
-    if is_tracked:
-        entry["gradient"] = 0.0
-    code.ret(entry.address, 0)
+        return code.call_address(extend, [run.address, stream], [INT])[0]

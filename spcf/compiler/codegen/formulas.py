@@ -33,7 +33,7 @@ _ON_VECTORS = {"exp": elementary.exp, "log": elementary.log, "log1p": elementary
 _OFTEN_REPEATED = ("lgamma", "digamma", "log_beta", "log_normal_mass")  # as in a density's normaliser
 _PURE = "memory(none) nounwind willreturn nobuiltin"
 
-_CACHE_BITS = 10
+_CACHE_BITS, _MOST_CACHES = 10, 64
 _NEVER_A_KEY = 0x7FF4_5A5A_5A5A_5A5A  # a signalling NaN: keys are stored xor this, so zeros match nothing
 _MIXER = 0x9E37_79B9_7F4A_7C15 - (1 << 64)
 
@@ -122,6 +122,8 @@ def with_constants(formula: Formula, values: Mapping[str, Value]) -> Formula:
 def remembered(frame: Frame, formula: Formula, values: Mapping[str, Value]) -> Value:
     """The value of `formula`, by way of a table of its recent arguments and results that outlasts the run."""
     names = sorted(formula.variables)
+    if len(frame.plan.caches.keys) >= _MOST_CACHES:
+        return Evaluator(frame.code, values)(formula).to_double()
     entry_bytes = WORD << len(names).bit_length()
 
     def write(code: Code) -> None:

@@ -106,12 +106,19 @@ class Frame:
 
     def allocate_array(self, size: Value) -> Value:
         """`size` bytes in whole cache lines, so that a kernel may write whole vectors."""
-        if size.number is None or size.number > BYTES_PER_STEP // 4:
+        if size.number is None or size.number > BYTES_PER_STEP // 8:
             self.reserve(size)
         heap = self.state["heap"].value
         address = heap + (-heap.bits() & _LINE - 1)
         self.state["heap"].value = address + ((size + (_LINE - 1)) & -_LINE)
         return address
+
+    @contextmanager
+    def scratch(self) -> Iterator[None]:
+        """Give back what is allocated meanwhile."""
+        heap = self.state["heap"].value
+        yield
+        self.state["heap"].value = heap
 
     def cache(self, key: Hashable, size: int) -> Value:
         return self.context["caches"] + self.plan.cache_offset(key, size)

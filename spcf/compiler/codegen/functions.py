@@ -58,7 +58,7 @@ class _Writer:
     def run(self, block: ir.Block, arguments: Sequence[Leaf]) -> list[Leaf]:
         self._bind(block.parameters, arguments)
         for stretch in _stretches(block.instructions):
-            self.frame.charge(sum(map(costs.of_instruction, stretch)))
+            self.frame.charge(costs.of_instructions(stretch))
             for instruction in stretch:
                 self._enter(instruction)
                 self._bind(instruction.results, self._execute(instruction))
@@ -115,10 +115,8 @@ class _Writer:
                 address = box(frame, self._closure_code(function), leaves, self._slots(function.captured))
                 return [Object(instruction.results[0].type, False, address)]
             case ir.Call(function), _:
-                parameters, results = (
-                    self._slots(function.body.parameters + function.captured),
-                    self._slots(function.body.results),
-                )
+                parameters = self._slots(function.body.parameters + function.captured)
+                results = self._slots(function.body.results)
                 words = to_words(frame, leaves, parameters)
                 return self._call(self._direct_code(function), words, results)
             case ir.CallClosure(), [Object(address=closure), *arguments]:
@@ -158,10 +156,8 @@ class _Writer:
 
     def _loop(self, loop: ir.Loop, initial: Sequence[Leaf]) -> list[Leaf]:
         (body,) = loop.blocks
-        variables, head = self._loops[loop] = (
-            Variables(self.frame, self._slots(body.parameters)),
-            self._code.label(),
-        )
+        variables, head = Variables(self.frame, self._slots(body.parameters)), self._code.label()
+        self._loops[loop] = variables, head
         variables.assign(initial)
         self._code.start(head)
         return self.run(body, variables.read())
@@ -185,10 +181,8 @@ class _Writer:
         )
 
     def _closure_code(self, function: ir.Function) -> Value:
-        parameters, results = (
-            self._open_slots(function.body.parameters),
-            self._open_slots(function.body.results),
-        )
+        parameters = self._open_slots(function.body.parameters)
+        results = self._open_slots(function.body.results)
 
         def write(code: Code) -> None:
             writer = _Writer(self._plan, self._variant, code)

@@ -24,6 +24,8 @@ from spcf.compiler.layout import STATUS_BITS, WORD
 from spcf.compiler.llvm import DOUBLE, INT, POINTER, Code, Value, vector_of
 from spcf.grammar.types import VECTOR
 from spcf.primitives import ONE, ZERO, Cause, Condition, Formula, constant, derivative, substitute, variable
+from spcf.primitives.elementary import is_number
+from spcf.primitives.formula import select
 from spcf.seam.run import Status
 
 
@@ -50,10 +52,10 @@ def steps(code: Code, length: Value, lanes: int = 0) -> Iterator[Step]:
 
 
 class Total:
-    """The sum of a formula over the elements. Given its `varying` variables, other factors come last."""
+    """The sum of a term over the elements, times factors that are the same for all of them."""
 
-    def __init__(self, code: Code, formula: Formula, varying: frozenset[str] | None, lanes: int = 0) -> None:
-        self._factors, self._term = ([], formula) if varying is None else factorise(formula, varying)
+    def __init__(self, code: Code, factors: Sequence[Formula], term: Formula, lanes: int = 0) -> None:
+        self._factors, self._term = factors, term
         self._sums = code.cell(0.0, vector_of(DOUBLE, lanes or code.module.target.lanes))
 
     def add(self, evaluate: Evaluator, mask: Value | None, weights: Value | None = None) -> None:
@@ -66,32 +68,39 @@ class Total:
             more = sums + evaluate(term)
         self._sums.value = more if mask is None else mask.select(more, sums)
 
-    def by_lane(self, evaluate: Evaluator) -> Value:
-        return reduce(operator.mul, map(evaluate, self._factors), self._sums.value)
+    @property
+    def sums(self) -> Value:
+        """Lane by lane, and without the factors."""
+        return self._sums.value
 
-    def scaled(self, evaluate: Evaluator, scale: float, plus: Value) -> Value:
-        """`scale * (sum + plus)`, lane by lane."""
-        factor = reduce(operator.mul, map(evaluate, self._factors), plus.code.value(scale))
-        return multiply_add(self._sums.value, factor, plus * scale)
+    def value(self, evaluate: Evaluator) -> Value:
+        return reduce(operator.mul, map(evaluate, self._factors), self.sums.sum())
 
-    def result(self, evaluate: Evaluator) -> Value:
-        """Of a derivative, or of what has only finite factors: a sum of zero stays zero."""
-        return reduce(product, map(evaluate, self._factors), self._sums.value.sum())
+    def slope(self, evaluate: Evaluator) -> Value:
+        return reduce(product, map(evaluate, self._factors), self.sums.sum())
 
 
-def factorise(formula: Formula, varying: frozenset[str]) -> tuple[list[Formula], Formula]:
-    """`formula` as a product of factors without `varying` variables, and one term."""
+def factorise(
+    formula: Formula, varying: frozenset[str], *, squares: bool = False
+) -> tuple[list[Formula], Formula]:
+    """`formula` as a product of factors without `varying` variables, and one term.
+
+    The parts of `squares` may overflow where the whole does not.
+    """
     if not formula.variables & varying:
         return [formula], ONE
     match formula.operation, formula.operands:
         case "neg", (inner,):
-            factors, term = factorise(inner, varying)
+            factors, term = factorise(inner, varying, squares=squares)
             return [*factors, constant(-1)], term
         case "add", (left, right) if left is right:
-            factors, term = factorise(left, varying)
+            factors, term = factorise(left, varying, squares=squares)
             return [*factors, constant(2)], term
-        case "mul", (left, right) if left is not right:  # the parts of a square might overflow separately
-            (first, left), (second, right) = factorise(left, varying), factorise(right, varying)
+        case "mul", (left, right) if squares or left is not right:
+            (first, left), (second, right) = (
+                factorise(left, varying, squares=squares),
+                factorise(right, varying, squares=squares),
+            )
             return first + second, left * right
     return [], formula
 
@@ -142,7 +151,8 @@ class Elementwise:
     formula: Formula
     inputs: Mapping[str, Real | Array]
     length: Value
-    checks: tuple[Condition, ...] = ()
+    checks: tuple[Condition, ...]
+    is_fused: bool  # whether the formula is that of several operations
 
     @staticmethod
     def of(
@@ -168,7 +178,8 @@ class Elementwise:
         meanings = {name: absorb(operand) for name, operand in operands.items()}
         conditions = [Condition(substitute(holds, meanings), cause) for holds, cause in checks]
         undecided = tuple(check for check in conditions if check.holds is not constant(True))
-        return Elementwise(substitute(formula, meanings), inputs, length, undecided)
+        is_fused = any(isinstance(operand, Elementwise) for operand in operands.values())
+        return Elementwise(substitute(formula, meanings), inputs, length, undecided, is_fused)
 
     @property
     def varying(self) -> frozenset[str]:
@@ -194,9 +205,15 @@ class Elementwise:
     def sum(self, frame: Frame, *, finite_factors: bool = False) -> Real:
         """With `finite_factors`, as in a density, it is safe to take factors out of the sum."""
         code, slopes, scalars = frame.code, self._slopes(frame), self._scalars(frame)
-        total = Total(code, self.formula, self.varying if finite_factors else None)
+        total = (
+            Total(code, *factorise(self.formula, self.varying))
+            if finite_factors
+            else Total(code, [], self.formula)
+        )
         totals = {
-            name: Total(code, slopes[name], self.varying) for name in slopes if name not in self.varying
+            name: Total(code, *factorise(slopes[name], self.varying))
+            for name in slopes
+            if name not in self.varying
         }
         partials = self._partials(
             frame, scalars, {name: slopes[name] for name in slopes if name not in totals}
@@ -205,8 +222,8 @@ class Elementwise:
             for accumulator in (total, *totals.values()):
                 accumulator.add(evaluate, step.mask)
             _store_partials(step, evaluate, slopes, partials)
-        value = (self.length > 0).select(total.by_lane(scalars).sum(), 0.0)
-        terms = [(real, totals[name].result(scalars)) for name, real in self._reals() if name in totals]
+        value = (self.length > 0).select(total.value(scalars), 0.0)
+        terms = [(real, totals[name].slope(scalars)) for name, real in self._reals() if name in totals]
         if partials:
             adjoint = new_adjoint(frame)
             terms.append((Real.at(value, adjoint), code.value(1.0)))
@@ -226,7 +243,14 @@ class Elementwise:
             for name, operand in self.inputs.items()
             if (operand.terms if isinstance(operand, Real) else operand.shadow is not None)
         }
-        return {name: slope for name, slope in slopes.items() if slope is not ZERO}
+        return {name: self._guarded(slope) for name, slope in slopes.items() if slope is not ZERO}
+
+    def _guarded(self, slope: Formula) -> Formula:
+        """Between operations that were fused, zero times infinity is zero, as it would be on the tape."""
+        factors, term = factorise(slope, self.varying)
+        if not self.is_fused or not any(node.operation == "mul" for node in costs.nodes(term)):
+            return slope
+        return reduce(operator.mul, factors, select(is_number(term), term, 0))
 
     def _partials(self, frame: Frame, scalars: Evaluator, slopes: Mapping[str, Formula]) -> dict[str, Strand]:
         return {

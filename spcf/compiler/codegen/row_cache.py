@@ -48,7 +48,7 @@ class Rows:
         self._salt = digest([data.first.start.bits(), data.first.length])
 
     def find(self, tag: int, parameters: Sequence[Real | Array], fill: Callable[[Value], None]) -> Value:
-        """The address of a row, which lasts for the rest of the run. If it is new, `fill` computes it."""
+        """The address of a row, which lasts until the mixture is done. If it is new, `fill` computes it."""
         frame, code = self._frame, self._frame.code
         spare = frame.allocate_array(self._row_bytes)  # even if unused, so that no limit depends on the cache
         row, missing, done = code.cell(spare), code.label(), code.label()

@@ -67,7 +67,7 @@ def compute(frame: Frame, scalar: Scalar, arguments: Iterable[Real]) -> Real:
     reals = dict(zip(scalar.parameters, arguments, strict=True))
     bindings = Bindings(frame, reals)
     if scalar.value.operation in ("lt", "le", "eq"):  # where it holds, neither side is NaN
-        with frame.code.when(~bindings.value(scalar.value)):
+        with frame.code.only_when(~bindings.value(scalar.value)):
             Bindings(frame, reals).require(scalar.domain)
     else:
         bindings.require(scalar.domain)
@@ -83,7 +83,7 @@ def unchecked(frame: Frame, primitive: str, *arguments: Real) -> Real:
 
 
 def is_at_most_zero(frame: Frame, test: Real) -> Value:
-    with frame.code.when(outcome := ~(test.value > 0)):
+    with frame.code.only_when(outcome := ~(test.value > 0)):
         frame.require(test.value.equals(test.value), Cause.NAN_TEST)
     record_boundary(frame, outcome, lambda: seed(test))
     return outcome

@@ -55,10 +55,8 @@ def as_index(number: Value, bound: Value) -> tuple[Value, Value]:
 
 def log_sum_exp(frame: Frame, terms: Array) -> Real:
     code = frame.code
-    highest, unordered = (
-        code.cell(-math.inf, vector_of(DOUBLE, frame.lanes)),
-        code.cell(0.0, vector_of(DOUBLE, frame.lanes)),
-    )
+    highest = code.cell(-math.inf, vector_of(DOUBLE, frame.lanes))
+    unordered = code.cell(0.0, vector_of(DOUBLE, frame.lanes))
     with steps(code, terms.length) as step:
         values = step.mask.select(step.load(terms.start), -math.inf)
         highest.value, unordered.value = (
@@ -107,10 +105,8 @@ def by_column(frame: Frame, rows: List) -> ByColumn:
 
 def _copy_columns(frame: Frame, like: List) -> list[Value]:
     code, (node, height, start) = frame.code, frame.parameters
-    rows, row_type = (
-        Array(like.type, start, height, code.value(0, INT) if like.active else None),
-        _item_type(like),
-    )
+    rows = Array(like.type, start, height, code.value(0, INT) if like.active else None)
+    row_type = _item_type(like)
 
     def row(index: Operand) -> List:
         (found,) = rows.get(frame, index)
