@@ -169,7 +169,9 @@ class Expression:
     __len__ = _refusal("a term has no length until the program runs", "Write `length(xs)`.")
     __setitem__ = _refusal("a term cannot be changed", "Make a new list, with `map` or `repeat`.")
     __xor__ = __rxor__ = _refusal("`^` is not a power in Python", "Write `x ** y`; for booleans, `a != b`.")
-    __torch_function__ = classmethod(_refusal("torch cannot take a term", _NUMBER_ADVICE))
+    __torch_function__ = classmethod(
+        _refusal("torch cannot take a term", f"{_NUMBER_ADVICE}\nFor `tensor * x`, write `term(tensor) * x`.")
+    )
 
     def __repr__(self) -> str:
         return "<a term, which has a value only when the program runs>"
@@ -225,7 +227,8 @@ def operator(symbol: str, *operands: Value) -> Expression:
     nodes = tuple([as_syntax(item) for item in operands])
     if symbol in ("and", "or") and any(isinstance(node, syntax.Number) for node in nodes):
         raise mistake("`&` and `|` bind more tightly than a comparison", "Write `(x > 0) & (y > 0)`.")
-    if symbol in ("and", "or"):  # Python has evaluated both, so neither may move behind the short circuit
+    if symbol in ("and", "or") and not recording.is_harmless_after(nodes[0]):
+        # Python has evaluated the second operand, so it must not move behind the short circuit.
         nodes = nodes[0], Nested(Block(result=nodes[1]))
     elif symbol in COMPARISONS:  # `(a < b) == c` is no chain
         nodes = syntax.Group(nodes[:1]), nodes[1]

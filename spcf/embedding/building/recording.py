@@ -117,6 +117,16 @@ def statements_in_arguments() -> Iterator[Statement]:
         yield statement
 
 
+def is_harmless_after(operand: Syntax) -> bool:
+    """Whether all that the innermost block has recorded since `operand` could be skipped unnoticed."""
+    for statement in reversed(_open_blocks.get()[-1].statements if is_building() else []):
+        if isinstance(operand, Use) and operand.variable in statement.variables:
+            break
+        if not statement.harmless:
+            return False
+    return True
+
+
 def here() -> Origin:
     """The place in the user's code that is now running."""
     frame = sys._getframe()

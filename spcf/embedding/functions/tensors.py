@@ -9,6 +9,7 @@ import torch
 from scipy.special import digamma, gammaln
 from torch import Tensor
 
+from spcf.embedding.building.expressions import Expression
 from spcf.primitives import ZERO, Formula, derivative, evaluate
 
 Arrays = Mapping[str, Any]
@@ -30,6 +31,8 @@ def as_tensor(value: Any) -> Tensor:
         return torch.scalar_tensor(value, dtype=torch.float64)
     if isinstance(value, list | tuple) and not all(isinstance(item, int | float) for item in value):
         return torch.stack([as_tensor(item) for item in value])
+    if isinstance(value, Expression):
+        raise TypeError(f"expected numbers, not {value!r}: draw with the context, and compute with torch")
     if value is None or isinstance(value, str):
         raise TypeError(f"expected numbers, not {value!r}")
     return torch.from_numpy(np.array(value, dtype=float))
@@ -40,7 +43,7 @@ def repeated(draw: Callable[[], Tensor], shape: Sequence[int]) -> Tensor:
     if not shape:
         return draw()
     draws = [draw() for _ in range(math.prod(shape))]
-    return torch.stack(draws).unflatten(0, shape) if draws else as_tensor([]).reshape(tuple(shape))
+    return torch.stack(draws).reshape(*shape, *draws[0].shape) if draws else as_tensor([]).reshape(*shape)
 
 
 def holds(test: Formula, arguments: Mapping[str, Tensor]) -> Any:

@@ -147,7 +147,8 @@ def _by_rows(draw_one: Callable[[Tensor], Tensor], rows: Tensor) -> Tensor:
 
 def _is_by_logits(distribution: Any) -> bool:
     """Torch stores the one that was given, and derives the other on demand, with clamping."""
-    return next(name for name in vars(distribution) if name in ("probs", "logits")) == "logits"
+    given: str = next(name for name in vars(distribution) if name in ("probs", "logits"))
+    return given == "logits"
 
 
 def _parameter(distribution: Any, name: str) -> Any:
