@@ -13,6 +13,7 @@ from spcf.grammar.types import BOOLEAN, MATRIX, ListType
 from spcf.seam.structs import fields
 
 _LINE = 8  # words in a cache line, and in the widest vector
+_LARGEST_LITERAL = 10**6  # whose columns are laid out: a short program can repeat a long row
 _NODE_WORDS = ctypes.sizeof(Node) // WORD
 
 
@@ -22,6 +23,7 @@ class Image:
     def __init__(self, atoms: Sequence[ir.Input | ir.Literal], data: Mapping[str, InputValue]) -> None:
         self._pieces: list[tuple[int, NDArray[np.int64]]] = []
         self._pointers: list[NDArray[np.int64]] = []  # the words that hold offsets, until they are addresses
+        self._literals: dict[ir.Literal, tuple[int, int]] = {}  # one may be in many others
         self._size = 2 * len(atoms)
         for index, atom in enumerate(atoms):
             if isinstance(atom, ir.Literal):
@@ -47,6 +49,8 @@ class Image:
         return self._node(end, self._columns(array)), height
 
     def _literal(self, literal: ir.Literal) -> tuple[int, int]:
+        if literal in self._literals:
+            return self._literals[literal]
         words: list[int] = []
         pointers = []
         for leaf in literal.leaves:
@@ -58,7 +62,8 @@ class Image:
                 words.append(int(np.float64(leaf.value).view(np.int64)))
         matrix = _rectangle(literal)
         end = self._append(words, pointers) + len(words)
-        return self._node(end, None if matrix is None else self._columns(matrix)), literal.length
+        node = self._node(end, None if matrix is None else self._columns(matrix))
+        return self._literals.setdefault(literal, (node, literal.length))
 
     def _node(self, end: int, columns: int | None = None) -> int:
         node = self._reserve(_NODE_WORDS)
@@ -110,7 +115,7 @@ def _rectangle(literal: ir.Literal) -> NDArray[np.float64] | None:
     if literal.type not in (MATRIX, ListType(ListType(BOOLEAN))):
         return None
     rows = [row for row in literal.leaves if isinstance(row, ir.Literal)]
-    numbers = [[leaf.value for leaf in row.leaves if isinstance(leaf, ir.Constant)] for row in rows]
-    if not rows or any(len(row) != rows[0].length for row in numbers):
+    if not rows or len(rows) * rows[0].length > _LARGEST_LITERAL or len({row.length for row in rows}) > 1:
         return None
+    numbers = [[leaf.value for leaf in row.leaves if isinstance(leaf, ir.Constant)] for row in rows]
     return np.array(numbers, np.float64)

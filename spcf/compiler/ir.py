@@ -37,7 +37,7 @@ class Literal:
     leaves: tuple[Atom, ...]
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class Input:
     type: Type
     path: tuple[str, ...]  # the input's name, and then those of fields

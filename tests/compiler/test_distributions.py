@@ -32,6 +32,7 @@ HAZARDS = {
     "nested mixtures": """
         let inner = mixture([pos 0, 1], [normal(normal, 1), laplace(0, pos 0)]) in
         let d = mixture([1, pos 0], [inner, normal(normal, 2)]) in logpdf(xs, d) + sample d""",
+    "a vector of shapes": "logpdf(rows, mixture([pos 0], [student_t([2, 3], 0, 1)]))",
     "latent points": "logpdf(xs * normal, mixture([1, 2], [normal(normal, 1), normal(0, 3)]))",
 }
 

@@ -89,6 +89,11 @@ def test_a_literal_of_ten_thousand_numbers():
     assert compiled(f"sum({[i - 5000 for i in range(10**4)]})")([]).value == [-5000]
 
 
+def test_literals_that_share_their_parts_are_laid_out_once():
+    lines = [f"let x{i + 1} = [x{i}, x{i}] in" for i in range(40)]
+    assert compiled(" ".join(["let x0 = 1 in", *lines, "length(x40)"]))([]).value == [2]
+
+
 def test_inlining_is_bounded():
     lines = [f"let f{i + 1} x = f{i} (f{i} x) in" for i in range(22)]
     assert compiled(" ".join(["let f0 x = x + 1 in", *lines, "f22 0"]))([]).value == [2**22]

@@ -17,6 +17,7 @@ HAZARDS = {
     "tuples with lists inside": """
         let items = repeat 3 (\\i. (i > 0, normal, cells i, normal)) in
         let up, a, xs, b = items[2] in up * a * sum(xs) + b * length(reverse items)""",
+    "items without parts": "normal * length(reverse (() :: replicate 3 ())) + length([(), ()])",
     "slices": "let xs = cells 12 in dot(slice(xs, 1, 10), slice(xs, 3, 12)) + sum(slice(xs, 12, 12))",
     "a fused chain": "let x = cells 11 in sum(abs(normal + normal * x - x * x) * max(x, 0.1))",
     "a chain too long to fuse": "let x = cells 3 in sum(" + " + ".join(["normal * x"] * 12) + ")",

@@ -7,6 +7,7 @@ from collections.abc import Callable, Mapping, Sequence
 
 from spcf.compiler.codegen import elementary
 from spcf.compiler.codegen.frame import Frame
+from spcf.compiler.codegen.values import load_words, store_words
 from spcf.compiler.layout import WORD
 from spcf.compiler.llvm import BIT, DOUBLE, INT, POINTER, Code, Value
 from spcf.primitives import OPERATIONS, Formula, native_address, substitute, variable
@@ -88,7 +89,9 @@ class Evaluator:
             formula = OPERATIONS[operation](*map(variable, names))
             return remembered(self._frame, formula, dict(zip(names, operands, strict=True)))
         self.code.module.symbols[name := f"spcf.{operation}"] = native_address(operation)
-        return self.code.call_external(name, operands, DOUBLE, attributes=f"{_PURE} speculatable")[0]
+        # Only the C library's functions are quick on any argument, and so may be moved ahead of a check.
+        attributes = _PURE + " speculatable" * (OPERATIONS[operation].linkage == "libm")
+        return self.code.call_external(name, operands, DOUBLE, attributes=attributes)[0]
 
     def _by_lane(self, operation: str, operands: Sequence[Value]) -> Value:
         assert self._live is not None
@@ -129,15 +132,17 @@ def remembered(frame: Frame, formula: Formula, values: Mapping[str, Value]) -> V
     def write(code: Code) -> None:
         table, *arguments = code.parameters
         keys = [argument.bits() ^ _NEVER_A_KEY for argument in arguments]
-        entry = table + (digest(keys) >> 64 - _CACHE_BITS) * entry_bytes
-        result, miss = entry + WORD * len(keys), code.label()
-        for index, key in enumerate(keys):
-            code.jump_if((entry + WORD * index).load(INT).differs(key), miss)
-        code.ret(result.load(DOUBLE))
-        code.start(miss)
-        for index, key in enumerate(keys):
-            (entry + WORD * index).store(key)
-        result.store(value := Evaluator(code, dict(zip(names, arguments, strict=True)))(formula).to_double())
+        newer = table + (digest(keys) >> 65 - _CACHE_BITS) * (2 * entry_bytes)
+        older = newer + entry_bytes  # two entries share a hash, or a few arguments would evict each other
+        for entry in (newer, older):
+            miss = code.label()
+            for index, key in enumerate(keys):
+                code.jump_if((entry + WORD * index).load(INT).differs(key), miss)
+            code.ret((entry + WORD * len(keys)).load(DOUBLE))
+            code.start(miss)
+        value = Evaluator(code, dict(zip(names, arguments, strict=True)))(formula).to_double()
+        store_words(older, load_words(newer, [INT] * (len(keys) + 1)))
+        store_words(newer, [*keys, value])
         code.ret(value)
 
     parameters = [POINTER] + [DOUBLE] * len(names)
