@@ -15,7 +15,7 @@ from spcf.samplers.trace import ENTRY_WORK, commit, differentiate, discard, kept
 from spcf.seam.run import Kind
 
 DIVERGENT_ERROR = 1000.0
-_JUMPS_TAKEN = 0.6
+_JUMPS_TAKEN = 0.4
 
 
 @native

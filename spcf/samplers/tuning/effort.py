@@ -13,7 +13,7 @@ from spcf.samplers.tuning.gaussian import Array
 MOST_WORK = 5e5  # in a draw of more than one round
 
 _LOG_WEIGHT, _LENGTH, _RESULT, _ENTRY = range(4)
-_VOTES = np.array([0.25, 0.1, 0.45, 0.2])  # shared among the monitors of each sort
+_VOTES = np.array([0.25, 0.1, 0.55, 0.1])  # shared among the monitors of each sort
 _WANTED_TIME = np.array([4.0, 4.0, 1.7, 8.0])  # integrated autocorrelation, in draws
 
 
@@ -30,6 +30,7 @@ class Monitors:
         self._sorts = sorts[self._varied]
         votes = _VOTES[self._sorts] / np.bincount(self._sorts)[self._sorts]
         self.votes: Array = votes / votes.sum()
+        self.times = np.maximum(_autocorrelation_time(self._history), 1)  # in rows of the history
         self.result_varied = _RESULT in self._sorts
 
     def renewal(self, movement: Movement) -> Array:
@@ -45,8 +46,8 @@ class Monitors:
 
     def rounds_observed(self) -> float:
         """The rounds in a draw that the window's autocorrelation calls for; 0 if too few to tell."""
-        rows = np.max(_autocorrelation_time(self._history) / _WANTED_TIME[self._sorts], initial=0.0)
-        return float(rows * self._interval) if rows > 1 else 0.0
+        rows = np.max(self.times / _WANTED_TIME[self._sorts], initial=0.0)
+        return float(rows * self._interval) if rows > 1.4 else 0.0
 
 
 def _autocorrelation_time(history: Array) -> Array:
@@ -59,19 +60,24 @@ def _autocorrelation_time(history: Array) -> Array:
     return np.asarray(2 * pairs.sum(axis=0) / np.maximum(covariance[0], 1e-300) - 1)
 
 
+def lasting(renewal: Array) -> Array:
+    """Discount small renewals: a long way in one go is less often undone than the same way in many."""
+    return renewal * (0.25 + 0.75 * np.sqrt(np.minimum(renewal, 1)))
+
+
 def best_length(survey: Survey, monitors: Monitors) -> int | None:
-    """The probed length that gives the most effective draws for its work, if any moved at all."""
-    best, best_score = None, -np.inf
+    """The probed length that does most for its work, above all for slow monitors, if any moved at all.
+
+    Of lengths that do about as well it is the longest: single jumps overrate short trajectories.
+    """
+    scores = {}
     for steps in np.flatnonzero(view(survey.ladder)["attempts"]).tolist():
         rung = survey.ladder[steps]
-        renewal = np.minimum(monitors.renewal(rung), 1)
+        renewal = lasting(np.minimum(monitors.renewal(rung), 1))
         if renewal.any():
             efficiency = np.maximum(renewal / (2 - renewal), 1e-9) * rung.attempts / rung.work
-            # A long way in one go is less often undone than the same way in many.
-            score = monitors.votes @ np.log(efficiency) + 0.1 * np.log(steps)
-            if score > best_score:
-                best, best_score = steps, score
-    return best
+            scores[steps] = np.average(np.log(efficiency), weights=monitors.votes * monitors.times**2)
+    return max((steps for steps in scores if scores[steps] > max(scores.values()) - 0.2), default=None)
 
 
 def work_shares(rates: Array, votes: Array, floors: Array) -> Array:

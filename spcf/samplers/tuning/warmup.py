@@ -124,9 +124,9 @@ class Warmup:
         return search.work / search.survivors if search.survivors < search.runs / 20 else 0.0
 
     def _floors(self, exploring: bool) -> Array:
-        floors = np.full(len(MoveKind), 0.06 if exploring else 0.015)
+        floors = np.full(len(MoveKind), 0.06 if exploring else 0.01)
         floors[MoveKind.TRANSITION] = 0.3 if exploring else 0.1
-        floors[MoveKind.SWAP] = 0.1  # it moves no monitor itself, but lets the others do so
+        floors[MoveKind.SWAP] = 0.06  # it moves no monitor itself, but lets the others do so
         if self._work_per_survivor():
             floors[MoveKind.REDRAW_ALL] = 0.25
         return floors * self._offered()
@@ -143,9 +143,9 @@ class Warmup:
 
         if window.splits_work:
             floors = self._floors(exploring=following is not None and following.adapts_steps)
-            counts = (
-                effort.work_shares(renewal / cost[:, None], monitors.votes, floors) / cost
-            )
+            lasting = effort.lasting(renewal)
+            lasting[MoveKind.REDRAW_ALL] = renewal[MoveKind.REDRAW_ALL]  # it leaves nothing to undo
+            counts = effort.work_shares(lasting / cost[:, None], monitors.votes, floors) / cost
             per_round[:] = counts / counts[MoveKind.TRANSITION]
             if per_round[1:].any() and (following is None or not following.splits_work):
                 # Every draw has a transition. Where that does more than its share, fewer moves will do.
@@ -188,7 +188,7 @@ class Warmup:
         survey.adapts_scales = adapts and self._settings.step_size is None
         survey.adapts_step_size = survey.adapts_scales and state.plan.has_gradient
         survey.dual_average = DualAverage(origin=math.log(tuning.step_size))
-        survey.probe_length = min(max(2 * tuning.length, 4), _LONGEST_TRAJECTORY) * (
+        survey.probe_length = min(max(2 * tuning.length, 6), _LONGEST_TRAJECTORY) * (
             adapts and self._tunes_length
         )
         rounds = max(self.window_end() - state.draw, 0) * tuning.rounds
