@@ -3,6 +3,7 @@
 import math
 from random import Random
 
+import numpy as np
 import pytest
 
 from spcf.compiler import compile_program
@@ -79,6 +80,22 @@ def disagreements(cases, traces):
                 yield case, expected, found
 
 
-@pytest.mark.parametrize("group", GROUPS)
+QUICK = ("scalars", "draws", "structures")
+
+
+@pytest.mark.parametrize(
+    "group", [pytest.param(group, marks=[] if group in QUICK else pytest.mark.slow) for group in GROUPS]
+)
 def test_edge_values(group):
     assert not list(disagreements(GROUPS[group], traces=60))
+
+
+@pytest.mark.parametrize("component", ["student_t(ys, 0, 1)", "gamma(ys, 2)"])
+def test_a_mixture_over_data_whose_shapes_vary_by_column(component):
+    text = "let ys = input vector in let rows = input matrix in "
+    program = check_source(Source(f"{text} observe_all(rows, mixture([2], [{component}]))"))
+    data = {"ys": np.array([1, 2, 0.5]), "rows": np.arange(1.0, 13).reshape(4, 3)}
+    expected = Replayer(interpret_program(program, data, ()))([])
+    found = Replayer(compile_program(program, data, (), Needs()))([])
+    assert math.isfinite(expected.log_weight)
+    assert not differences(expected, found)
