@@ -17,7 +17,7 @@ from spcf.grammar.program import InputValue, Program
 from spcf.interpreter.abridging import abridged_value, rounded
 from spcf.interpreter.tree import program_tree
 from spcf.interpreter.values import Items, Value
-from spcf.seam.run import Kind
+from spcf.seam.run import Kind, Status
 
 if TYPE_CHECKING:
     from spcf.cli.reduction import Reduction
@@ -27,6 +27,7 @@ _ITEMS_SHOWN = 100
 _ITEMS_IN_BRIEF = 10
 _LARGEST_EXPONENT = 700  # of a weight that a float holds in full
 _PIPE_WIDTH = 100
+_TOO_LONG = "If it is only long, `:infer` and `spcf eval` use native code, which gets much further."
 
 
 def width() -> int:
@@ -72,7 +73,8 @@ def failure_text(run: Reduction) -> str:
     assert run.fail is not None
     if not run.fail.position.line:
         return f"fail: {run.fail.reason}"
-    return f"fail: {ProgramError(run.fail.reason, run.program.source, run.fail.position)}"
+    hint = _TOO_LONG if run.fail.status == Status.OVER_STEPS else ""
+    return f"fail: {ProgramError(run.fail.reason, run.program.source, run.fail.position, hint)}"
 
 
 def effects_text(run: Reduction) -> str:

@@ -17,7 +17,8 @@ from spcf.recursion import deeply
 
 ELLIPSIS = terms.Variable("…")
 
-_ROOM = 3000  # nodes that are read back before the rest is left out
+_ROOM = 3000  # numbers that are read back before the rest is left out
+_ROOM_FOR_CODE = 10  # a node of a function counts as this many
 _FRAMES = 12
 _CONFIGURATION_SIZE = 120  # nodes
 _CONFIGURATION_ITEMS = 8
@@ -105,7 +106,7 @@ class _Pruner:
         self._room -= 1
         match value:
             case Closure(term, substitution):
-                self._room -= _size(term)
+                self._room -= _ROOM_FOR_CODE * _size(term)
                 return Closure(term, self._prune_substitution(term, substitution))
             case Items():
                 kept = [self.prune(item) for item in islice(value, self._items) if self._room > 0]

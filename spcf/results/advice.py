@@ -174,7 +174,8 @@ def _share_of_runs(count: int, record: RunRecord) -> str:
 
 
 def _at(position: Position, record: RunRecord) -> str:
-    return f" at line {position.line} ({record.source.locate(position)})" if position.line else ""
+    place = record.source.locate(position)  # the REPL's source numbers the lines of each file afresh
+    return f" at line {place.split(':')[-2]} ({place})" if position.line else ""
 
 
 def _listed(items: Sequence[str], most: int = 4) -> str:

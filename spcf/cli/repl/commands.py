@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -14,19 +14,17 @@ from spcf.cli.options import Trace, depth_option, limit_option, trace_option
 from spcf.cli.parameters import Count, data_option
 from spcf.cli.reduction import Reduction
 from spcf.cli.repl.arguments import Arguments
-from spcf.cli.repl.definitions import Binding, Definitions
+from spcf.cli.repl.changes import define, give_data, load, show_changes, show_names
 from spcf.cli.repl.entries import COMMAND, is_unfinished
 from spcf.cli.repl.session import Session
 from spcf.cli.steps import show_steps
-from spcf.errors import DataError, SpcfError
-from spcf.grammar import show, show_type, syntax, terms
+from spcf.errors import SpcfError
+from spcf.grammar import show, show_type, syntax
 from spcf.grammar.mistakes import did_you_mean
 from spcf.grammar.program import Program
-from spcf.grammar.types import FunctionType
 
 Action = Callable[[Session, Arguments], None]
 
-_NAMES_SHOWN = 30
 _HELP = """\
 A term prints its value, type, weight and trace. `let x = ...` with no `in` defines a name.
 
@@ -69,7 +67,7 @@ def execute(session: Session, entry: str) -> None:
     elif arguments.has_term:
         tree = session.parse(entry)
         if isinstance(tree, syntax.Definition):
-            _define(session, tree)
+            define(session, tree)
         else:
             _show_run(session.run(session.program(tree)))
 
@@ -140,80 +138,6 @@ def _finished(session: Session, arguments: Arguments, required: bool) -> Reducti
 def _show_run(run: Reduction) -> None:
     run.advance()
     display.show_outcome(run)
-
-
-# Definitions.
-
-
-def _define(session: Session, definition: syntax.Definition) -> None:
-    """A definition that fails whatever is drawn, or is interrupted, is not kept."""
-    before = session.state
-    try:
-        binding = session.define(definition)
-        _show_definition(session, binding)
-    except BaseException:
-        changed, session.state = session.changed_since(before.definitions), before
-        session.recheck(changed)
-        raise
-    _show_changes(session, before.definitions, [binding])
-
-
-def _show_definition(session: Session, binding: Binding) -> None:
-    if binding.is_value and isinstance(binding.type, FunctionType):
-        click.echo(_signature(binding))
-        return
-    try:
-        run = session.run(session.program_of(binding))
-    except DataError as error:
-        click.echo(f"{_signature(binding)}\nnote: {error}")
-        return
-    run.advance()
-    if run.fail and not run.context.read:
-        raise SpcfError(display.failure_text(run).removeprefix("fail: "))
-    if run.fail:
-        click.echo(f"{_signature(binding)}\n{display.failure_text(run)}")
-    elif isinstance(binding.type, FunctionType):
-        click.echo(_signature(binding))
-    else:
-        click.echo(_signature(binding, f" = {display.value_text(run.machine.value, brief=True)}"))
-    if run.context.read or run.log_weight:
-        click.echo(display.effects_text(run))
-    if run.fail:
-        click.echo("note: it is defined, but fails on these draws; :seed makes new ones")
-
-
-def _signature(binding: Binding, value: str = "") -> str:
-    return f"{binding.title}{value} : {show_type(binding.type) if binding.type else 'broken'}"
-
-
-def _show_changes(session: Session, before: Definitions, added: Sequence[Binding]) -> None:
-    definitions, changed = session.definitions, session.changed_since(before)
-    new = {name for binding in added for name in binding.names}
-    current = [
-        each for each in before.bindings if each in definitions.uses and _is_current(each, definitions)
-    ]
-    behind = [
-        binding
-        for binding in current
-        if any(name in new and used not in added for name, used in definitions.uses[binding].items())
-    ]
-    for bindings, words in [
-        ([each for each in changed if each.type and each in current], "updated"),
-        ([each for each in changed if not each.type], "broken until this is mended"),
-        (behind, "still built on the earlier definition"),
-    ]:
-        if bindings:
-            click.echo(f"note: {words}: {_titles(bindings)}")
-
-
-def _is_current(binding: Binding, definitions: Definitions) -> bool:
-    return not binding.names or any(definitions.visible.get(name) is binding for name in binding.names)
-
-
-def _titles(bindings: Sequence[Binding]) -> str:
-    titles = list(dict.fromkeys(binding.title for binding in bindings))
-    more = f" and {len(titles) - _NAMES_SHOWN:,} more" if len(titles) > _NAMES_SHOWN else ""
-    return ", ".join(titles[:_NAMES_SHOWN]) + more
 
 
 # Looking at a term.
@@ -305,7 +229,7 @@ def _infer(session: Session, arguments: Arguments) -> None:
         execution = Execution(options.pop("jobs"))
         given = validate({name: value for name, value in options.items() if name != "file"})
         outputs.check(execution, model.files)
-        result = sample(model, given, execution)
+        result = sample(model, given, execution, summarised=True)
     if not len(result) and result.record and result.record.interrupted:
         raise KeyboardInterrupt
     _deliver(result, outputs, as_json)
@@ -321,26 +245,6 @@ def _load(session: Session, arguments: Arguments) -> None:
     if not words:
         raise SpcfError("say which file to load")
     load(session, " ".join(words), data)
-
-
-def load(session: Session, path: str, data: Sequence[str] = ()) -> None:
-    from spcf.model import read_source
-
-    before, file = session.definitions, read_source(path)
-    try:
-        added = session.load(file)
-    except SpcfError:  # :reload is to try it again
-        if file.name not in session.state.files:
-            session.failed_file = file.name
-        raise
-    session.failed_file = None
-    is_program = session.state.loaded is not None and session.state.loaded.source is file
-    heading = f"{file.name} : {show_type(session.program(None).result_type)}" if is_program else file.name
-    named = [binding for binding in added if binding.names]
-    click.echo(f"loaded {heading}" + (f", defining {_titles(named)}" if named else ""))
-    _show_changes(session, before, added)
-    if data:
-        give_data(session, data)
 
 
 @_command(":reload", "read the loaded files and the data again")
@@ -362,19 +266,6 @@ def _data(session: Session, arguments: Arguments) -> None:
         click.echo("\n".join(session.state.inputs.arguments) or "no data")
 
 
-def give_data(session: Session, arguments: Sequence[str]) -> None:
-    """What cannot be read is refused now. An input that is not declared yet is read when it is."""
-    inputs, declared = session.state.inputs.given(arguments), session.declared_inputs()
-    fresh = {name for name, argument in inputs.named.items() if argument in arguments}
-    wanted = fresh & declared.keys() if len(fresh) == len(arguments) else set(declared)
-    values = inputs.read({name: declared[name] for name in wanted}, lambda: declared)
-    session.state = replace(session.state, inputs=inputs)
-    for name in sorted(values):
-        click.echo(f"{name} : {show_type(declared[name].type)}{display.shape_text(values[name])}")
-    for name in sorted(fresh - declared.keys()):
-        click.echo(f"note: there is no input {name} yet; declare it as in `let {name} = input vector`")
-
-
 @_command(":seed [N]", "seed the random traces and :infer, and make the definitions draw again")
 def _seed(session: Session, arguments: Arguments) -> None:
     session.reseed(
@@ -386,20 +277,7 @@ def _seed(session: Session, arguments: Arguments) -> None:
 @_command(":names", "the definitions and their types")
 def _names(session: Session, arguments: Arguments) -> None:
     _no_arguments(arguments)
-    definitions = session.definitions
-    drawing, scoring = (
-        definitions.doing(terms.Normal, terms.Sample),
-        definitions.doing(terms.Score, terms.Factor),
-    )
-    for binding in definitions.bindings:
-        if _is_current(binding, definitions):
-            effects = ["draws"] * (binding in drawing) + ["scores"] * (binding in scoring)
-            place = session.sources.locate(binding.definition.position)
-            click.echo(
-                f"{_signature(binding)}  {display.styled(', '.join([f'# {place}', *effects]), dim=True)}"
-            )
-    if not definitions.bindings:
-        click.echo("no definitions")
+    show_names(session)
 
 
 @_command(":forget NAME", "drop a definition; for _, the last one with no name")
@@ -408,7 +286,7 @@ def _forget(session: Session, arguments: Arguments) -> None:
     if not arguments.has_term:
         raise SpcfError("say which name to forget")
     session.forget(arguments.words())
-    _show_changes(session, before, [])
+    show_changes(session, before, [])
 
 
 @_command(":reset", "forget the definitions, files and data")

@@ -7,11 +7,11 @@ from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from spcf.cli.repl.sources import rewritten
+from spcf.cli.repl.sources import names_in, rewritten
 from spcf.errors import Source
 from spcf.grammar import syntax, terms
 from spcf.grammar.desugaring import Desugarer, Reading
-from spcf.grammar.mistakes import run_pass
+from spcf.grammar.mistakes import Mistake, run_pass
 from spcf.grammar.terms import Term, Variable
 from spcf.grammar.types import FunctionType, Type, parts
 from spcf.interpreter.substitution import free_variables
@@ -33,7 +33,11 @@ class Binding:
         definition: syntax.Definition, bound: Collection[str], source: Source, file: str | None = None
     ) -> Binding:
         def read() -> Binding:
-            term = Desugarer(Reading()).desugar(syntax.Let(definition, syntax.Tuple(())), bound)
+            tree = syntax.Let(definition, syntax.Tuple(()))
+            try:  # with only the names that matter, or else a long file would take quadratic time
+                term = Desugarer(Reading()).desugar(tree, [name for name in names_in(tree) if name in bound])
+            except Mistake:  # with them all, for the sake of the hint
+                term = Desugarer(Reading()).desugar(tree, bound)
             return Binding(definition, term, frozenset(free_variables(term)), file)
 
         return run_pass(source, read)

@@ -59,9 +59,17 @@ def _indent(line: str) -> int:
 def parse_file(source: Source) -> list[syntax.Syntax]:
     """A whole program; or definitions with no `in`, and perhaps a program after them."""
     try:
-        return [parse_entry(source)]
-    except ProgramError as error:
-        as_a_whole = error
+        whole = parse_entry(source)
+    except ProgramError:
+        if trees := _parse_entries(source):
+            return trees
+        raise
+    # A definition would take a program on the next line for its arguments.
+    return (_parse_entries(source) if isinstance(whole, syntax.Definition) else []) or [whole]
+
+
+def _parse_entries(source: Source) -> list[syntax.Syntax]:
+    """Nothing, if an entry other than the last is no definition."""
     waiting = source.text.split("\n")[::-1]
     lines = (waiting.pop() for _ in range(len(waiting)))
     trees: list[syntax.Syntax] = []
@@ -70,13 +78,11 @@ def parse_file(source: Source) -> list[syntax.Syntax]:
     for entry in gather(lines, lambda: waiting[-1] if waiting else None, is_unfinished):
         if not is_blank(entry):
             if trees and not isinstance(trees[-1], syntax.Definition):
-                raise as_a_whole
+                return []
             trees.append(parse_part("\n" * above + entry, source, bound))
             if isinstance(tree := trees[-1], syntax.Definition):
                 bound.update(syntax.bound_names(tree.pattern))
         above += entry.count("\n") + 1
-    if not trees:
-        raise as_a_whole
     return trees
 
 

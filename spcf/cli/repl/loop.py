@@ -11,9 +11,11 @@ from typing import BinaryIO
 import click
 
 from spcf.cli.process import ExitStatus, reporting_errors
-from spcf.cli.repl.commands import Quit, execute, give_data, load, wants_more
+from spcf.cli.repl.changes import give_data, load
+from spcf.cli.repl.commands import Quit, execute, wants_more
 from spcf.cli.repl.entries import gather
 from spcf.cli.repl.session import Session
+from spcf.interpreter.traces import PATIENT
 from spcf.text import decode
 
 _PATIENCE = 0.2  # seconds to wait for a next line that might belong to this entry
@@ -28,6 +30,7 @@ def start(file: str | None, data: Sequence[str], seed: int | None) -> None:
     if sys.stdin and sys.stdin.isatty() and sys.stdout.isatty():
         from spcf.cli.repl.terminal import typed_entries
 
+        session.limits = PATIENT  # someone is there to press Ctrl-C
         entries = partial(typed_entries, session)
     else:
         lines = _Lines()

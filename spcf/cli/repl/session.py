@@ -17,6 +17,8 @@ from spcf.cli.repl.sources import Sources, moved
 from spcf.errors import Position, ProgramError, Source, SpcfError
 from spcf.grammar import builtin_names, check_source, check_syntax, syntax, terms
 from spcf.grammar.program import InputValue, Program
+from spcf.recursion import deeply
+from spcf.seam.weight_function import Limits
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,7 @@ class State:
 class Session:
     def __init__(self, seed: int | None = None) -> None:
         self.sources = Sources()
+        self.limits = Limits()  # on a run in the interpreter
         self._lines_above = 0
         self.reset()
         self.reseed(seed)
@@ -111,7 +114,7 @@ class Session:
             while True:
                 yield next(streams.get(run.outermost, self._entries))
 
-        run = Reduction(program, self.data(program), entries() if trace is None else list(trace))
+        run = Reduction(program, self.data(program), entries() if trace is None else list(trace), self.limits)
         return run
 
     def _replaying(self, kept: list[float]) -> Iterator[float]:
@@ -155,12 +158,7 @@ class Session:
         """A file sees no other definitions. It replaces its earlier version, and a program the one before."""
         trees = _peeled(parse_file(file))
         self.sources, lines = self.sources.with_file(file)
-        added: list[Binding] = []
-        bound: set[str] = set()
-        for tree in trees:
-            definition = moved(tree if isinstance(tree, syntax.Definition) else anonymous(tree), lines)
-            added.append(Binding.read(definition, bound, self.sources, file.name))
-            bound.update(added[-1].names)
+        added = deeply(self._read_all, trees, lines, file.name)
         result = None if isinstance(trees[-1], syntax.Definition) else added.pop()
         self._note_types(added, result)
 
@@ -173,6 +171,15 @@ class Session:
         loaded = Loaded(file, tuple(added), result) if result else loaded
         self._install(added, State(kept, self.state.inputs.given([]), files, loaded))
         return added
+
+    def _read_all(self, trees: list[syntax.Syntax], lines: int, file: str) -> list[Binding]:
+        bindings: list[Binding] = []
+        bound: set[str] = set()
+        for tree in trees:
+            definition = moved(tree if isinstance(tree, syntax.Definition) else anonymous(tree), lines)
+            bindings.append(Binding.read(definition, bound, self.sources, file))
+            bound.update(bindings[-1].names)
+        return bindings
 
     def forget(self, names: Sequence[str]) -> None:
         before = self.definitions
@@ -208,8 +215,9 @@ class Session:
         except ProgramError:
             for binding in bindings:
                 binding.type = None
-                with suppress(ProgramError):
-                    self._note_types(self.definitions.needed_by([binding]))
+                if all(used.type for used in self.definitions.uses[binding].values()):
+                    with suppress(ProgramError):
+                        self._note_types(self.definitions.needed_by([binding]))
 
     def _note_types(self, bindings: Sequence[Binding], result: Binding | None = None) -> None:
         program = self._check(bindings, result)

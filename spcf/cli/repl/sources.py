@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 from spcf.errors import Position, Source
 from spcf.grammar.mistakes import SOURCE_LIMIT
-from spcf.grammar.syntax import Syntax
+from spcf.grammar.syntax import Name, Syntax
 from spcf.recursion import deeply
 
 Tree = TypeVar("Tree", bound=Syntax)
@@ -54,6 +54,18 @@ def moved(tree: Tree, lines: int) -> Tree:
         return replace(node, position=Position(line + lines, column)) if line else node
 
     return rewritten(tree, move)
+
+
+def names_in(tree: Syntax) -> set[str]:
+    names = set()
+
+    def note(node: Syntax) -> Syntax:
+        if isinstance(node, Name):
+            names.add(node.name)
+        return node
+
+    rewritten(tree, note)
+    return names
 
 
 def rewritten(tree: Tree, change: Callable[[Syntax], Syntax]) -> Tree:
