@@ -8,7 +8,8 @@ A page's blocks run in order, in a folder with a copy of programs/. A block's la
   run in this process, with at most `MOST_DRAWS` draws. Those that install, start servers or measure speed
   match a pattern of `COVERED_ELSEWHERE`, which says where they are covered. Any other fails.
 - A block with `title="NAME"` after its language is first saved as that file.
-- `SHOWN_ONLY` are output and data. Any other language fails, so that no example is skipped by a typo.
+- `SHOWN_ONLY` are output, data and the REPL's transcripts, which tests/cli replays.
+  Any other language fails, so that no example is skipped by a typo.
 """
 
 import contextlib

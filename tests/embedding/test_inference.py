@@ -139,6 +139,16 @@ def test_data_arrives_as_tensors_and_is_recorded():
         spcf.infer(model, {"y": [1, math.nan]})
 
 
+def test_a_torch_module_is_a_model_known_by_its_own_text():
+    class Shifted(torch.nn.Module):
+        def forward(self, ctx):
+            return ctx.normal() + 100
+
+    result = spcf.infer(Shifted(), **BRIEF)
+    assert result["value"].min() > 90
+    assert "ctx.normal() + 100" in result.record.source.text
+
+
 @pytest.mark.parametrize("calls", [1, 200])
 def test_an_exception_reaches_the_caller_intact(calls):
     error, made = KeyError("mine"), []

@@ -12,6 +12,7 @@ from types import TracebackType
 from typing import Any
 
 import numpy as np
+import torch
 
 from spcf.data.objects import as_input
 from spcf.embedding.building.expressions import Expression
@@ -155,7 +156,9 @@ class _Runner(CallbackFunction):
 def _definition(function: Any) -> Source:
     while isinstance(function, functools.partial):
         function = function.func
-    function = inspect.unwrap(function if inspect.isroutine(function) else type(function).__call__)
+    if not inspect.isroutine(function):
+        function = function.forward if isinstance(function, torch.nn.Module) else type(function).__call__
+    function = inspect.unwrap(function)
     if not hasattr(function, "__code__"):
         return Source("", getattr(function, "__name__", "<function>"))
     code = function.__code__
