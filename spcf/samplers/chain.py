@@ -59,7 +59,7 @@ class Chain:
         self.total = settings.warmup + settings.samples * settings.thin
         self._advance = MODEL(sampler.advance)
         self._work_per_second = 1e7  # a cautious guess, until measured
-        self.state = state = ChainState(extend=sampler.extend, normal_of=-1)
+        self.state = state = ChainState(extend=sampler.extend, normal_of=-1, acceptance=1.0)
         weakref.finalize(self, memory.release, state).atexit = False
         self._attachment = function.attach(state, settings.limits)
 

@@ -1,65 +1,68 @@
-"""The compiled loop of a chain: rounds of one transition and some moves, and the record of each draw."""
+"""The compiled loop of a chain: rounds of the transition and the moves, and the record of each draw."""
 
 import math
 
 from spcf.samplers.moves import attempt
-from spcf.samplers.native.jit import append, call, native, resize
+from spcf.samplers.native.jit import call, native, resize
 from spcf.samplers.randomness import uniform
 from spcf.samplers.search import try_start
 from spcf.samplers.state import ChainState, MoveKind
 from spcf.samplers.survey import note_attempt, note_round, read_monitors
-from spcf.samplers.trace import evaluate
+from spcf.samplers.trace import append_result
 
 _ATTEMPT_WORK = 8.0
 
 
 @native
-def _transition(chain: ChainState) -> None:
-    survey, work = chain.survey, chain.work
-    survey.probing = survey.probe_length > 0 and survey.rounds % 2 == 1
-    call(chain.plan.transition, chain)
+def _attempt(chain: ChainState, kind: int) -> None:
+    survey, work, taken = chain.survey, chain.work, True
+    survey.probing = kind == MoveKind.TRANSITION and survey.probe_length > 0 and survey.rounds % 2 == 1
+    if kind == MoveKind.TRANSITION:
+        call(chain.plan.transition, chain)
+    else:
+        taken = attempt(chain, kind)
     chain.work += _ATTEMPT_WORK
     if survey.probing:
         read_monitors(chain, survey.monitors)
     elif survey.active:
-        note_attempt(chain, chain.tuning.moves[MoveKind.TRANSITION.value].seen, chain.work - work, True)
+        note_attempt(chain, chain.tuning.moves[kind].seen, chain.work - work, taken)
 
 
 @native
-def _moves(chain: ChainState) -> None:
-    """Take turns until each move has had its share. Nothing here looks at the state."""
-    moves, pending = chain.tuning.moves, False
-    for kind in range(1, moves.size):
+def _round(chain: ChainState) -> None:
+    """The transition and the moves take turns until each has had its share, whatever the state."""
+    moves, due = chain.tuning.moves, 0
+    chain.scratch.reach = 2 / uniform(chain.random)
+    for kind in range(moves.size):
         moves[kind].credit += moves[kind].per_round
-        pending |= moves[kind].credit >= 1
-    while pending and not chain.stop:
-        pending = False
-        for kind in range(1, moves.size):
-            move, work = moves[kind], chain.work
-            if move.credit >= 1:
-                move.credit -= 1
-                pending |= move.credit >= 1
-                taken = attempt(chain, kind)
-                chain.work += _ATTEMPT_WORK
-                if chain.survey.active:
-                    note_attempt(chain, move.seen, chain.work - work, taken)
+        due += int(moves[kind].credit)
+    kind = 0
+    while due and not chain.stop:
+        if moves[kind].credit >= 1:
+            moves[kind].credit -= 1
+            due -= 1
+            _attempt(chain, kind)
+        kind = kind + 1 if kind + 1 < moves.size else 0
 
 
 @native
 def _record(chain: ChainState, runs: int) -> None:
-    scratch = chain.scratch
-    evaluate(chain)
+    scratch, start = chain.scratch, chain.scratch.values.size
+    append_result(chain, scratch.values)
     if chain.stop:
+        scratch.values.size = start
         return
-    for i in range(chain.value_size):
-        append(scratch.values, chain.value[i])
     resize(scratch.draws, scratch.draws.size + 1)
     draw = scratch.draws[scratch.draws.size - 1]
     draw.log_weight = chain.point.log_weight
     if chain.plan.weighted:
         draw.log_weight = scratch.log_total - math.log(chain.tuning.rounds * chain.plan.thin)
-    draw.trace_length, draw.value_size, draw.runs = chain.point.length, chain.value_size, chain.runs - runs
-    draw.acceptance = scratch.acceptance / scratch.transitions if scratch.transitions else 1.0
+    draw.trace_length, draw.value_size, draw.runs = (
+        chain.point.length,
+        scratch.values.size - start,
+        chain.runs - runs,
+    )
+    draw.acceptance = chain.acceptance
     draw.diverging, draw.moved = scratch.diverging, chain.point.moved
 
 
@@ -69,17 +72,19 @@ def _draw(chain: ChainState) -> None:
     scratch, runs, sampling = chain.scratch, chain.runs, chain.draw >= chain.plan.warmup
     scratch.transitions, scratch.acceptance, scratch.diverging, scratch.log_total = 0, 0.0, False, -math.inf
     chain.point.moved = False
+    # One number costs next to nothing in every run, and saves a run for each draw.
+    chain.want_value = chain.survey.largest_result == 1
     count = chain.plan.thin if sampling else 1
     if chain.survey.active and not chain.survey.monitors.size:
         read_monitors(chain, chain.survey.monitors)
     for _ in range(count * chain.tuning.rounds):
-        scratch.reach = 2 / uniform(chain.random)
-        _transition(chain)
-        _moves(chain)
+        _round(chain)
         if chain.stop:
             return
         if chain.survey.active:
             note_round(chain)
+    if scratch.transitions:
+        chain.acceptance = scratch.acceptance / scratch.transitions
     if sampling:
         _record(chain, runs)
     if not chain.stop:

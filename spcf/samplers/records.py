@@ -17,7 +17,7 @@ class Batch:
     value_sizes: NDArray[np.int64]
     log_weight: NDArray[np.float64]  # for importance sampling, the importance weight; it may be -inf
     trace_length: NDArray[np.int64]
-    acceptance: NDArray[np.float64]  # the mean acceptance probability of the draw's transitions
+    acceptance: NDArray[np.float64]  # the mean acceptance probability of the latest transitions
     diverging: NDArray[np.bool_]
     moved: NDArray[np.bool_]  # whether the trace differs from that of the draw before
     runs: NDArray[np.int64]  # of the model

@@ -70,6 +70,7 @@ class Point(Struct):
     log_weight: float
     steps: int
     length: int
+    value: float  # the result if that is one number and was wanted, and otherwise NaN
     error: float  # the energy error since the trajectory began
     differentiated: bool  # whether the entries hold its gradient
     moved: bool  # whether it differs from the last draw
@@ -123,7 +124,7 @@ class Tuning(Struct):
 
     step_size: float
     length: int  # steps in a trajectory
-    rounds: int  # in a draw; a round is one transition and its share of moves
+    rounds: int  # in a draw; a round is at most one transition, and its share of moves
     moves: Buffer[Move]  # by `MoveKind`
     dense: Buffer[float]  # W in q = centre + W z over the pinned entries, by rows; empty if diagonal
     dense_inverse: Buffer[float]
@@ -211,6 +212,7 @@ class Scratch(Struct):
     transitions: int
     acceptance: float  # summed over `transitions`
     diverging: bool
+    result: Buffer[float]
     log_total: float  # of the importance weights in this draw
 
 
@@ -245,6 +247,7 @@ class ChainState(Run):
     search: Search
     tallies: Buffer[Tally]
     draw: int
+    acceptance: float  # the mean over the last draw that had a transition
     runs: int
     work: float
     warmup_seconds: float

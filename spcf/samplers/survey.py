@@ -4,7 +4,7 @@ import math
 
 from spcf.samplers.native.jit import append, native, resize
 from spcf.samplers.state import ChainState, Movement
-from spcf.samplers.trace import differentiate, evaluate
+from spcf.samplers.trace import append_result, differentiate
 from spcf.seam.run import Kind
 from spcf.seam.structs import Buffer
 
@@ -12,16 +12,16 @@ from spcf.seam.structs import Buffer
 @native
 def read_monitors(chain: ChainState, monitors: Buffer[float]) -> None:
     """A number that the current state lacks is read as 0. Looking is not counted as work."""
-    survey, work = chain.survey, chain.work
-    evaluate(chain)
+    survey, result, work = chain.survey, chain.scratch.result, chain.work
+    result.size = 0
+    append_result(chain, result)
     chain.work = work
-    size = 0 if chain.stop else chain.value_size
-    survey.largest_result = max(survey.largest_result, size)
+    survey.largest_result = max(survey.largest_result, result.size)
     monitors.size = 0
     append(monitors, chain.point.log_weight)
     append(monitors, math.sqrt(chain.point.length))
     for i in range(survey.result_count):
-        append(monitors, chain.value[i] if i < size and abs(chain.value[i]) < 1e100 else 0.0)
+        append(monitors, result[i] if i < result.size and abs(result[i]) < 1e100 else 0.0)
     for i in range(survey.watched.size):
         site, index = chain.sites[survey.watched[i].site], survey.watched[i].index
         append(monitors, site.entries[index].position if index < site.length else 0.0)

@@ -10,6 +10,7 @@ from spcf.samplers.native.jit import append, call, native, resize
 from spcf.samplers.randomness import normal, uniform
 from spcf.samplers.state import ChainState, Point, Saved, Site
 from spcf.seam.run import Kind, Status
+from spcf.seam.structs import Buffer
 
 # Work beyond the model's own steps.
 _RUN_WORK = 12.0
@@ -145,6 +146,11 @@ def commit(chain: ChainState) -> None:
         site.entries.size = kept(site)
     point.log_weight, point.steps = chain.log_weight, chain.steps
     point.differentiated, point.moved = chain.want_gradient, True
+    point.value = (
+        chain.value[0]
+        if chain.want_value and chain.status == Status.FINISHED and chain.value_size == 1
+        else math.nan
+    )
 
 
 @native
@@ -167,11 +173,15 @@ def exchange_spares(chain: ChainState, empty: bool) -> None:
 
 
 @native
-def evaluate(chain: ChainState) -> None:
-    """Leave the current state's result in `chain.value`."""
-    chain.want_value = True
-    run(chain, math.inf, False)
-    chain.want_value = False
+def append_result(chain: ChainState, numbers: Buffer[float]) -> None:
+    """Append the current state's flattened result."""
+    if not math.isnan(chain.point.value):
+        append(numbers, chain.point.value)
+        return
+    wanted, chain.want_value = chain.want_value, True
+    for i in range(chain.value_size if run(chain, math.inf, False) > -math.inf else 0):
+        append(numbers, chain.value[i])
+    chain.want_value = wanted
 
 
 @native
@@ -184,6 +194,7 @@ def differentiate(chain: ChainState) -> None:
 @native
 def _copy_point(target: Point, source: Point) -> None:
     target.log_weight, target.steps, target.length = source.log_weight, source.steps, source.length
+    target.value = source.value
     target.error, target.differentiated, target.moved = source.error, source.differentiated, source.moved
 
 

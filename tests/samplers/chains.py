@@ -40,7 +40,8 @@ def place(chain, streams):
     for site in sites:
         site.length, site.entries.size = site.used, max(site.used, site.pinned)
     point = state.point
-    point.log_weight, point.steps, point.differentiated = state.log_weight, state.steps, False
+    point.log_weight, point.steps = state.log_weight, state.steps
+    point.value, point.differentiated = math.nan, False
     point.length = sum(site.length for site in sites)
     assert point.log_weight > -math.inf
 

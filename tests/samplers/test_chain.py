@@ -67,5 +67,5 @@ def test_np_nuts_reports_divergences():
 
 def test_given_settings_are_not_tuned():
     chain = make_chain("observe(1, normal(sample normal(0, 1), 1))", steps=7, step_size=0.01, moves=False)
-    assert np.median(chain.advance().runs) == 7 + 1  # one more run finds the value
-    assert chain.report().tuning == {"rounds": 1, "steps": 7}
+    assert np.median(chain.advance().runs) == 7
+    assert chain.report().tuning == {"rounds": 1, "steps": 7, "transition": 1}

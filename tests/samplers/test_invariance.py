@@ -82,7 +82,7 @@ def address(callback):
 
 def transition_alone(algo, **settings):
     chain = warmed_up(model(), algo, **settings)
-    memory.view(chain.state.tuning.moves)["per_round"][1:] = 0
+    memory.view(chain.state.tuning.moves)["per_round"] = [kind == MoveKind.TRANSITION for kind in MoveKind]
     chain.state.tuning.rounds = {"lmh": 4 * APPLICATIONS, "rmh": 4 * APPLICATIONS, "np-rhmc": 4}.get(
         algo, APPLICATIONS
     )
@@ -112,8 +112,8 @@ def test_a_transition_keeps_it_with_coarse_steps_and_pinned_entries_that_go_unus
 
 @pytest.mark.parametrize("kind", list(MoveKind)[1:], ids=lambda kind: kind.name)
 def test_a_move_keeps_the_posterior(kind):
-    chain, stay = transition_alone("np-dhmc"), MODEL(lambda _: None)
-    chain.state.plan.transition = address(stay)
+    chain = transition_alone("np-dhmc")
+    chain.state.tuning.moves[MoveKind.TRANSITION].per_round = 0
     chain.state.tuning.moves[kind].per_round = 10
     shift, moved = largest_shift(chain)
     assert moved > 0.4

@@ -43,6 +43,8 @@ def cases():
         for algo in ALGORITHMS:
             if path.stem == "far_tail" and algo not in FOLLOW_GRADIENTS:
                 continue  # no run from the prior comes near
+            if path.stem == "scores_in_recursion" and algo == "importance":
+                continue  # each level multiplies the mean squared weight by 1.07, so no standard error exists
             costly = path.stem in ("dice", "unanimous", "rare_cause")
             quick = algo == "np-dhmc" or path.parent.name == "exact" or (algo == "np-nuts" and not costly)
             if path.stem in ("dice", "unanimous") and algo in ("lmh", "rmh"):
@@ -98,10 +100,10 @@ def test_a_correlated_gaussian_whose_scales_differ_a_thousandfold(algo):
 
 @pytest.mark.parametrize("algo", FOLLOW_GRADIENTS)
 def test_a_gradient_that_is_not_finite_biases_nothing(algo):
-    # The weight is smooth, but for x > 0 the derivative is taken through a root of exactly 0.
+    # The weight is smooth, but for x > 0 a derivative overflows on the way.
     model = compiled("""
         let x = sample normal(0, 1) in
-        observe(1, normal(x + sqrt(max(x, 0) - max(x, 0) * 1) * x, 0.5)); x
+        observe(1, normal(x + (max(x, 0) * 1e-300 * 1e-300) * 1e300 * 1e300 * 1e300, 0.5)); x
     """)
     assert not np.isfinite(model.gradient([0.5])).all()
     values, _ = sample(model, algo, moves=False)

@@ -15,7 +15,7 @@ import numba
 from spcf.samplers.native.jit import OPTIONS, Reference
 from spcf.samplers.native.library import host_machine, symbol_of
 
-_INLINE_THRESHOLD = 400  # sampler loops are made of many small functions
+_INLINE_THRESHOLD = 700  # sampler loops are made of many small functions
 
 
 def build(function: Callable[..., Any], symbol: str, machine: llvm.TargetMachine) -> bytes:
@@ -33,7 +33,8 @@ def build(function: Callable[..., Any], symbol: str, machine: llvm.TargetMachine
             value.linkage = "internal"
     tuning = llvm.create_pipeline_tuning_options(speed_level=3)
     tuning.inlining_threshold = _INLINE_THRESHOLD
-    tuning.loop_unrolling = False  # most loops run a handful of times
+    # Most loops run a handful of times.
+    tuning.loop_unrolling = tuning.loop_vectorization = tuning.loop_interleaving = False
     passes = llvm.create_pass_builder(machine, tuning)
     passes.getModulePassManager().run(module, passes)
 

@@ -55,7 +55,7 @@ def _compile(names: list[str]) -> dict[str, bytes]:
     """In a process of its own, which leaves the user's numba as it was and can be stopped at once."""
     environment = {key: value for key, value in os.environ.items() if not key.startswith("NUMBA_")}
     # The finished module is optimised once, rather than each function along with all that it calls.
-    environment |= {"NUMBA_OPT": "0", "PYTHONPATH": os.pathsep.join(sys.path)}
+    environment |= {"NUMBA_OPT": "0", "NUMBA_LOOP_VECTORIZE": "0", "PYTHONPATH": os.pathsep.join(sys.path)}
     command = [sys.executable, "-P", "-m", f"{__package__}.build", *names]
     build = subprocess.run(command, env=environment, stdin=subprocess.DEVNULL, capture_output=True)
     if build.returncode == -signal.SIGINT:
@@ -78,7 +78,7 @@ def _processor() -> tuple[str, str]:
 def host_machine() -> llvm.TargetMachine:
     cpu, features = _processor()
     target = llvm.Target.from_triple(llvm.get_process_triple())
-    return target.create_target_machine(cpu=cpu, features=features, opt=3, jit=True)
+    return target.create_target_machine(cpu=cpu, features=features, opt=3, reloc="pic", codemodel="small")
 
 
 @cache

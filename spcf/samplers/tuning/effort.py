@@ -14,7 +14,7 @@ MOST_WORK = 5e5  # in a draw of more than one round
 
 _LOG_WEIGHT, _LENGTH, _RESULT, _ENTRY = range(4)
 _VOTES = np.array([0.25, 0.1, 0.55, 0.1])  # shared among the monitors of each sort
-_WANTED_TIME = np.array([4.0, 4.0, 1.7, 8.0])  # integrated autocorrelation, in draws
+_WANTED_TIME = np.array([4.0, 8.0, 1.6, 16.0])  # integrated autocorrelation, in draws
 
 
 class Monitors:
@@ -30,7 +30,7 @@ class Monitors:
         self._sorts = sorts[self._varied]
         votes = _VOTES[self._sorts] / np.bincount(self._sorts)[self._sorts]
         self.votes: Array = votes / votes.sum()
-        self.times = np.maximum(_autocorrelation_time(self._history), 1)  # in rows of the history
+        self.times = np.maximum(_autocorrelation_time(self._history), 0.5)  # in rows of the history
         self.result_varied = _RESULT in self._sorts
 
     def renewal(self, movement: Movement) -> Array:
@@ -39,15 +39,15 @@ class Monitors:
         distance = view(movement.squared_distance)[self._varied]
         return np.asarray(distance / (2 * self._variance * movement.attempts))
 
-    def repeats_for(self, renewal: Array, given: Array | float = 0.0) -> float:
-        """How often a draw must repeat `renewal`, on top of `given`, if no movement were ever undone."""
-        lacking = 2 / (_WANTED_TIME[self._sorts] + 0.3) - given
-        return float(np.max(lacking[renewal > 0] / renewal[renewal > 0], initial=0.0))
+    def work_for(self, rate: Array) -> float:
+        """The work in a draw that would do at this `rate` of renewal, if no movement were ever undone."""
+        wanted = 2 / (_WANTED_TIME[self._sorts] + 0.3)
+        return float(np.max(wanted[rate > 0] / rate[rate > 0], initial=0.0))
 
-    def rounds_observed(self) -> float:
-        """The rounds in a draw that the window's autocorrelation calls for; 0 if too few to tell."""
+    def rounds_observed(self, least_rows: float) -> float:
+        """The rounds in a draw that the autocorrelation calls for, or 0 if under `least_rows` of the history."""
         rows = np.max(self.times / _WANTED_TIME[self._sorts], initial=0.0)
-        return float(rows * self._interval) if rows > 1.4 else 0.0
+        return float(rows * self._interval) if rows > least_rows else 0.0
 
 
 def _autocorrelation_time(history: Array) -> Array:

@@ -100,7 +100,7 @@ class Warmup:
         if self._algorithm.has_length:
             outcome["steps"] = tuning.length
         moves = zip(MoveKind, view(tuning.moves)["per_round"].tolist(), strict=False)
-        return outcome | {kind.name.lower(): count for kind, count in moves if kind and count}
+        return outcome | {kind.name.lower(): count for kind, count in moves if count}
 
     def _offered(self) -> NDArray[np.bool_]:
         """The moves that apply."""
@@ -125,7 +125,7 @@ class Warmup:
 
     def _floors(self, exploring: bool) -> Array:
         floors = np.full(len(MoveKind), 0.06 if exploring else 0.01)
-        floors[MoveKind.TRANSITION] = 0.3 if exploring else 0.1
+        floors[MoveKind.TRANSITION] = 0.3
         floors[MoveKind.SWAP] = 0.06  # it moves no monitor itself, but lets the others do so
         if self._work_per_survivor():
             floors[MoveKind.REDRAW_ALL] = 0.25
@@ -133,43 +133,46 @@ class Warmup:
 
     def _share_work(self, window: Window, monitors: effort.Monitors, seen: list[Movement]) -> None:
         """Set the attempts of each move in a round, and the rounds in a draw."""
-        state, tuning = self._state, self._state.tuning
-        following = self._windows.get(self.window_end())
-        run_work = tuning.usual_steps / 4 * state.plan.step_cost + 20
+        tuning, following = self._state.tuning, self._windows.get(self.window_end())
+        run_work = tuning.usual_steps / 4 * self._state.plan.step_cost + 20
         cost = np.array([move.work / move.attempts if move.attempts else run_work for move in seen])
         renewal = np.array([monitors.renewal(move) for move in seen])
         per_round = view(tuning.moves)["per_round"]
-        needed = self._work_needed(monitors, per_round @ cost) if window.settled else 0.0
+        round_work = per_round @ cost
 
+        per_work = per_round / round_work
         if window.splits_work:
             floors = self._floors(exploring=following is not None and following.adapts_steps)
             lasting = effort.lasting(renewal)
             lasting[MoveKind.REDRAW_ALL] = renewal[MoveKind.REDRAW_ALL]  # it leaves nothing to undo
-            counts = effort.work_shares(lasting / cost[:, None], monitors.votes, floors) / cost
-            per_round[:] = counts / counts[MoveKind.TRANSITION]
-            if per_round[1:].any() and (following is None or not following.splits_work):
-                # Every draw has a transition. Where that does more than its share, fewer moves will do.
-                enough = monitors.repeats_for(per_round[1:] @ renewal[1:], given=renewal[0])
-                least = max(needed - cost[0], 0.1 * cost[0]) / (per_round[1:] @ cost[1:])
-                per_round[1:] *= min(max(enough, least), 1.0)
+            per_work = effort.work_shares(lasting / cost[:, None], monitors.votes, floors) / cost
+        work = self._work_needed(window, monitors, round_work, per_work @ renewal) if window.settled else 0.0
+        transition_work = 1 / per_work[MoveKind.TRANSITION]  # with its share of moves
+        transitions = min(work, max(effort.MOST_WORK, transition_work)) / transition_work
 
-        round_work = per_round @ cost
-        promises = window.settled and not self._algorithm.weighted
-        promised = monitors.repeats_for(per_round @ renewal) if promises else 0.0
-        rounds = min(max(needed / round_work, promised), effort.MOST_WORK / round_work)
+        # Only when sampling is near, and the moves do much of the mixing, may a draw go without a transition.
+        final = following is None or not following.splits_work
+        if not (final and 0 < transitions < 0.5 and per_work[1:].any() and self._settings.steps is None):
+            transitions = max(round(transitions), 1)
+        rounds = math.ceil(transitions)
+        per_round[:] = per_work / per_work[MoveKind.TRANSITION] * (transitions / rounds)
         if following is not None:
-            least = _LEAST_WARMUP_WORK / round_work
-            rounds = max(rounds, least if following.splits_work else min(least, _MOST_FINAL_ROUNDS))
+            least = round(_LEAST_WARMUP_WORK / (per_round @ cost))
+            rounds = max(rounds, min(least, _MOST_FINAL_ROUNDS) if final else least)
         if self._settings.steps is None:
-            tuning.rounds = max(round(rounds), 1)
+            tuning.rounds = rounds
 
-    def _work_needed(self, monitors: effort.Monitors, round_work: float) -> float:
-        """The work in a draw that this window's history calls for."""
+    def _work_needed(
+        self, window: Window, monitors: effort.Monitors, round_work: float, rate: Array
+    ) -> float:
+        """The work that a draw needs, by this window's history and by the `rate` of renewal to come."""
         if self._algorithm.weighted:
             return _runs_per_effective_draw(view(self._state.survey.importance_weights)) * round_work
         if not monitors.result_varied:
-            return effort.MOST_WORK  # it may be constant, or stuck
-        return max(monitors.rounds_observed() * round_work, self._work_per_survivor())
+            return math.inf  # it may be constant, or stuck
+        # Before the last window, rounds are so long that a short autocorrelation is only noise.
+        observed = monitors.rounds_observed(least_rows=1.4 if window.splits_work else 0.0)
+        return max(observed * round_work, monitors.work_for(rate), self._work_per_survivor())
 
     def _open_window(self, lengths: NDArray[np.int64]) -> None:
         state, survey, tuning = self._state, self._state.survey, self._state.tuning
