@@ -72,7 +72,7 @@ def repl(file: str | None, data: tuple[str, ...], seed: int | None) -> None:
 @program_argument
 @data_option
 def check(file: str, data: tuple[str, ...]) -> None:
-    """Show a program's type, inputs and sample sites, or its first mistake."""
+    """Check a program, and show its type, inputs and sample sites."""
     from spcf.cli.display import show_sites
     from spcf.data import bind_arguments
     from spcf.grammar import check_source, require_data_result, show_type
@@ -95,7 +95,7 @@ def check(file: str, data: tuple[str, ...]) -> None:
 @limit_option
 @data_option
 def step(file: str, trace: list[float] | None, seed: int | None, limit: int, data: tuple[str, ...]) -> None:
-    """Show each step of a program's reduction, on a given or a random trace."""
+    """Show a program's reduction, on a given or a random trace."""
     from spcf.cli.reduction import Reduction, normal_entries
     from spcf.cli.steps import show_steps
 
@@ -125,7 +125,7 @@ def tree(file: str, depth: int, data: tuple[str, ...]) -> None:
 def evaluate(
     file: str, trace: list[float] | None, grad: bool, as_json: bool, backend: Backend, data: tuple[str, ...]
 ) -> None:
-    """Show a program's value and weight on a trace, which is empty unless given."""
+    """Show a program's value and weight on a trace (by default, empty)."""
     from spcf.cli.display import show_evaluation
 
     run = load_model(file, data, backend).evaluate(trace or [], gradient=grad)

@@ -63,6 +63,7 @@ def test_a_session(start):
     press(child, "countd\t", "own")
     press(child, " 3\r", "evaluating []", "7 : real", AWAITS_KEYS)
     press(child, "2\x1b\r* 4\r", "8 : real", AWAITS_KEYS)
+    press(child, "\x1b[200~let a = 5\nlet b = a + 1\na * b\x1b[201~\r", "b = 6", "30 : real", AWAITS_KEYS)
     press(child, "(1 +\r\r", "error:", AWAITS_KEYS)
 
     press(child, "half typed\x03", AWAITS_KEYS)

@@ -10,7 +10,7 @@ COMMAND = re.compile(r"\s*:(?!:)([\w?]*)")
 
 _COMMENTS = re.compile(r"#[^\n]*|\(\*[\s\S]*?\*\)")
 _CANNOT_END = re.compile(r"(?:\b(?:in|then|else)|[,;=])\s*$")
-_CANNOT_BEGIN = re.compile(r"\s*(?:(?:in|then|else|and)(?![\w'])|[|;])")
+_CANNOT_BEGIN = re.compile(r"\s*(?:(?:in|then|else|and)(?![\w'])|[|;*/^]|::)")
 
 
 def is_blank(text: str) -> bool:
@@ -37,6 +37,26 @@ def gather(
         while _goes_on(entry, peek, wants_more) and (line := next(lines, None)) is not None:
             entry.append(line)
         yield "\n".join(entry)
+
+
+def split(text: str, wants_more: Callable[[str], bool]) -> list[str]:
+    waiting = text.split("\n")[::-1]
+    lines = (waiting.pop() for _ in range(len(waiting)))
+    return list(gather(lines, lambda: waiting[-1] if waiting else None, wants_more))
+
+
+def split_pasted(text: str, wants_more: Callable[[str], bool]) -> list[str]:
+    """What is entered at once is one entry, unless it has a command or a definition among others."""
+    entries = split(text, wants_more)
+    several = any(COMMAND.match(entry) or _is_definition(entry) for entry in entries)
+    return entries if several else [text]
+
+
+def _is_definition(text: str) -> bool:
+    try:
+        return isinstance(parse_entry(Source(text)), syntax.Definition)
+    except ProgramError:
+        return False
 
 
 def _goes_on(entry: list[str], peek: Callable[[], str | None], wants_more: Callable[[str], bool]) -> bool:
@@ -70,12 +90,10 @@ def parse_file(source: Source) -> list[syntax.Syntax]:
 
 def _parse_entries(source: Source) -> list[syntax.Syntax]:
     """Nothing, if an entry other than the last is no definition."""
-    waiting = source.text.split("\n")[::-1]
-    lines = (waiting.pop() for _ in range(len(waiting)))
     trees: list[syntax.Syntax] = []
     bound: set[str] = set()
     above = 0
-    for entry in gather(lines, lambda: waiting[-1] if waiting else None, is_unfinished):
+    for entry in split(source.text, is_unfinished):
         if not is_blank(entry):
             if trees and not isinstance(trees[-1], syntax.Definition):
                 return []

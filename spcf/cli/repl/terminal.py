@@ -4,6 +4,7 @@ import os
 import re
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 import click
@@ -21,7 +22,7 @@ from prompt_toolkit.lexers import Lexer
 from prompt_toolkit.styles import Style
 
 from spcf.cli.repl.commands import COMMANDS, wants_more
-from spcf.cli.repl.entries import COMMAND
+from spcf.cli.repl.entries import COMMAND, split_pasted
 from spcf.cli.repl.session import Session
 from spcf.grammar import KEYWORDS, builtin_names, show_type
 
@@ -68,7 +69,7 @@ def typed_entries(session: Session) -> Iterator[str]:
         except EOFError:
             return
         if entry.strip():
-            yield entry.rstrip()
+            yield from split_pasted(entry.rstrip(), partial(wants_more, session))
 
 
 def _keys(session: Session) -> KeyBindings:
