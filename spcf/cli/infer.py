@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -96,6 +97,8 @@ def command(
         from spcf.running.files import Outputs
         from spcf.running.sampling import Execution, sample
 
+        if scheduler:  # it logs tracebacks for failures that we report in words
+            logging.getLogger("distributed.client").disabled = True
         execution = Execution(jobs, scheduler, _path(checkpoint), _path(resume))
         outputs = Outputs([path for name in output if (path := _path(name))], _path(plot))
         model = load_model(file, data, backend)

@@ -91,7 +91,9 @@ def check_replaceable(path: Path) -> None:
         return
     try:
         with _opened(path) as (_, header):
-            replaceable = header["finished"] or not any(header["chains"])
+            replaceable = header["finished"] or not any(
+                chain and chain["progress"] for chain in header["chains"]
+            )
     except SpcfError:
         raise SpcfError(f"will not overwrite {path}, which is not a readable checkpoint") from None
     if not replaceable:

@@ -20,6 +20,7 @@ from spcf.running.target import Target
 from spcf.running.worker import Task, abandon, advance_chain
 from spcf.samplers.settings import Settings
 
+_SEGMENT_SECONDS = 0.5
 _CONNECT_SECONDS = 10
 _POLL_SECONDS = 0.05
 _DASK_LOSSES = ("KilledWorker", "CommClosedError", "ClosedClientError")
@@ -36,7 +37,7 @@ class ClusterEngine:
                 "`executor` must be a concurrent.futures.Executor, a Dask client or a scheduler's address"
             )
         self._target, self._given, self._note = target, executor, note
-        self._task = Task(uuid.uuid4().hex, version("spcf"), settings, 0, None, None)
+        self._task = Task(uuid.uuid4().hex, version("spcf"), settings, _SEGMENT_SECONDS, 0, None, None)
         self._client: Any = None
         self._interrupted = threading.Event()
         self._answered = False
@@ -82,7 +83,8 @@ class ClusterEngine:
             return future.result()
         except Exception as error:
             if isinstance(error, BrokenExecutor | CancelledError) or type(error).__name__ in _DASK_LOSSES:
-                raise SpcfError(f"the workers were lost: {str(error) or type(error).__name__}") from error
+                detail = str(error) or "the scheduler is gone, or cancelled the run"
+                raise SpcfError(f"the workers were lost: {detail}") from error
             raise
 
 

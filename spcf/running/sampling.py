@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 from spcf.errors import SpcfError
 from spcf.grammar.types import REAL, Type
 from spcf.results import Result, preload
+from spcf.results.values import split_into_series
 from spcf.running.crew import Crew
 from spcf.running.local import LocalEngine
 from spcf.running.options import OptionError, Options, complete, settings_of, usable_cores, whole_number
@@ -158,11 +159,24 @@ def _keep_going(write: Callable[[], None], display: Display) -> None:
 
 
 def _result_type(target: Target, settings: Settings, histories: Sequence[History]) -> Type:
-    """If the draws were all made elsewhere, a Python function has yet to show here what it returns."""
-    drawn = [index for index, history in enumerate(histories) if history.batches]
-    if drawn and target.result_type is None:
-        engine = LocalEngine(target, settings, False, Display(False).note)
-        engine.prepare()
-        while (segment := engine.advance(drawn[0], None)) and not segment.done and not target.result_type:
-            pass
+    """A Python function whose draws were made elsewhere may have yet to show here what it returns."""
+    for index, history in enumerate(histories):
+        if target.backend == "python" and not _fits(target.result_type, history):
+            engine = LocalEngine(target, settings, False, Display(False).note)
+            engine.prepare()
+            while not _fits(target.result_type, history) and (segment := engine.advance(index, None)):
+                if segment.done:
+                    break
     return target.result_type or REAL
+
+
+def _fits(result_type: Type | None, history: History) -> bool:
+    """A list that has only been seen empty is taken for a vector, which other draws may belie."""
+    try:
+        for batch in history.batches:
+            if result_type is None:
+                return False
+            split_into_series(result_type, batch.values, batch.value_sizes)
+    except (ValueError, IndexError):
+        return False
+    return True

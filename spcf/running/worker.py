@@ -16,7 +16,6 @@ from spcf.running.target import Target
 from spcf.samplers.settings import Settings
 from spcf.seam.weight_function import WeightFunction
 
-_SEGMENT_SECONDS = 0.5
 _POLL_SECONDS = 0.1
 _RUNS_KEPT = 16
 
@@ -30,6 +29,7 @@ class Task:
     run: str  # a unique name
     version: str  # of spcf
     settings: Settings
+    seconds: float
     index: int
     snapshot: Snapshot | None
     target: Target | None  # with its data it may be large, so it is sent only when a worker lacks it
@@ -47,7 +47,7 @@ def advance_chain(task: Task) -> tuple[Segment, float] | None:
         function = _functions[task.run]
     chain = start_chain(function, task.settings, task.index, task.snapshot)
     with _if_abandoned(task, chain.interrupt):
-        segment = run_segment(chain, _SEGMENT_SECONDS, with_snapshot=True)
+        segment = run_segment(chain, task.seconds, with_snapshot=True)
     if segment.snapshot is None:  # no one may take half a segment for a whole one
         raise SpcfError("the cluster cancelled a part of the run")
     return segment, compile_seconds

@@ -27,7 +27,7 @@ def write(tmp_path, monkeypatch):
 def short_segments(monkeypatch):
     """Cut even a short run into many segments, and look in on it often."""
     monkeypatch.setattr("spcf.running.local._SEGMENT_SECONDS", 0.002)
-    monkeypatch.setattr("spcf.running.worker._SEGMENT_SECONDS", 0.005)
+    monkeypatch.setattr("spcf.running.cluster._SEGMENT_SECONDS", 0.005)
     monkeypatch.setattr("spcf.running.sampling._TICK_SECONDS", 0.001)
 
 

@@ -1,6 +1,8 @@
 import io
 import json
 import random
+import signal
+import sys
 import zipfile
 
 import numpy as np
@@ -10,19 +12,41 @@ import spcf
 from spcf.running.checkpoint import Checkpointer, read_checkpoint
 from spcf.running.options import complete
 from tests.running.helpers import (
-    COMMAND,
     MIXED,
     all_have_draws,
     assert_same_draws,
     press_ctrl_c,
     run,
-    wait_until,
     when,
 )
 from tests.running.test_infer import Foreign
 
 OPTIONS = {"samples": 1000, "warmup": 300, "thin": 2, "chains": 2, "seed": 5}
 WITH_DATA = "let ys = input vector in let x = normal in observe_all(ys, normal(x, 1)); x"
+# The command, with each chain held after its first draws until a periodic checkpoint has those.
+KILLED_IN_SAMPLING = """
+import os, signal, threading
+from spcf.cli.infer import main
+from spcf.running import checkpoint, local, segments
+
+add, write, held = segments.History.add, checkpoint.Checkpointer.write, threading.Event()
+
+def add_and_hold(history, segment):
+    add(history, segment)
+    if history.batches:
+        held.set()
+        threading.Event().wait()
+
+def write_and_die(checkpointer):
+    dying = held.is_set()
+    write(checkpointer)
+    if dying:
+        os.kill(os.getpid(), signal.SIGKILL)
+
+local._SEGMENT_SECONDS, checkpoint._LEAST_INTERVAL = 0.002, 0.01
+segments.History.add, checkpoint.Checkpointer.write = add_and_hold, write_and_die
+main()
+"""
 
 
 @pytest.fixture(scope="module")
@@ -75,16 +99,16 @@ def test_a_run_broken_in_warm_up_and_in_sampling_ends_with_the_same_draws(
     ]
 
 
-def test_a_killed_command_goes_on_to_the_same_draws(mixed, write, tmp_path, start):
-    path, options = tmp_path / "run.ckpt", {**OPTIONS, "chains": 1, "thin": 150}
-    process = start(
-        *COMMAND, write(MIXED), *(f"--{name}={n}" for name, n in options.items()), "--checkpoint", path
+def test_a_killed_command_goes_on_to_the_same_draws(mixed, unbroken, write, tmp_path, start):
+    flags = [f"--{name}={value}" for name, value in OPTIONS.items()]
+    process = start(sys.executable, "-c", KILLED_IN_SAMPLING, write(MIXED), *flags, "--checkpoint=run.ckpt")
+    assert process.wait(timeout=120) == -signal.SIGKILL
+    histories = read_checkpoint(tmp_path / "run.ckpt", mixed, {}).histories
+    assert (
+        0 < sum(len(batch.log_weight) for history in histories for batch in history.batches) < len(unbroken)
     )
-    wait_until(lambda: path.exists() and read_checkpoint(path, mixed, {}).histories[0].batches)
-    process.kill()
-    process.wait()
-    assert run("model.spcf", "--resume", path, "--output", "draws.jsonl").exit_code == 0
-    assert_same_draws(spcf.load("draws.jsonl"), spcf.infer(mixed, **options))
+    assert run("model.spcf", "--resume=run.ckpt", "--output=draws.jsonl", "--json").exit_code == 0
+    assert_same_draws(spcf.load("draws.jsonl"), unbroken)
 
 
 def test_a_finished_run_is_read_back_and_not_made_again(observed, finished, monkeypatch):

@@ -87,6 +87,7 @@ def test_without_dask_the_extra_is_named(write, monkeypatch):
     assert "--scheduler needs Dask" in run(write("normal"), "--scheduler", "inproc://unused").stderr
 
 
+@pytest.mark.usefixtures("short_segments")
 def test_a_dask_cluster_gives_the_local_draws_even_if_a_worker_is_killed(
     mixed, local, write, start, tmp_path, monkeypatch
 ):
@@ -114,11 +115,10 @@ def test_a_dask_cluster_gives_the_local_draws_even_if_a_worker_is_killed(
                 workers.pop(client.scheduler_info()["workers"][busy[0]]["name"]).kill()
             return busy
 
-        longer = {**OPTIONS, "thin": 50}
         when(monkeypatch, lambda histories: histories[0].progress and kill_if_busy(), lambda: None)
-        survived = spcf.infer(mixed, executor=client, **longer)
+        survived = spcf.infer(mixed, executor=client, **OPTIONS)
         assert len(workers) == 1
-        assert_same_draws(survived, spcf.infer(mixed, **longer))
+        assert_same_draws(survived, local)
 
         # Ctrl-C leaves the cluster free, and the caller's client open.
         when(monkeypatch, lambda _: any(client.processing().values()), press_ctrl_c)
