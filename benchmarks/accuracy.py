@@ -10,9 +10,9 @@ import spcf
 from benchmarks import options
 from benchmarks.estimates import ess, lppd, r_hat
 from benchmarks.problems import LARGEST_Z, POSTERIORDB, TEST_LPPD, Check, Problem, infer, load_problems
-from benchmarks.report import DOCS, Table, figure, note, publish, verdict
+from benchmarks.report import Table, figure, note, publish, verdict
 
-_MIXTURE_DRAWS = {"gmm": 10_000, "dpmm": 2_500}
+_MIXTURE_DRAWS = {"gmm": 10_000, "dpmm": 10_000}
 _FIXED_DRAWS = 2_500
 _SAMPLERS = ("np-dhmc", "np-nuts")
 _LARGEST_R_HAT = 1.02
@@ -106,6 +106,7 @@ def main(
     """Check the mixtures on the paper's data, and three posteriors of posteriordb. A miss exits with 1."""
     if not data and not posteriors:
         raise click.UsageError("there is nothing to check: give --data, --posteriors or both")
+    page = options.page_to_update("experiments.md", update_docs, scale)
     problems = load_problems(data, posteriors)
 
     def tables() -> Iterator[Table]:
@@ -114,7 +115,7 @@ def main(
         if posteriors:
             yield fixed_dimension([problems[name] for name in POSTERIORDB], scale, seed)
 
-    done = publish(tables(), output / "accuracy", DOCS / "experiments.md" if update_docs else None)
+    done = publish(tables(), output / "accuracy", page)
     if misses := sum(not row["met"] for table in done for row in table.measurements):
         raise click.ClickException(f"{misses} of the checks missed")
 

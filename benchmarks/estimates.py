@@ -60,7 +60,7 @@ def mixture_log_densities(weights: Array, means: Array, points: Array) -> Array:
         logsumexp(-0.5 * (((means - point) / COMPONENT_SD) ** 2).sum(axis=-1), b=weights, axis=-1)
         for point in points
     ]
-    return constant + np.stack(columns, axis=-1)
+    return np.asarray(constant + np.stack(columns, axis=-1))
 
 
 def running_lppd(log_densities: Array) -> Array:

@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 from benchmarks.problems import MIXTURE_FILES, POSTERIORDB_FILES
-from benchmarks.report import CHECKOUT
+from benchmarks.report import CHECKOUT, DOCS
 
 SETTINGS = {"help_option_names": ["-h", "--help"], "max_content_width": 110, "show_default": True}
 
@@ -49,6 +49,12 @@ output = click.option(
     help="The folder for Markdown, JSON and figures.",
 )
 update_docs = click.option("--update-docs", is_flag=True, help="Also rewrite the marked tables in the docs.")
+
+
+def page_to_update(name: str, wanted: bool, factor: float) -> Path | None:
+    if wanted and factor < 1:
+        raise click.UsageError("the docs describe runs of full length: leave out --scale or --update-docs")
+    return DOCS / name if wanted else None
 
 
 def scaled(draws: int, factor: float) -> int:

@@ -134,7 +134,8 @@ def _gmm(draws: Draws) -> Iterator[Check]:
 
 
 def _dpmm(draws: Draws) -> Iterator[Check]:
-    yield Check("mean of k", mean_of(draws["k"]), Estimate(21.3, 0.05))
+    """From the yardstick: `dpmm 14000 20 0.04 0.07` with seeds 1 and 2, less the first 500 draws of each."""
+    yield Check("mean of k", mean_of(draws["k"]), Estimate(21.11, 0.07))
 
 
 def _from_posteriordb(program: str, folder: Path) -> Problem:

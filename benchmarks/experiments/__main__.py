@@ -32,6 +32,7 @@ def main(
     update_docs: bool,
 ) -> None:
     """Rerun the paper's comparisons of NP-DHMC with LMH, PGibbs and RMH, as docs/experiments.md describes."""
+    page = options.page_to_update("experiments.md", update_docs, scale)
     problems = load_problems(data, None)
 
     def tables(drawn: Path) -> Iterator[Table]:
@@ -50,7 +51,7 @@ def main(
         yield machine_table("machine")
 
     with tempfile.TemporaryDirectory() as drawn:
-        publish(tables(Path(drawn)), output / "experiments", DOCS / "experiments.md" if update_docs else None)
+        publish(tables(Path(drawn)), output / "experiments", page)
 
 
 if __name__ == "__main__":

@@ -11,7 +11,7 @@ import platformdirs
 
 from benchmarks import options
 from benchmarks.problems import PAPER_MODELS, Problem, load_problems
-from benchmarks.report import DOCS, Table, machine_table, publish
+from benchmarks.report import Table, machine_table, publish
 from benchmarks.speed import efficiency, scaling, startup
 from benchmarks.speed.peers import Peers
 from benchmarks.speed.systems import Systems
@@ -78,10 +78,11 @@ def main(
     update_docs: bool,
 ) -> None:
     """Measure spcf against the yardstick, WebPPL, NumPyro and nutpie, as docs/performance.md describes."""
+    page = options.page_to_update("performance.md", update_docs, scale)
     problems = load_problems(data, posteriors)
     with tempfile.TemporaryDirectory() as scratch:
         tables = _tables(only, problems, Peers(peers_folder), Path(scratch), rounds, scale, seed)
-        publish(tables, output / "speed", DOCS / "performance.md" if update_docs else None)
+        publish(tables, output / "speed", page)
 
 
 def _tables(

@@ -62,9 +62,9 @@ CONTESTS = {
     "walk": _unbounded(
         "pedestrian, start", "value", 50_000, _yardstick(100_000, "10 0.1 0.1"), 100_000, True
     ),
-    "gmm": _unbounded("GMM, K", "k", 10_000, _yardstick(100_000, "6 0.04 0.12", swaps=1), 30_000),
+    "gmm": _unbounded("GMM, K", "k", 10_000, _yardstick(100_000, "6 0.04 0.12", swaps=1), 15_000),
     "dpmm": _unbounded(
-        "DP mixture, log weight", "log_weight", 2_500, _yardstick(3_000, "20 0.04 0.07"), 40_000
+        "DP mixture, log weight", "log_weight", 2_500, _yardstick(3_000, "20 0.04 0.07"), 25_000
     ),
     "eight_schools": _fixed("eight schools", "nutpie"),
     "kidiq": _fixed("kidiq", "NumPyro, dense"),
