@@ -6,12 +6,14 @@ call serves both for that and for the end of a slice.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import contextmanager
 
 from spcf.compiler.codegen.plan import Plan, Variant
 from spcf.compiler.layout import BYTES_PER_STEP, FUEL_SLICE, WORD, Context, halt_code
 from spcf.compiler.llvm import INT, POINTER, Code, Fields, Operand, Value
+from spcf.primitives import Cause
 from spcf.seam.run import Run, Status
 
 LEADING = (POINTER, POINTER, INT)  # every function's first parameters: the context, the run, the depth left
@@ -29,7 +31,7 @@ class Frame:
         self.lanes = plan.module.target.lanes
         self.state = {name: code.cell(self.context[name]) for name in _MEMORY + _WEIGHT * scores}
         self._halt = code.cell(0, INT)
-        self._pausing, self._failing, self._leaving = code.label(), code.label(), code.label()
+        self._weightless, self._pausing, self._failing, self._leaving = (code.label() for _ in range(4))
 
     @contextmanager
     def in_mode(self, **changes: bool) -> Iterator[None]:
@@ -42,6 +44,10 @@ class Frame:
         code, context = self.code, self.context
         self._save(*self.state)
         code.ret(*results)
+        if "log_weight" in self.state:
+            code.start(self._weightless)
+            self._halt.value |= _fault_of(self.state["log_weight"].value)
+            code.jump(self._failing)
         code.start(self._pausing)
         self._save(*self.state)
         code.start(self._failing)
@@ -61,7 +67,13 @@ class Frame:
         self.code.jump_if(test, self._pausing, rarely=True)
 
     def require(self, test: Value, cause: int) -> None:
-        self.halt_if(~test, halt_code(Status.OUT_OF_DOMAIN, cause))
+        self._halt.value = self.place | halt_code(Status.OUT_OF_DOMAIN, cause)
+        self.code.jump_unless(test, self._failing)
+
+    def set_log_weight(self, total: Value) -> None:
+        """Halt unless it is finite."""
+        self.state["log_weight"].value, self._halt.value = total, self.place
+        self.code.jump_unless(self.code.intrinsic("fabs", total) < math.inf, self._weightless)
 
     # Fuel.
 
@@ -173,6 +185,12 @@ class Frame:
         for name in names:
             if name != "tape" or self.variant.tape:
                 self.state[name].value = self.context[name]
+
+
+def _fault_of(log_weight: Value) -> Value:
+    infinite = log_weight.code.value(halt_code(Status.OUT_OF_DOMAIN, Cause.INFINITE_WEIGHT), INT)
+    otherwise = (log_weight > 0).select(infinite, halt_code(Status.OUT_OF_DOMAIN, Cause.NAN_SCORE))
+    return (log_weight < 0).select(Status.REJECTED, otherwise)
 
 
 def stack_pointer(code: Code) -> Value:

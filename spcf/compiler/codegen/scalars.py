@@ -1,6 +1,5 @@
 """Formulas on reals: their values, derivatives, domains and boundaries. And the weight."""
 
-import math
 from collections.abc import Callable, Iterable, Mapping
 
 from spcf.compiler import costs
@@ -102,14 +101,9 @@ def add_factor(frame: Frame, log_factor: Real) -> None:
 
 
 def weigh(frame: Frame, log_factor: Real) -> None:
-    code = frame.code
-    frame.state["log_weight"].value = total = frame.state["log_weight"].value + log_factor.value
-    with code.when(failed := ~(code.intrinsic("fabs", total) < math.inf), rarely=True):
-        frame.halt_if(total < 0, Status.REJECTED)
-        frame.require(total.equals(total), Cause.NAN_SCORE)
-        frame.require(~failed, Cause.INFINITE_WEIGHT)
+    frame.set_log_weight(frame.state["log_weight"].value + log_factor.value)
     if frame.variant.boundaries and log_factor.terms:
-        with code.when(frame.run["normal_of"] < 0):
+        with frame.code.when(frame.run["normal_of"] < 0):
             seed(log_factor)
     else:
         seed(log_factor)

@@ -152,6 +152,11 @@ class Code:
         rest = self.label()
         self.lines.append(f"br {test}, label %{label}, label %{rest}{', !prof !1' * rarely}\n{rest}:")
 
+    def jump_unless(self, test: Value, label: str) -> None:
+        """For a test that rarely fails."""
+        rest = self.label()
+        self.lines.append(f"br {test}, label %{rest}, label %{label}, !prof !2\n{rest}:")
+
     @contextmanager
     def when(self, test: Value, *, rarely: bool = False) -> Iterator[None]:
         then, after = self.label(), self.label()
@@ -222,6 +227,7 @@ class Module:
                 *map(str, self._functions.values()),
                 f'attributes #0 = {{ nounwind "min-legal-vector-width"="{width}" }}',
                 '!0 = !{}\n!1 = !{!"branch_weights", i32 1, i32 2000}',
+                '!2 = !{!"branch_weights", i32 2000, i32 1}',
             ]
         )
 
