@@ -2,7 +2,7 @@
 
 import math
 
-from spcf.samplers.native.jit import append, native, resize
+from spcf.samplers.native.jit import append, native
 from spcf.samplers.state import ChainState, Movement
 from spcf.samplers.trace import append_result, differentiate
 from spcf.seam.run import Kind
@@ -32,7 +32,8 @@ def measure(chain: ChainState, movement: Movement, probability: float) -> None:
     """Add the distance from the monitors as last kept to those of the current state."""
     before, after = chain.survey.monitors, chain.scratch.monitors
     read_monitors(chain, after)
-    resize(movement.squared_distance, after.size)
+    while movement.squared_distance.size < after.size:
+        append(movement.squared_distance, 0.0)
     for i in range(after.size):
         movement.squared_distance[i] += probability * (after[i] - before[i]) ** 2
 

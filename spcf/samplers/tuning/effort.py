@@ -45,7 +45,7 @@ class Monitors:
         return float(np.max(wanted[rate > 0] / rate[rate > 0], initial=0.0))
 
     def rounds_observed(self, least_rows: float) -> float:
-        """The rounds in a draw that the autocorrelation calls for, or 0 if under `least_rows` of the history."""
+        """The rounds in a draw that autocorrelation calls for; 0 if under `least_rows` of the history."""
         rows = np.max(self.times / _WANTED_TIME[self._sorts], initial=0.0)
         return float(rows * self._interval) if rows > least_rows else 0.0
 
@@ -88,7 +88,7 @@ def work_shares(rates: Array, votes: Array, floors: Array) -> Array:
     """
     moving = rates[floors > 0].any(axis=0)
     shares = (floors > 0) / np.count_nonzero(floors)
-    for _ in range(12 if moving.any() else 0):
+    for _ in range(8 if moving.any() else 0):
         credit = shares[:, None] * rates[:, moving]
         rate = credit.sum(axis=0)
         per_draw = rate * min(1 / rate.min(), MOST_WORK)

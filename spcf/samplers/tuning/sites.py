@@ -27,8 +27,9 @@ def set_steps(state: ChainState, step_size: float | tuple[float, ...] | None) ->
 def set_lengths(state: ChainState, lengths: NDArray[np.int64]) -> None:
     """Set what follows from the streams' lengths, given a row for each trace seen."""
     sites = view(state.sites)
-    sites["horizon"] = 32 + 2 * np.median(lengths, axis=0)
-    state.tuning.usual_length = max(float(np.median(lengths.sum(axis=1))), 1.0)
+    usual = np.sort(lengths, axis=0)[len(lengths) // 2]
+    sites["horizon"] = 32 + 2 * usual
+    state.tuning.usual_length = max(float(usual.sum()), 1.0)
 
     seen = np.vstack([lengths, view(state.survey.prior_lengths).reshape(-1, len(sites))])
     block = np.gcd.reduce(seen - seen[0], axis=0)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from spcf.samplers.native.memory import allocate, assign, view
+from spcf.samplers.native.memory import allocate, view
 from spcf.samplers.settings import ALGORITHMS, Settings
 from spcf.samplers.state import ChainState, DualAverage, MoveKind, Movement
 from spcf.samplers.tuning import effort, sites
@@ -23,7 +23,7 @@ class Window(NamedTuple):
 
 
 _WINDOWS = (
-    *(Window(end, settled=False) for end in (0.01, 0.02, 0.04, 0.08, 0.15)),
+    *(Window(end, settled=False) for end in (0.01, 0.03, 0.07, 0.15)),
     Window(0.28),
     Window(0.5),
     Window(0.7, fits_metric=False),
@@ -32,14 +32,16 @@ _WINDOWS = (
 )
 _SHORTEST_WINDOW = 5
 
-_LEAST_WARMUP_WORK = 2e4  # in a draw, so that warm-up meets rare events
+# The least work in a draw of warm-up, and that in the two windows that should meet rare events.
+_LEAST_WORK = 3e3
+_LEAST_SURVEY_WORK = 2e4
 _MOST_FINAL_ROUNDS = 12  # that the least work may call for in the last window, which must see each round
 
 _LONGEST_TRAJECTORY = 1023
 _MOST_RESULTS = 16  # monitored
 _MOST_WATCHED = 16
 _TRACES_KEPT = 400  # in a window
-_MONITORS_KEPT = 2048
+_MONITORS_KEPT = 1024
 
 
 class Warmup:
@@ -157,10 +159,16 @@ class Warmup:
         rounds = math.ceil(transitions)
         per_round[:] = per_work / per_work[MoveKind.TRANSITION] * (transitions / rounds)
         if following is not None:
-            least = round(_LEAST_WARMUP_WORK / (per_round @ cost))
+            least = round(self._least_work(following) / (per_round @ cost))
             rounds = max(rounds, min(least, _MOST_FINAL_ROUNDS) if final else least)
         if self._settings.steps is None:
             tuning.rounds = rounds
+
+    def _least_work(self, window: Window) -> float:
+        surveys = window.splits_work and not window.fits_metric
+        # Rare events come mostly from branches.
+        branches = self._state.plan.has_jumps or self._algorithm.all_smooth
+        return _LEAST_SURVEY_WORK * (1 if branches else 0.3) if surveys else _LEAST_WORK
 
     def _work_needed(
         self, window: Window, monitors: effort.Monitors, round_work: float, rate: Array
@@ -177,15 +185,8 @@ class Warmup:
     def _open_window(self, lengths: NDArray[np.int64]) -> None:
         state, survey, tuning = self._state, self._state.survey, self._state.tuning
         closed, window = self._windows.get(state.draw), self._windows.get(self.window_end())
-        for record in (
-            survey.monitors,
-            survey.monitor_history,
-            survey.lengths,
-            survey.positions,
-            survey.gradients,
-        ):
-            allocate(record, 0)
-        allocate(survey.importance_weights, 0)
+        survey.monitors.size = survey.monitor_history.size = survey.importance_weights.size = 0
+        survey.lengths.size = survey.positions.size = survey.gradients.size = 0
         survey.rounds, survey.steps, survey.active = 0, 0.0, window is not None
         adapts = window is not None and window.adapts_steps
         survey.adapts_scales = adapts and self._settings.step_size is None
@@ -206,8 +207,7 @@ class Warmup:
             survey.result_count = min(survey.largest_result, _MOST_RESULTS)
             self._watch(lengths.min(axis=0))
         for movement in forgotten:
-            movement.attempts = movement.work = 0.0
-            assign(movement.squared_distance, [])
+            movement.attempts = movement.work = movement.squared_distance.size = 0
 
     def _watch(self, always_used: NDArray[np.int64]) -> None:
         """Watch some of the entries that were always in use, spread evenly."""
