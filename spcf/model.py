@@ -9,7 +9,7 @@ import threading
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal, TypeAlias, get_args, overload
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias, TypeGuard, get_args, overload
 
 import numpy as np
 from numpy.typing import NDArray
@@ -180,7 +180,7 @@ def compile(
     return Model(program, bind_data(program, data), backend, files)
 
 
-def is_path(source: object) -> bool:
+def is_path(source: object) -> TypeGuard[str | os.PathLike[str]]:
     if isinstance(source, str):
         return source.lower().endswith(".spcf") and "\n" not in source
     return isinstance(source, os.PathLike)

@@ -91,7 +91,7 @@ def command(
     **options: Any,
 ) -> None:
     """Draw from the posterior of the program in FILE, and summarise it."""
-    with _spelling_flags(), stopping_on_signals() as stop:
+    with spelling_flags(), stopping_on_signals() as stop:
         given = validate({**options, "moves": False if no_moves else None})
 
         from spcf.running.files import Outputs
@@ -104,7 +104,7 @@ def command(
         model = load_model(file, data, backend)
         outputs.check(execution, model.files)
         result = sample(model, given, execution, summarised=True)
-        _deliver(result, outputs, as_json)
+        deliver(result, outputs, as_json)
     if result.record and result.record.interrupted:
         if execution.saves_to:
             click.echo(f"note: to carry on, run the program with --resume {execution.saves_to}", err=True)
@@ -121,7 +121,7 @@ def _path(name: str | None) -> Path | None:
     return None if name is None else expanded(name)
 
 
-def _deliver(result: Result, outputs: Outputs, as_json: bool) -> None:
+def deliver(result: Result, outputs: Outputs, as_json: bool) -> None:
     """A file that cannot be written does not cost the summary, nor a closed pipe the files."""
     errors = outputs.save_draws(result)
     try:
@@ -144,7 +144,7 @@ def _print_summary(result: Result) -> None:
 
 
 @contextmanager
-def _spelling_flags() -> Iterator[None]:
+def spelling_flags() -> Iterator[None]:
     try:
         yield
     except OptionError as error:

@@ -146,7 +146,7 @@ def evaluate(
 @click.option("--weighted", is_flag=True, help="The CSV has lost its sidecar, and holds importance draws.")
 def summary(file: str, as_json: bool, plot: str | None, weighted: bool) -> None:
     """Summarise the draws saved in a .csv, .nc or .jsonl file."""
-    from spcf.cli.infer import _deliver
+    from spcf.cli.infer import deliver
     from spcf.model import expanded
     from spcf.results import check_plot, load
     from spcf.running.files import Outputs
@@ -154,7 +154,7 @@ def summary(file: str, as_json: bool, plot: str | None, weighted: bool) -> None:
     outputs = Outputs(plot=None if plot is None else expanded(plot))
     if outputs.plot:
         check_plot(outputs.plot)
-    _deliver(load(file, weighted or None), outputs, as_json)
+    deliver(load(file, weighted or None), outputs, as_json)
 
 
 def _bound(file: str, data: tuple[str, ...]) -> tuple[Program, dict[str, InputValue]]:

@@ -207,7 +207,7 @@ def _grad(session: Session, arguments: Arguments) -> None:
 
 @_command(":infer [OPTIONS] [TERM]", "a summary of the posterior; the options are those of spcf-infer")
 def _infer(session: Session, arguments: Arguments) -> None:
-    from spcf.cli.infer import _deliver, _spelling_flags, command
+    from spcf.cli.infer import command, deliver, spelling_flags
     from spcf.model import Model, expanded
     from spcf.running.files import Outputs
     from spcf.running.options import validate
@@ -225,14 +225,14 @@ def _infer(session: Session, arguments: Arguments) -> None:
     options["moves"] = False if options.pop("no_moves") else None
     if options["seed"] is None:
         options["seed"] = session.sampler_seeds.getrandbits(31)
-    with _spelling_flags():
+    with spelling_flags():
         execution = Execution(options.pop("jobs"))
         given = validate({name: value for name, value in options.items() if name != "file"})
         outputs.check(execution, model.files)
         result = sample(model, given, execution, summarised=True)
     if not len(result) and result.record and result.record.interrupted:
         raise KeyboardInterrupt
-    _deliver(result, outputs, as_json)
+    deliver(result, outputs, as_json)
 
 
 # The session.
