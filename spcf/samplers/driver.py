@@ -10,7 +10,8 @@ from spcf.samplers.state import ChainState, MoveKind
 from spcf.samplers.survey import note_attempt, note_round, read_monitors
 from spcf.samplers.trace import append_result
 
-_ATTEMPT_WORK = 8.0
+_ATTEMPT_WORK = 35.0
+_LONGEST_REACH = 2.0**24  # enough to span the limit on steps
 
 
 @native
@@ -32,7 +33,7 @@ def _attempt(chain: ChainState, kind: int) -> None:
 def _round(chain: ChainState) -> None:
     """The transition and the moves take turns until each has had its share, whatever the state."""
     moves, due = chain.tuning.moves, 0
-    chain.scratch.reach = 2 / uniform(chain.random)
+    chain.scratch.reach = int(min(2 / uniform(chain.random), _LONGEST_REACH))
     for kind in range(moves.size):
         moves[kind].credit += moves[kind].per_round
         due += int(moves[kind].credit)

@@ -11,17 +11,17 @@ from spcf.samplers.randomness import accepts, log_sum
 from spcf.samplers.state import ChainState
 from spcf.samplers.trace import commit, exchange_spares, run
 
-_PATIENCE = 64.0
+_PATIENCE = 32
 
 
 @native
 def transition(chain: ChainState) -> None:
-    # Russian roulette: a very long run is let finish with probability `certain / steps`, and reweighted.
-    certain = _PATIENCE * chain.tuning.usual_steps
+    # Russian roulette: the reach is k or more with probability 2 / k, and a run that needed it is reweighted.
+    allowance = _PATIENCE * chain.tuning.usual_steps
     exchange_spares(chain, True)
-    log_weight = run(chain, certain * chain.scratch.reach / 2, False)
-    if chain.steps > certain:
-        log_weight += math.log(chain.steps / certain)
+    log_weight = run(chain, allowance * chain.scratch.reach, False)
+    if chain.steps > 2 * allowance:
+        log_weight += math.log(math.ceil(chain.steps / allowance) / 2)
     if chain.survey.active:
         append(chain.survey.importance_weights, log_weight)
     if log_weight > -math.inf:

@@ -1,7 +1,8 @@
 """One step of NP-DHMC: kick, rotate, sweep, rotate, kick.
 
 The energy is −log w, plus q²/2 + p²/2 for each smooth entry, plus the prior term and |p| for each jump
-entry. Every piece preserves volume and is undone by negating the momenta, and the step is a palindrome.
+entry. Every piece preserves volume and is undone by negating the momenta and reversing the order of
+the sweep, which a fair coin sets for each trajectory.
 """
 
 import math
@@ -16,6 +17,7 @@ from spcf.seam.run import Kind
 
 DIVERGENT_ERROR = 1000.0
 _JUMPS_TAKEN = 0.4
+_LAUNCH_WORK = 40.0
 
 
 @native
@@ -71,6 +73,8 @@ def set_forces(chain: ChainState) -> None:
 def launch(chain: ChainState) -> None:
     """Begin a trajectory, with fresh momenta."""
     chain.point.error = 0.0
+    chain.scratch.forwards = coin(chain.random)
+    chain.work += _LAUNCH_WORK
     for s in range(chain.sites.size):
         give_momenta(chain, chain.sites[s], 0, chain.sites[s].entries.size)
     if has_smooth_entries(chain):
@@ -85,7 +89,7 @@ def jitter(chain: ChainState) -> tuple[float, float]:
 
     Without it jump entries would stay on a lattice. A few steps are much smaller, for narrow places.
     """
-    factor = log_uniform(chain.random, 0.1, 1.0) if uniform(chain.random) < 0.1 else 1.0
+    factor = log_uniform(chain.random, 0.1, 1.0) if uniform(chain.random) < 0.05 else 1.0
     step_size = chain.tuning.step_size * (0.8 + 0.4 * uniform(chain.random))
     return factor * step_size, factor * (0.5 + uniform(chain.random))
 
@@ -190,12 +194,12 @@ def _jump(chain: ChainState, site: Site, index: int, factor: float) -> None:
 
 @native
 def sweep(chain: ChainState, factor: float) -> None:
-    """Visit each jump entry that is in use when its turn comes, forwards or backwards by a fair coin."""
-    forwards, jump_sites = coin(chain.random), chain.tuning.jump_sites
+    """Visit each jump entry that is in use when its turn comes."""
+    forwards, jump_sites = chain.scratch.forwards, chain.tuning.jump_sites
     for j in range(jump_sites.size):
         site = chain.sites[jump_sites[j if forwards else jump_sites.size - 1 - j]]
         # A sweep costs the square of the length, so far entries sit most rounds out.
-        horizon = int(min(site.horizon * chain.scratch.reach / 2, chain.plan.max_draws))
+        horizon = site.horizon * chain.scratch.reach
         index = 0 if forwards else min(site.length, horizon) - 1
         while 0 <= index < min(site.length, horizon):
             _jump(chain, site, index, factor)

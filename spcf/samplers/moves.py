@@ -8,8 +8,10 @@ from spcf.samplers.native.jit import native
 from spcf.samplers.randomness import accepts, below, coin, log_uniform, normal, uniform
 from spcf.samplers.single_site import displace, redraw
 from spcf.samplers.state import ChainState, MoveKind, Site
-from spcf.samplers.trace import commit, exchange_spares, from_prior, load, propose, save
+from spcf.samplers.trace import commit, discard, exchange_spares, from_prior, load, propose, save
 from spcf.seam.run import Kind
+
+_ALONE, _SAME_KIND, _ALL = range(3)  # the company in which a stream is swapped
 
 
 @native
@@ -78,36 +80,43 @@ def _exchange_blocks(site: Site, first: int, second: int, from_end: bool) -> Non
 
 
 @native
+def _exchange_in_group(
+    chain: ChainState, leader: int, company: int, first: int, second: int, from_end: bool
+) -> None:
+    """Exchange in the leader's stream, and in as many of its group as `company` says."""
+    sites, lead = chain.tuning.swap_sites, chain.sites[leader]
+    for j in range(sites.size):
+        site = chain.sites[sites[j]]
+        invited = company == _ALL or (company == _SAME_KIND and site.kind == lead.kind) or sites[j] == leader
+        if invited and site.group == lead.group and (second + 1) * site.block <= site.length:
+            _exchange_blocks(site, first, second, from_end)
+
+
+@native
 def _swap(chain: ChainState) -> bool:
     """Exchange two blocks of a stream, and perhaps of its group: else only a last part could ever die.
 
     A swap that changes the length of a stream of the group is refused, so the choice is symmetric.
     """
     sites, random = chain.tuning.swap_sites, chain.random
-    chosen = below(random, sites.size)
-    leader = chain.sites[sites[chosen]]
-    blocks = leader.length // leader.block
+    leader = sites[below(random, sites.size)]
+    blocks = chain.sites[leader].length // chain.sites[leader].block
     if blocks < 2:
         return False
     first = below(random, blocks - 1)
     second = blocks - 1 if uniform(random) < 0.75 else first + 1
-    company, from_end = below(random, 3), coin(random)  # alone, with those of its kind, or with all
+    company, from_end = below(random, _ALL + 1), coin(random)
 
-    save(chain, chain.scratch.start)
-    _exchange_blocks(leader, first, second, from_end)
-    for j in range(sites.size if company else 0):
-        site = chain.sites[sites[j]]
-        joins = j != chosen and site.group == leader.group and (company == 2 or site.kind == leader.kind)
-        if joins and second < site.length // site.block:
-            _exchange_blocks(site, first, second, from_end)
+    _exchange_in_group(chain, leader, company, first, second, from_end)
     taken = _passes(chain)
     for j in range(sites.size):
         site = chain.sites[sites[j]]
-        taken = taken and (site.group != leader.group or site.used == site.length)
+        taken = taken and (site.group != chain.sites[leader].group or site.used == site.length)
     if taken:
         commit(chain)
     else:
-        load(chain, chain.scratch.start)
+        discard(chain)
+        _exchange_in_group(chain, leader, company, first, second, from_end)
     return taken
 
 

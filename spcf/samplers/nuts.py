@@ -86,10 +86,11 @@ def transition(chain: ChainState) -> None:
     negate_momenta(chain)
     save(chain, states[1])
 
-    log_total, acceptance, steps, depth = 0.0, 0.0, 0, 0
+    log_total, acceptance, steps, depth, forwards = 0.0, 0.0, 0, 0, chain.scratch.forwards
     while steps + (1 << depth) <= chain.tuning.length:
         side = int(coin(chain.random))
         load(chain, states[side])
+        chain.scratch.forwards = forwards != bool(side)  # going back in time reverses the sweeps
         log_part, part_acceptance, part_steps = _double(chain, depth, step_size, jump_factor)
         acceptance, steps, depth = acceptance + part_acceptance, steps + part_steps, depth + 1
         if log_part == -math.inf:

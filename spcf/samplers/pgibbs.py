@@ -13,7 +13,7 @@ from spcf.samplers.state import ChainState, Saved
 from spcf.samplers.trace import commit, load, run, save
 from spcf.seam.run import Status
 
-_PATIENCE = 16.0
+_PATIENCE = 16
 
 
 @native
@@ -28,7 +28,7 @@ def _choose(chain: ChainState) -> int:
 
 
 @native
-def _carry_on(chain: ChainState, particle: Saved, finished: bool, step_limit: float) -> float:
+def _carry_on(chain: ChainState, particle: Saved, finished: bool, step_limit: int) -> float:
     """Run the current trace up to the pause, save it as `particle`, and return its log weight."""
     if not finished:
         if run(chain, step_limit, False) == -math.inf:
@@ -43,7 +43,7 @@ def _carry_on(chain: ChainState, particle: Saved, finished: bool, step_limit: fl
 
 
 @native
-def _generation(chain: ChainState, parents: int, children: int, step_limit: float) -> bool:
+def _generation(chain: ChainState, parents: int, children: int, step_limit: int) -> bool:
     """Resample and carry on the particles, with the retained one first. True once all have finished."""
     states, numbers, count = chain.scratch.states, chain.scratch.numbers, chain.plan.particles
     largest, finished = -math.inf, True

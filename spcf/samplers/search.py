@@ -32,7 +32,7 @@ def try_start(chain: ChainState) -> None:
     # Long runs are allowed for as far as they prove common, so a rare huge one takes no great part.
     limit = _FIRST_LIMIT + search.work * search.cut_short / max(search.runs, 1) / 4
     exchange_spares(chain, True)
-    log_weight = run(chain, limit / chain.plan.step_cost, False)
+    log_weight = run(chain, int(limit / chain.plan.step_cost), False)
     search.runs += 1
     search.cut_short += cut_short(chain)
     search.work += chain.work - work + _FILLING_WORK * (chain.status > Status.OVER_STEPS)

@@ -57,7 +57,7 @@ class Site(Stream):
     pinned: int  # this many leading entries follow the fitted metric, and are kept even when unused
     rate: float  # the step of the other smooth entries, relative to the step size
     scales: Buffer[Scale]  # by index; entries past the end share the last
-    horizon: int  # every sweep visits this many entries, and fewer and fewer sweeps go further
+    horizon: int  # a sweep visits at most this many entries, times the round's reach
     block: int  # the entries that a swap moves together
     group: int  # shared by sites whose numbers of blocks rise and fall together
     spare: Buffer[Entry]
@@ -128,7 +128,7 @@ class Tuning(Struct):
     moves: Buffer[Move]  # by `MoveKind`
     dense: Buffer[float]  # W in q = centre + W z over the pinned entries, by rows; empty if diagonal
     dense_inverse: Buffer[float]
-    usual_steps: float  # a run no longer than this is never refused
+    usual_steps: int  # a run no longer than this is never refused
     usual_length: float
     jump_sites: Buffer[int]
     swap_sites: Buffer[int]
@@ -208,7 +208,8 @@ class Scratch(Struct):
     draws: Buffer[Draw]
     values: Buffer[float]
     created: int  # entries, by the run under way
-    reach: float  # how many times longer than the last a run may be, in this round
+    reach: int  # how many times longer than the last a run may be, in this round
+    forwards: bool  # the order of this trajectory's sweeps
     transitions: int
     acceptance: float  # summed over `transitions`
     diverging: bool

@@ -13,9 +13,9 @@ from spcf.seam.run import Kind, Status
 from spcf.seam.structs import Buffer
 
 # Work beyond the model's own steps.
-_RUN_WORK = 12.0
-_SITE_WORK = 3.0
-ENTRY_WORK = 4.0
+_RUN_WORK = 12
+_SITE_WORK = 3
+ENTRY_WORK = 4
 _GRADIENT_FACTOR = 2.5
 
 
@@ -85,20 +85,20 @@ def _note_failure(chain: ChainState) -> None:
 
 
 @native
-def run(chain: ChainState, step_limit: float, gradient: bool) -> float:
+def run(chain: ChainState, step_limit: int, gradient: bool) -> float:
     """Run the model on the entries as they stand, and return its log weight."""
     if chain.stop:
         chain.status = Status.INTERRUPTED
         return -math.inf
-    chain.step_limit = int(step_limit) if step_limit < chain.plan.max_steps else chain.plan.max_steps
+    chain.step_limit = min(step_limit, chain.plan.max_steps)
     chain.want_gradient = gradient
     chain.scratch.created = 0
     call(chain.model, chain)
 
     created = chain.scratch.created
     chain.runs += 1
-    chain.work += chain.steps * chain.plan.step_cost * (_GRADIENT_FACTOR if gradient else 1.0)
-    chain.work += _RUN_WORK + _SITE_WORK * chain.sites.size + ENTRY_WORK * created
+    overhead = _RUN_WORK + _SITE_WORK * chain.sites.size + ENTRY_WORK * created
+    chain.work += overhead + chain.steps * chain.plan.step_cost * (_GRADIENT_FACTOR if gradient else 1.0)
     if chain.status <= Status.PAUSED:
         # The limits hold for the whole run, however seldom the model looked at them.
         if chain.steps > chain.step_limit:
@@ -118,8 +118,8 @@ def propose(chain: ChainState, gradient: bool) -> float:
     """Run on changed entries, refusing (as weight 0) a run out of reach of the current one.
 
     Two traces are within reach if neither takes over `reach` times the other's steps. The relation is
-    symmetric, so it biases nothing, and `reach` is unbounded, so it excludes nothing. It keeps a
-    proposal cheap where runs have infinite expected length.
+    symmetric, so it biases nothing, and `reach` is now and then huge, so it excludes nothing. It
+    keeps a proposal cheap where runs have infinite expected length.
     """
     reach, usual = chain.scratch.reach, chain.tuning.usual_steps
     log_weight = run(chain, reach * max(chain.point.steps, usual), gradient)
@@ -179,7 +179,7 @@ def append_result(chain: ChainState, numbers: Buffer[float]) -> None:
         append(numbers, chain.point.value)
         return
     wanted, chain.want_value = chain.want_value, True
-    for i in range(chain.value_size if run(chain, math.inf, False) > -math.inf else 0):
+    for i in range(chain.value_size if run(chain, chain.plan.max_steps, False) > -math.inf else 0):
         append(numbers, chain.value[i])
     chain.want_value = wanted
 
@@ -187,7 +187,7 @@ def append_result(chain: ChainState, numbers: Buffer[float]) -> None:
 @native
 def differentiate(chain: ChainState) -> None:
     if chain.plan.has_gradient and not chain.point.differentiated:
-        run(chain, math.inf, True)
+        run(chain, chain.plan.max_steps, True)
         chain.point.differentiated = True
 
 

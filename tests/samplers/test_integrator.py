@@ -52,13 +52,6 @@ def perform(chain, action, step_size=0.0):
     return _compiled()[0](ctypes.addressof(chain.state), action, step_size)
 
 
-def step(chain, step_size, forwards=True):
-    """The sweep's coin is the step's first random number, which the generator's state decides."""
-    random = chain.state.random
-    random.a, random.b, random.counter = 0 if forwards else 2**64 - 1, 0, 0
-    perform(chain, STEP, step_size)
-
-
 def entries(chain, field):
     sites = chain.state.sites
     return np.concatenate([memory.view(sites[s].entries)[field] for s in range(sites.size)])
@@ -82,7 +75,7 @@ def test_the_energy_error_falls_as_the_square_of_the_step_size(settings, time):
         assert bool(chain.state.tuning.dense.size) == (not settings)
         perform(chain, LAUNCH)
         for _ in range(steps):
-            step(chain, time / steps)
+            perform(chain, STEP, time / steps)
         return chain.state.point.error
 
     errors = np.array([error(steps) for steps in (16, 32, 64)])
@@ -115,13 +108,13 @@ def test_a_trajectory_reverses(program):
     chain = warmed_up(program)
     perform(chain, LAUNCH)
     positions, momenta = entries(chain, "position"), entries(chain, "momentum")
-    coins = np.random.default_rng(0).random(15) < 0.5
-    for forwards in coins:
-        step(chain, 0.3, forwards)
+    for _ in range(15):
+        perform(chain, STEP, 0.3)
     assert np.abs(entries(chain, "position") - positions).max() > 0.01
     perform(chain, NEGATE)
-    for forwards in coins[::-1]:
-        step(chain, 0.3, not forwards)
+    chain.state.scratch.forwards ^= True
+    for _ in range(15):
+        perform(chain, STEP, 0.3)
     assert entries(chain, "position") == pytest.approx(positions, abs=1e-9)
     assert entries(chain, "momentum") == pytest.approx(-momenta, abs=1e-9)
     assert chain.state.point.error == pytest.approx(0, abs=1e-9)

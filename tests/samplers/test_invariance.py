@@ -103,7 +103,7 @@ def test_a_transition_keeps_it_with_coarse_steps_and_pinned_entries_that_go_unus
     site.pinned = 3
     scales = memory.allocate(site.scales, 3)
     scales["centre"], scales["width"] = 0.3, 0.3
-    chain.state.tuning.usual_steps = 1.0  # so that reach refuses some runs
+    chain.state.tuning.usual_steps = 1  # so that reach refuses some runs
     memory.view(chain.state.sites)["horizon"] = 1
     shift, moved = largest_shift(chain)
     assert moved > 0.8

@@ -15,7 +15,7 @@ import numba
 from spcf.samplers.native.jit import OPTIONS, Reference
 from spcf.samplers.native.library import host_machine, symbol_of
 
-_INLINE_THRESHOLD = 700  # sampler loops are made of many small functions
+_INLINE_THRESHOLD = 1500  # sampler loops are made of many small functions
 
 
 def build(function: Callable[..., Any], symbol: str, machine: llvm.TargetMachine) -> bytes:

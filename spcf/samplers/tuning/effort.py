@@ -14,7 +14,7 @@ MOST_WORK = 5e5  # in a draw of more than one round
 
 _LOG_WEIGHT, _LENGTH, _RESULT, _ENTRY = range(4)
 _VOTES = np.array([0.25, 0.1, 0.55, 0.1])  # shared among the monitors of each sort
-_WANTED_TIME = np.array([4.0, 8.0, 1.6, 16.0])  # integrated autocorrelation, in draws
+_WANTED_TIME = np.array([4.0, 16.0, 2.0, 24.0])  # integrated autocorrelation, in draws
 
 
 class Monitors:
@@ -31,6 +31,7 @@ class Monitors:
         votes = _VOTES[self._sorts] / np.bincount(self._sorts)[self._sorts]
         self.votes: Array = votes / votes.sum()
         self.times = np.maximum(_autocorrelation_time(self._history), 0.5)  # in rows of the history
+        self.wanted: Array = 2 / _WANTED_TIME[self._sorts]  # renewal in a draw
         self.result_varied = _RESULT in self._sorts
 
     def renewal(self, movement: Movement) -> Array:
@@ -41,8 +42,7 @@ class Monitors:
 
     def work_for(self, rate: Array) -> float:
         """The work in a draw that would do at this `rate` of renewal, if no movement were ever undone."""
-        wanted = 2 / (_WANTED_TIME[self._sorts] + 0.3)
-        return float(np.max(wanted[rate > 0] / rate[rate > 0], initial=0.0))
+        return float(np.max(self.wanted[rate > 0] / rate[rate > 0], initial=0.0))
 
     def rounds_observed(self, least_rows: float) -> float:
         """The rounds in a draw that autocorrelation calls for; 0 if under `least_rows` of the history."""
@@ -68,8 +68,10 @@ def lasting(renewal: Array) -> Array:
 def best_length(survey: Survey, monitors: Monitors) -> int | None:
     """The probed length that does most for its work, above all for slow monitors, if any moved at all.
 
-    Of lengths that do about as well it is the longest: single jumps overrate short trajectories.
+    Of lengths that do about as well it is the longest. Single jumps overrate short trajectories, and the
+    more so the more of them a draw needs.
     """
+    tolerance = 0.2 + 0.3 * np.log(np.clip(monitors.rounds_observed(least_rows=0), 1, 3))
     scores = {}
     for steps in np.flatnonzero(view(survey.ladder)["attempts"]).tolist():
         rung = survey.ladder[steps]
@@ -77,21 +79,22 @@ def best_length(survey: Survey, monitors: Monitors) -> int | None:
         if renewal.any():
             efficiency = np.maximum(renewal / (2 - renewal), 1e-9) * rung.attempts / rung.work
             scores[steps] = np.average(np.log(efficiency), weights=monitors.votes * monitors.times**2)
-    return max((steps for steps in scores if scores[steps] > max(scores.values()) - 0.2), default=None)
+    return max((steps for steps in scores if scores[steps] > max(scores.values()) - tolerance), default=None)
 
 
-def work_shares(rates: Array, votes: Array, floors: Array) -> Array:
+def work_shares(rates: Array, monitors: Monitors, floors: Array) -> Array:
     """Split the work among the moves with a floor, given each one's renewal of each monitor per unit of work.
 
     Each monitor hands its vote to the moves in proportion to what they do for it, so a hopeless one
     cannot take everything. One that a draw renews many times over loses most of its vote.
     """
+    rates = rates / monitors.wanted
     moving = rates[floors > 0].any(axis=0)
     shares = (floors > 0) / np.count_nonzero(floors)
     for _ in range(8 if moving.any() else 0):
         credit = shares[:, None] * rates[:, moving]
         rate = credit.sum(axis=0)
         per_draw = rate * min(1 / rate.min(), MOST_WORK)
-        earned = (credit / rate) @ (votes[moving] / (1 + per_draw))
+        earned = (credit / rate) @ (monitors.votes[moving] / (1 + per_draw))
         shares = floors + (1 - floors.sum()) * earned / earned.sum()
     return np.asarray(shares)

@@ -28,7 +28,7 @@ def set_lengths(state: ChainState, lengths: NDArray[np.int64]) -> None:
     """Set what follows from the streams' lengths, given a row for each trace seen."""
     sites = view(state.sites)
     usual = np.sort(lengths, axis=0)[len(lengths) // 2]
-    sites["horizon"] = 32 + 2 * usual
+    sites["horizon"] = 16 + usual
     state.tuning.usual_length = max(float(usual.sum()), 1.0)
 
     seen = np.vstack([lengths, view(state.survey.prior_lengths).reshape(-1, len(sites))])

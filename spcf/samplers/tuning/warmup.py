@@ -32,16 +32,16 @@ _WINDOWS = (
 )
 _SHORTEST_WINDOW = 5
 
-# The least work in a draw of warm-up, and that in the two windows that should meet rare events.
+# The least work in a draw of warm-up, and that once the metric is final, to meet rare events.
 _LEAST_WORK = 3e3
 _LEAST_SURVEY_WORK = 2e4
-_MOST_FINAL_ROUNDS = 12  # that the least work may call for in the last window, which must see each round
+_MOST_FINAL_ROUNDS = 24  # that the least work may call for in the last window, which must see each round
 
 _LONGEST_TRAJECTORY = 1023
 _MOST_RESULTS = 16  # monitored
 _MOST_WATCHED = 16
 _TRACES_KEPT = 400  # in a window
-_MONITORS_KEPT = 1024
+_MONITORS_KEPT = 1024  # and four times that in the last
 
 
 class Warmup:
@@ -64,7 +64,7 @@ class Warmup:
         lengths = view(state.sites)["length"][None, :].copy()
         if state.sites.size:
             sites.set_lengths(state, lengths)
-        tuning.usual_steps = 4.0 * max(state.point.steps, 16)
+        tuning.usual_steps = 4 * max(state.point.steps, 16)
         tuning.length = steps or (4 if self._algorithm.has_length else _LONGEST_TRAJECTORY)
         tuning.rounds = 1 if self._algorithm.hamiltonian else steps or 1
         allocate(tuning.moves, len(MoveKind))["per_round"] = self._offered()
@@ -79,7 +79,7 @@ class Warmup:
             return
         lengths = view(survey.lengths).reshape(-1, state.sites.size).copy()
         monitors = effort.Monitors(survey)
-        tuning.usual_steps = 4 * max(survey.steps / survey.rounds, 16)
+        tuning.usual_steps = 4 * max(round(survey.steps / survey.rounds), 16)
         if survey.adapts_step_size and survey.dual_average.count:
             tuning.step_size = math.exp(survey.dual_average.average)
         if survey.adapts_step_size and window.fits_metric and len(lengths) >= _SHORTEST_WINDOW:
@@ -128,7 +128,7 @@ class Warmup:
     def _floors(self, exploring: bool) -> Array:
         floors = np.full(len(MoveKind), 0.06 if exploring else 0.01)
         floors[MoveKind.TRANSITION] = 0.3
-        floors[MoveKind.SWAP] = 0.06  # it moves no monitor itself, but lets the others do so
+        floors[MoveKind.SWAP] = 0.05  # it moves no monitor itself, but lets the others do so
         if self._work_per_survivor():
             floors[MoveKind.REDRAW_ALL] = 0.25
         return floors * self._offered()
@@ -138,6 +138,7 @@ class Warmup:
         tuning, following = self._state.tuning, self._windows.get(self.window_end())
         run_work = tuning.usual_steps / 4 * self._state.plan.step_cost + 20
         cost = np.array([move.work / move.attempts if move.attempts else run_work for move in seen])
+        cost = np.maximum(cost, run_work / 4)  # a move may have met only empty streams
         renewal = np.array([monitors.renewal(move) for move in seen])
         per_round = view(tuning.moves)["per_round"]
         round_work = per_round @ cost
@@ -147,7 +148,7 @@ class Warmup:
             floors = self._floors(exploring=following is not None and following.adapts_steps)
             lasting = effort.lasting(renewal)
             lasting[MoveKind.REDRAW_ALL] = renewal[MoveKind.REDRAW_ALL]  # it leaves nothing to undo
-            per_work = effort.work_shares(lasting / cost[:, None], monitors.votes, floors) / cost
+            per_work = effort.work_shares(lasting / cost[:, None], monitors, floors) / cost
         work = self._work_needed(window, monitors, round_work, per_work @ renewal) if window.settled else 0.0
         transition_work = 1 / per_work[MoveKind.TRANSITION]  # with its share of moves
         transitions = min(work, max(effort.MOST_WORK, transition_work)) / transition_work
@@ -165,7 +166,7 @@ class Warmup:
             tuning.rounds = rounds
 
     def _least_work(self, window: Window) -> float:
-        surveys = window.splits_work and not window.fits_metric
+        surveys = not window.fits_metric
         # Rare events come mostly from branches.
         branches = self._state.plan.has_jumps or self._algorithm.all_smooth
         return _LEAST_SURVEY_WORK * (1 if branches else 0.3) if surveys else _LEAST_WORK
@@ -197,7 +198,9 @@ class Warmup:
         )
         rounds = max(self.window_end() - state.draw, 0) * tuning.rounds
         survey.trace_interval = 1 + rounds // _TRACES_KEPT
-        survey.monitor_interval = 1 + rounds // _MONITORS_KEPT
+        survey.monitor_interval = 1 + rounds // (
+            _MONITORS_KEPT * (1 if window is None or window.splits_work else 4)
+        )
 
         # Once the metric is final the monitors are too, and what is seen of rare events adds up.
         forgotten = [survey.ladder[steps] for steps in range(survey.ladder.size)]
