@@ -139,7 +139,7 @@ class Survey(Struct):
     """What compiled code records for one window of warm-up.
 
     The *monitors* are the numbers whose mixing is tuned for: the log weight, the trace's length, the
-    first `result_count` numbers of the result, and the `watched` entries.
+    first `result_count` numbers of the result, and the `watched` entries with their sizes.
     """
 
     active: bool

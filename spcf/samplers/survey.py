@@ -24,7 +24,10 @@ def read_monitors(chain: ChainState, monitors: Buffer[float]) -> None:
         append(monitors, result[i] if i < result.size and abs(result[i]) < 1e100 else 0.0)
     for i in range(survey.watched.size):
         site, index = chain.sites[survey.watched[i].site], survey.watched[i].index
-        append(monitors, site.entries[index].position if index < site.length else 0.0)
+        position = site.entries[index].position if index < site.length else 0.0
+        append(monitors, position)
+        # Mirroring an entry can hide that its size barely moves.
+        append(monitors, abs(position - 0.5 if site.kind == Kind.UNIT_JUMP else position))
 
 
 @native

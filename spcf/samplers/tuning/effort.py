@@ -21,7 +21,7 @@ class Monitors:
     """The monitors that varied in one window."""
 
     def __init__(self, survey: Survey) -> None:
-        sorts = np.repeat(np.arange(4), [1, 1, survey.result_count, survey.watched.size])
+        sorts = np.repeat(np.arange(4), [1, 1, survey.result_count, 2 * survey.watched.size])
         history = view(survey.monitor_history).reshape(-1, len(sorts))
         self._interval = survey.monitor_interval
         variance = history.var(axis=0)

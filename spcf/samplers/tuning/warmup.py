@@ -39,7 +39,7 @@ _MOST_FINAL_ROUNDS = 24  # that the least work may call for in the last window, 
 
 _LONGEST_TRAJECTORY = 1023
 _MOST_RESULTS = 16  # monitored
-_MOST_WATCHED = 16
+_MOST_WATCHED = 12
 _TRACES_KEPT = 400  # in a window
 _MONITORS_KEPT = 1024  # and four times that in the last
 
