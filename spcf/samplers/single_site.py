@@ -4,7 +4,7 @@ import math
 
 from spcf.samplers.adaptation import adapt_entry_step, entry_step
 from spcf.samplers.native.jit import native
-from spcf.samplers.randomness import accepts, below, normal
+from spcf.samplers.randomness import accepts, below, coin, normal, uniform
 from spcf.samplers.state import ChainState, Site
 from spcf.samplers.trace import commit, discard, entries_used, from_prior, log_prior_ratio, propose
 
@@ -58,3 +58,10 @@ def walk(chain: ChainState, site: Site, index: int) -> bool:
     taken = displace(chain, site, index, new, True)
     adapt_entry_step(chain, site, index, taken - _WALKS_TAKEN)
     return taken
+
+
+@native
+def nudged(chain: ChainState, site: Site, index: int) -> float:
+    """Where one of its jumps, either way, would take an entry."""
+    step = entry_step(site, index) * (0.5 + uniform(chain.random))
+    return site.entries[index].position + (step if coin(chain.random) else -step)

@@ -27,6 +27,7 @@ class MoveKind(IntEnum):
     NUDGE = 4
     LEAP = 5
     SWAP = 6
+    SPLICE = 7
 
 
 @struct
@@ -59,7 +60,7 @@ class Site(Stream):
     scales: Buffer[Scale]  # by index; entries past the end share the last
     horizon: int  # a sweep visits at most this many entries, times the round's reach
     block: int  # the entries that a swap moves together
-    group: int  # shared by sites whose numbers of blocks rise and fall together
+    group: int  # shared by sites whose numbers of blocks rise and fall together; otherwise -1
     spare: Buffer[Entry]
 
 
@@ -131,7 +132,7 @@ class Tuning(Struct):
     usual_steps: int  # a run no longer than this is never refused
     usual_length: float
     jump_sites: Buffer[int]
-    swap_sites: Buffer[int]
+    block_sites: Buffer[int]
 
 
 @struct

@@ -7,7 +7,7 @@ prior, so creating an entry when it is first read and dropping it when unused ar
 import math
 
 from spcf.samplers.native.jit import append, call, native, resize
-from spcf.samplers.randomness import normal, uniform
+from spcf.samplers.randomness import accepts, normal, uniform
 from spcf.samplers.state import ChainState, Point, Saved, Site
 from spcf.seam.run import Kind, Status
 from spcf.seam.structs import Buffer
@@ -124,6 +124,12 @@ def propose(chain: ChainState, gradient: bool) -> float:
     reach, usual = chain.scratch.reach, chain.tuning.usual_steps
     log_weight = run(chain, reach * max(chain.point.steps, usual), gradient)
     return log_weight if chain.point.steps <= reach * max(chain.steps, usual) else -math.inf
+
+
+@native
+def passes(chain: ChainState, log_ratio: float) -> bool:
+    """The Metropolis-Hastings test of changed entries. `log_ratio` is 0 if the change keeps the prior."""
+    return accepts(chain.random, propose(chain, False) - chain.point.log_weight + log_ratio)
 
 
 @native

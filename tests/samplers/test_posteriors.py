@@ -1,5 +1,6 @@
 """With default settings, every sampler finds the known posteriors."""
 
+import itertools
 import math
 from functools import cache
 
@@ -10,7 +11,7 @@ from scipy import stats
 import spcf
 from spcf.samplers.settings import ALGORITHMS
 from tests.samplers.chains import Z_LIMIT, make_chain, mean_and_error
-from tests.samplers.truths import PROGRAMS, TRUTHS
+from tests.samplers.truths import PROGRAMS, TRUTHS, weighted
 
 LEAST_ESS = 400
 FOLLOW_GRADIENTS = ("np-dhmc", "np-hmc", "np-rhmc", "np-nuts")
@@ -146,3 +147,30 @@ def test_importance_sampling_reweights_the_long_runs_that_it_mostly_cuts_short()
     values, log_weights = sample(model, "importance", warmup=0, samples=100_000, steps=1)
     assert np.isneginf(log_weights).any()
     assert_mean(values[..., 0] * np.exp(log_weights), 0.01)
+
+
+def test_parts_whose_order_matters_mix():
+    """One change point is certain; whether there is another, before or after it, is not."""
+    counts = np.array([3, 1, 4, 2, 6, 4, 5, 19, 23, 18, 24, 21])
+    model = spcf.compile(
+        """
+        let counts = input vector in
+        let changes = sort (repeat (sample poisson(1)) (\\_. floor(sample uniform(1, 12)))) in
+        let segment first next = observe_all(slice(counts, first, next), poisson(sample gamma(2, 0.2))) in
+        map2 segment (0 :: changes) (append changes [12]); length changes
+        """,
+        {"counts": counts},
+    )
+
+    def evidence(part):  # the rate integrated out, up to a factor that all segmentations share
+        return math.exp(math.lgamma(2 + part.sum()) - (2 + part.sum()) * math.log(0.2 + len(part))) * 0.2**2
+
+    # Each of the 11 places holds a Poisson number of changes, and a repeat only adds an empty segment.
+    held = -math.expm1(-1 / 11)
+    first, second = (1 / 11) / held, (1 / 11 + 1 / 11**2) / held  # moments, given at least one
+    masks = np.array(list(itertools.product([0, 1], repeat=11)))
+    places = masks.sum(axis=1)
+    weights = [math.prod(map(evidence, np.split(counts, np.flatnonzero(mask) + 1))) for mask in masks]
+    truth = weighted(places * first, weights * (held / (1 - held)) ** places)
+    sd = math.sqrt(truth.sd**2 + truth.mean / first * (second - first**2))
+    assert_moments(sample(model, "np-dhmc", samples=1000)[0][..., 0], truth._replace(sd=sd))

@@ -36,10 +36,10 @@ def set_lengths(state: ChainState, lengths: NDArray[np.int64]) -> None:
     counts = seen // np.maximum(block, 1)
     swappable = np.flatnonzero((block > 0) & (counts.max(axis=0) > 1))
     groups: dict[bytes, int] = {}
-    sites["block"] = block
+    sites["block"], sites["group"] = block, -1
     for s in swappable.tolist():
         sites["group"][s] = groups.setdefault((counts[:, s] - counts[0, s]).tobytes(), s)
-    assign(state.tuning.swap_sites, swappable)
+    assign(state.tuning.block_sites, swappable)
 
 
 def pool_entry_steps(site: Site) -> None:

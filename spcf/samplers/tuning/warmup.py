@@ -112,7 +112,7 @@ class Warmup:
         )
         offered[MoveKind.TRANSITION] = True
         offered[MoveKind.NUDGE] &= state.plan.has_jumps
-        offered[MoveKind.SWAP] &= state.tuning.swap_sites.size > 0
+        offered[[MoveKind.SWAP, MoveKind.SPLICE]] &= state.tuning.block_sites.size > 0
         return offered
 
     def _self_moving_sites(self) -> list[int]:
