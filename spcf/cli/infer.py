@@ -3,26 +3,21 @@
 from __future__ import annotations
 
 import logging
-import re
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NoReturn
 
 import click
 
+from spcf.cli.delivery import deliver
+from spcf.cli.flags import flag_of, spelling_flags
 from spcf.cli.parameters import Count, Reals, Size, backend_option, data_option, load_model, program_argument
-from spcf.cli.process import Command, ExitStatus, run_and_exit, stopping_on_signals
-from spcf.errors import SpcfError
-from spcf.running.options import DEFAULTS, PYTHON_DEFAULTS, OptionError, validate
+from spcf.cli.process import Command, run_and_exit, stopping_on_signals
+from spcf.running.options import DEFAULTS, PYTHON_DEFAULTS, validate
 from spcf.samplers.settings import ALGORITHMS
 
 if TYPE_CHECKING:
     from spcf.model import Backend
-    from spcf.results import Result
-    from spcf.running.files import Outputs
-
-_FLAGS = {"moves": "--no-moves", "executor": "--scheduler"}
 
 
 def _count_option(name: str, meaning: str) -> Callable[[Any], Any]:
@@ -30,11 +25,7 @@ def _count_option(name: str, meaning: str) -> Callable[[Any], Any]:
     default = f"{DEFAULTS[name]:,}"
     if PYTHON_DEFAULTS[name] != DEFAULTS[name]:
         default += f"; {PYTHON_DEFAULTS[name]:,} in the interpreter"
-    return click.option(_flag(name), type=Count(), help=f"{meaning}  [default: {default}]")
-
-
-def _flag(name: str) -> str:
-    return _FLAGS.get(name, f"--{name.replace('_', '-')}")
+    return click.option(flag_of(name), type=Count(), help=f"{meaning}  [default: {default}]")
 
 
 def _file_option(flag: str, meaning: str, multiple: bool = False) -> Callable[[Any], Any]:
@@ -119,34 +110,3 @@ def _path(name: str | None) -> Path | None:
     from spcf.model import expanded
 
     return None if name is None else expanded(name)
-
-
-def deliver(result: Result, outputs: Outputs, as_json: bool) -> None:
-    """A file that cannot be written does not cost the summary, nor a closed pipe the files."""
-    errors = outputs.save_draws(result)
-    try:
-        if as_json:
-            click.echo(result.summary().to_json())
-        else:
-            _print_summary(result)
-    finally:
-        if errors := errors + outputs.save_plot(result):
-            raise SpcfError("\n".join(map(str, errors)))
-
-
-def _print_summary(result: Result) -> None:
-    from rich.console import Console
-
-    console = Console()
-    with console.capture() as capture:  # rich would end the process by itself on a closed pipe
-        console.print(result.summary())
-    click.echo(capture.get(), nl=False, color=True)
-
-
-@contextmanager
-def spelling_flags() -> Iterator[None]:
-    try:
-        yield
-    except OptionError as error:
-        click.echo(f"error: {re.sub(r'`([a-z_]+)`', lambda name: _flag(name[1]), str(error))}", err=True)
-        raise click.exceptions.Exit(ExitStatus.USAGE) from None

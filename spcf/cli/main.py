@@ -146,7 +146,7 @@ def evaluate(
 @click.option("--weighted", is_flag=True, help="The CSV has lost its sidecar, and holds importance draws.")
 def summary(file: str, as_json: bool, plot: str | None, weighted: bool) -> None:
     """Summarise the draws saved in a .csv, .nc or .jsonl file."""
-    from spcf.cli.infer import deliver
+    from spcf.cli.delivery import deliver
     from spcf.model import expanded
     from spcf.results import check_plot, load
     from spcf.running.files import Outputs

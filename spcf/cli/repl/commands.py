@@ -207,7 +207,9 @@ def _grad(session: Session, arguments: Arguments) -> None:
 
 @_command(":infer [OPTIONS] [TERM]", "a summary of the posterior; the options are those of spcf-infer")
 def _infer(session: Session, arguments: Arguments) -> None:
-    from spcf.cli.infer import command, deliver, spelling_flags
+    from spcf.cli.delivery import deliver
+    from spcf.cli.flags import spelling_flags
+    from spcf.cli.infer import command
     from spcf.model import Model, expanded
     from spcf.running.files import Outputs
     from spcf.running.options import validate
