@@ -1,19 +1,13 @@
 """ESS, R-hat and MCSE from arviz-stats, on draws put into a form that it gets right."""
 
-import sys
-import threading
-from functools import cache
-from importlib import import_module
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from spcf.results.array_stats import array_stats
 from spcf.results.values import Floats
 
 FEWEST_DRAWS = 8  # in a chain: a lone chain is halved, and arviz-stats wants 4 draws in each half
-
-_XARRAY_LAYERS = ("arviz_stats.utils", "arviz_stats.base.dataarray")
-_importing = threading.Lock()
 
 
 class Mixing(NamedTuple):
@@ -24,27 +18,7 @@ class Mixing(NamedTuple):
 
 def preload() -> None:
     """Import what a summary needs, which is slow and can be done while the chains run."""
-    _array_stats()
-
-
-def _array_stats() -> Any:
-    with _importing:
-        return _import_array_stats()
-
-
-@cache
-def _import_array_stats() -> Any:
-    """The array interface of arviz-stats, without its optional layers, which load xarray and pandas."""
-    if "arviz_stats" in sys.modules:
-        return import_module("arviz_stats.base").array_stats
-    modules: dict[str, Any] = sys.modules
-    modules.update(dict.fromkeys(_XARRAY_LAYERS))
-    try:
-        return import_module("arviz_stats.base").array_stats
-    finally:
-        # Whoever imports it next must get the whole package.
-        for name in [name for name in list(modules) if name.partition(".")[0] == "arviz_stats"]:
-            del modules[name]
+    mixing(np.arange(float(FEWEST_DRAWS)), 1)
 
 
 def mixing(values: Floats, chains: int) -> Mixing:
@@ -55,7 +29,7 @@ def mixing(values: Floats, chains: int) -> Mixing:
     # arviz-stats would credit a constant with the full sample size.
     if table is None or table.min() == table.max():
         return Mixing()
-    stats = _array_stats()
+    stats = array_stats()
     halves = table if len(table) > 1 else table[0, : table.size // 2 * 2].reshape(2, -1)
     with np.errstate(all="ignore"):
         found = stats.ess(table), stats.ess(table, method="tail", prob=(0.05, 0.95)), stats.rhat(halves)
@@ -68,7 +42,7 @@ def standard_error(values: Floats, chains: int) -> float | None:
     if table is None or table.min() == table.max():
         return None
     scale = float(np.ptp(table))  # arviz-stats takes a narrow range for a constant
-    return scale * float(_array_stats().mcse(table / scale))
+    return scale * float(array_stats().mcse(table / scale))
 
 
 def _as_table(values: Floats, chains: int) -> Floats | None:

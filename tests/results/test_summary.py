@@ -5,12 +5,14 @@ import subprocess
 import sys
 
 import arviz
+import arviz_stats.base
 import numpy as np
 import pytest
 from scipy import signal, stats
 
 from spcf.errors import Position
 from spcf.grammar.types import VECTOR
+from spcf.results.array_stats import array_stats
 from spcf.samplers.records import Failure
 from spcf.seam.run import Status
 from tests.results.runs import awkward, batch, mixture, normals, result_of, weighted
@@ -170,9 +172,26 @@ def test_json_frequencies_are_keyed_by_value():
     assert variables["value"]["frequencies"] == {"1": 0.75, "10": 0.25}
 
 
-def test_diagnostics_load_no_xarray_and_leave_arviz_stats_whole():
+def test_diagnostics_load_no_heavy_library_and_leave_arviz_stats_alone():
     code = (
-        "import sys, spcf.results; spcf.results.preload(); assert 'xarray' not in sys.modules;"
-        "from arviz_stats.base import array_stats; assert None not in sys.modules.values()"
+        "import sys, spcf.results; spcf.results.preload();"
+        "assert not {'xarray', 'scipy.stats', 'scipy.signal', 'arviz_stats'} & sys.modules.keys()"
     )
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+@pytest.mark.parametrize("draws", [correlated(0.9), np.round(correlated(0.5)), correlated(-0.3, 3, 101) > 1])
+def test_our_copy_of_arviz_stats_equals_the_public_one(draws):
+    def figures(stats, table):
+        tail = stats.ess(table, method="tail", prob=(0.05, 0.95))
+        return [
+            stats.ess(table),
+            tail,
+            stats.rhat(table),
+            stats.mcse(table),
+            stats.mcse(table, method="median"),
+        ]
+
+    assert array_stats() is not arviz_stats.base.array_stats
+    table = draws.astype(float)
+    np.testing.assert_array_equal(figures(array_stats(), table), figures(arviz_stats.base.array_stats, table))
