@@ -38,6 +38,19 @@ class Cause(IntEnum):
     MIXTURE_LENGTHS = _code("mixture needs as many weights as components")
 
 
+# The failures of indices and lengths, which no rounding explains.
+SHAPE_REASONS = frozenset(
+    explain(cause)
+    for cause in (
+        Cause.UNEQUAL_LENGTHS,
+        Cause.BAD_INDEX,
+        Cause.BAD_SLICE,
+        Cause.RAGGED_MATRIX,
+        Cause.MIXTURE_LENGTHS,
+    )
+)
+
+
 class Condition(NamedTuple):
     """A part of a domain. A run in which it does not hold is OUT_OF_DOMAIN."""
 

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from spcf.errors import Position
+from spcf.primitives.causes import SHAPE_REASONS
 from spcf.results.diagnostics import FEWEST_DRAWS
 from spcf.results.draws import Draws
 from spcf.results.estimates import Estimate, Importance
@@ -14,6 +15,8 @@ from spcf.seam.run import Status
 
 HIGHEST_R_HAT = 1.01
 LOWEST_ESS = 400
+HIGHEST_PARETO_K = 0.5
+RARE_SHARE = 1e-4  # of the runs of the program
 
 _LIMITS = {
     Status.OVER_STEPS: ("steps", "steps"),
@@ -42,7 +45,7 @@ def advise(
             "Use the quantiles, or look for an overflow and return a logarithm instead."
         )
     if record:
-        yield from _about_domains(record)
+        yield from _about_domains(draws, record)
         yield from _about_limits(record)
 
 
@@ -92,6 +95,12 @@ def _about_weights(importance: Importance, count: int) -> Iterator[str]:
             f"The ESS of the importance weights is {int(importance.ess)}, under {LOWEST_ESS}, so the "
             "estimates, log Z and their errors are unreliable. Try more --samples, or --algo np-dhmc."
         )
+    elif importance.pareto_k is not None and importance.pareto_k > HIGHEST_PARETO_K:
+        yield (
+            f"The importance weights have a heavy tail (Pareto k is {importance.pareto_k:.2f}, over "
+            f"{HIGHEST_PARETO_K}). Their variance may be infinite, and then the estimates and log Z are "
+            "further off than their errors and the ESS say. Try --algo np-dhmc."
+        )
 
 
 def _about_chains(draws: Draws) -> Iterator[str]:
@@ -137,18 +146,43 @@ def _about_mixing(variables: Mapping[str, Estimate], log_weight: Estimate | None
         )
 
 
-def _about_domains(record: RunRecord) -> Iterator[str]:
+def _about_domains(draws: Draws, record: RunRecord) -> Iterator[str]:
+    for (position, reason), count in _domain_failures(record):
+        if not _is_stray(reason, count, draws, record):
+            yield (
+                f"{_outside(position, reason, count, record)} Such runs have weight 0. If that is not "
+                "intended, keep the argument in range, say with exp or another prior."
+            )
+
+
+def remark(draws: Draws, record: RunRecord | None) -> Iterator[str]:
+    """What is worth knowing, but casts no doubt on the estimates."""
+    if record:
+        for (position, reason), count in _domain_failures(record):
+            if _is_stray(reason, count, draws, record):
+                yield (
+                    f"{_outside(position, reason, count, record)} They were rejected. So few are usual: "
+                    "a sampler tries some far-flung values, at which numbers round to 0 or overflow."
+                )
+
+
+def _domain_failures(record: RunRecord) -> list[tuple[tuple[Position, str], int]]:
     counts: Counter[tuple[Position, str]] = Counter()
     for report in record.reports:
         for failure in report.failures:
             if failure.status == Status.OUT_OF_DOMAIN:
                 counts[failure.position, failure.reason] += failure.count
-    for (position, reason), count in counts.most_common():
-        yield (
-            f"{_share_of_runs(count, record)} went outside a domain{_at(position, record)}: {reason}. Such "
-            "runs have weight 0. If that is not intended, keep the argument in range, say with exp or "
-            "another prior."
-        )
+    return counts.most_common()
+
+
+def _is_stray(reason: str, count: int, draws: Draws, record: RunRecord) -> bool:
+    """Whether rounding at wild proposals explains these failures. Draws from the prior are not wild."""
+    rare = count < RARE_SHARE * sum(report.runs for report in record.reports)
+    return rare and not draws.weighted and reason not in SHAPE_REASONS
+
+
+def _outside(position: Position, reason: str, count: int, record: RunRecord) -> str:
+    return f"{_share_of_runs(count, record)} went outside a domain{_at(position, record)}: {reason}."
 
 
 def _about_limits(record: RunRecord) -> Iterator[str]:

@@ -8,6 +8,7 @@ from spcf.results.array_stats import array_stats
 from spcf.results.values import Floats
 
 FEWEST_DRAWS = 8  # in a chain: a lone chain is halved, and arviz-stats wants 4 draws in each half
+_SHORTEST_TAIL = 20
 
 
 class Mixing(NamedTuple):
@@ -43,6 +44,18 @@ def standard_error(values: Floats, chains: int) -> float | None:
         return None
     scale = float(np.ptp(table))  # arviz-stats takes a narrow range for a constant
     return scale * float(array_stats().mcse(table / scale))
+
+
+def pareto_k(weights: Floats) -> float | None:
+    """The shape of the tail of independent weights. They have a finite variance only if it is under 0.5."""
+    ordered = np.sort(weights)
+    tail = ordered[-int(min(3 * len(weights) ** 0.5, len(weights) / 5)) - 1 :]
+    # The fit divides by the rise over the tail's first quarter, which weights of a few values need not have.
+    if len(tail) <= _SHORTEST_TAIL or tail[len(tail) // 4 - 1] <= tail[0] * (1 + 1e-9):
+        return None
+    with np.errstate(all="ignore"):
+        shape = float(array_stats().pareto_khat(ordered[np.newaxis], r_eff=1, tail="right"))
+    return shape if np.isfinite(shape) else None
 
 
 def _as_table(values: Floats, chains: int) -> Floats | None:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from spcf.results.diagnostics import Mixing, mixing, standard_error
+from spcf.results.diagnostics import Mixing, mixing, pareto_k, standard_error
 from spcf.results.draws import Draws, normalise
 from spcf.results.values import Floats, Series
 
@@ -40,6 +40,7 @@ class Importance:
     ess: float
     log_z: float
     log_z_se: float | None
+    pareto_k: float | None  # the shape of the weights' tail
 
 
 def estimate(series: Series, draws: Draws) -> Estimate:
@@ -106,10 +107,10 @@ def effective_size(weights: Floats) -> float:
 def importance(log_weight: Floats) -> Importance:
     weights, count = normalise(log_weight), len(log_weight)
     if not weights.any():
-        return Importance(0.0, -np.inf, None)
+        return Importance(0.0, -np.inf, None, None)
     log_z = float(log_weight.max() - np.log(weights.max() * count))
     error = float(np.std(weights, ddof=1) * np.sqrt(count)) if count > 1 else None
-    return Importance(effective_size(weights), log_z, error)
+    return Importance(effective_size(weights), log_z, error, pareto_k(weights))
 
 
 def _defined(number: Any) -> float | None:

@@ -30,6 +30,7 @@ def render(summary: Summary, draws: Draws) -> str:
         _variables(summary, draws, shown) if shown else "",
         *(_frequencies(one, summary) for one in discrete[:_MOST_FREQUENCY_TABLES]),
         f"<p>{'<br>'.join(map(escape, notes))}</p>",
+        *(f"<p>Note: {escape(note)}</p>" for note in summary.notes),
         *(f'<p><span style="{_DOUBT}">Warning:</span> {escape(warning)}</p>' for warning in summary.warnings),
     ]
     return f"<div>{''.join(parts)}</div>"

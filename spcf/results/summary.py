@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from spcf.results.advice import advise, stuck_chains
+from spcf.results.advice import advise, remark, stuck_chains
 from spcf.results.draws import Draws
 from spcf.results.estimates import Estimate, Importance, estimate, importance
 from spcf.results.names import Place
@@ -32,6 +32,7 @@ class Summary:
     trace_length: Estimate | None
     importance: Importance | None
     warnings: tuple[str, ...]
+    notes: tuple[str, ...]
     draws_per_chain: tuple[int, ...]
     record: RunRecord | None = field(compare=False)
     _draws: Draws = field(compare=False)
@@ -57,6 +58,7 @@ class Summary:
             "model_runs": record and sum(report.runs for report in record.reports),
             "tuning": record and [report.tuning for report in record.reports],
             "warnings": self.warnings,
+            "notes": self.notes,
             "compile_seconds": record and record.compile_seconds,
             "warmup_seconds": record and record.warmup_seconds,
             "sampling_seconds": record and record.sampling_seconds,
@@ -100,7 +102,10 @@ def summarise(draws: Draws, record: RunRecord | None) -> Summary:
     trace_length = of_statistic("trace_length", draws.statistics.get("trace_length"))
     weighing = importance(draws.log_weight) if draws.weighted else None
     warnings = tuple(advise(draws, record, variables, log_weight, weighing))
-    return Summary(variables, log_weight, trace_length, weighing, warnings, draws.counts, record, draws)
+    notes = tuple(remark(draws, record))
+    return Summary(
+        variables, log_weight, trace_length, weighing, warnings, notes, draws.counts, record, draws
+    )
 
 
 def _plain(value: Any) -> Any:

@@ -50,6 +50,8 @@ class _Terminal:
         if lines := presentation.closing_lines(summary):
             yield ""
             yield from map(self.text, lines)
+        for note in summary.notes:
+            yield from ("", self.text(f"Note: {note}", "dim"))
         for warning in summary.warnings:
             yield from ("", Text.assemble(("Warning: ", "bold yellow"), self.text(warning)))
 

@@ -127,6 +127,38 @@ def test_failures_are_counted_over_chains_and_located():
     assert "8 of 4,000 runs" in limit and "conditioned on" in limit and "--max-depth" in limit
 
 
+@pytest.mark.parametrize(
+    ("reason", "count", "algo", "noted"),
+    [
+        ("normal needs sd > 0", 4, "np-dhmc", True),
+        ("normal needs sd > 0", 400, "np-dhmc", False),
+        ("normal needs sd > 0", 4, "importance", False),
+        ("the lists have different lengths", 4, "np-dhmc", False),
+    ],
+)
+def test_stray_domain_failures_are_a_note(reason, count, algo, noted):
+    failures = [Failure(Status.OUT_OF_DOMAIN, Position(2, 1), reason, count)]
+    summary = result_of(normals(), algo=algo, failures=failures, runs=10**6).summary()
+    assert (len(summary.notes), len(summary.warnings)) == (noted, not noted)
+    for shown in (" ".join(repr(summary).split()), summary._repr_html_(), summary.to_json()):
+        assert f"{4 * count:,} of 4,000,000 runs" in shown and "line 2" in shown
+
+
+@pytest.mark.parametrize("shape", [0.2, 0.65])
+def test_heavy_tailed_weights_are_flagged_despite_their_ess(shape):
+    log_weights = shape * np.random.default_rng(0).exponential(size=400_000)  # Pareto, with this shape
+    result = result_of([batch(np.zeros(400_000), log_weights)], algo="importance")
+    weighing = result.summary().importance
+    assert abs(weighing.pareto_k - shape) < 4 * (1 + shape) / np.sqrt(3 * np.sqrt(400_000))
+    assert ("heavy tail" in warned(result)) == (shape > 0.5)
+
+
+@pytest.mark.parametrize("levels", [[0], [0, -np.inf], [0, 1e-15, 2e-15], [0] * 30 + [2]])
+def test_weights_of_a_few_values_have_no_heavy_tail(levels):
+    result = result_of([batch(normals(1, 4000)[0], np.resize(levels, 4000))], algo="importance")
+    assert result.warnings == ()
+
+
 def test_importance_sampling_against_the_closed_form():
     summary = weighted().summary()
     posterior = stats.truncnorm(-0.5 / 0.5**0.5, np.inf, 0.5, 0.5**0.5)
