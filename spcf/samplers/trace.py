@@ -103,7 +103,7 @@ def run(chain: ChainState, step_limit: int, gradient: bool) -> float:
         # The limits hold for the whole run, however seldom the model looked at them.
         if chain.steps > chain.step_limit:
             chain.status = Status.OVER_STEPS
-        elif chain.point.length + created > chain.plan.max_draws < entries_used(chain):
+        elif chain.steps > chain.plan.max_draws < entries_used(chain):
             chain.status = Status.OVER_DRAWS
         else:
             return chain.log_weight

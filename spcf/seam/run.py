@@ -83,7 +83,7 @@ class Run(Struct):
     # Set by the model. What its pointers lead to lasts until the next run.
     status: int
     log_weight: float  # finite when FINISHED or PAUSED, and otherwise minus infinity
-    steps: int  # the work done: a function of the trace alone, the same whatever was wanted
+    steps: int  # the work done, at least 1 a draw: a function of the trace alone, whatever was wanted
     line: int  # where the run failed
     column: int
     cause: int  # for OUT_OF_DOMAIN, a code that `WeightFunction.explain` puts into words

@@ -25,7 +25,7 @@ def test_a_chain_rebuilt_from_a_snapshot_at_every_call_makes_the_same_draws(algo
         assert np.array_equal(np.concatenate([getattr(part, field) for part in parts]), getattr(whole, field))
 
 
-@pytest.mark.parametrize("warmup", [0, 1, 4, 11, 37])
+@pytest.mark.parametrize("warmup", [0, 1, 7, 11, 37])
 @pytest.mark.parametrize("algo", ALGORITHMS)
 def test_any_length_of_warmup_works(algo, warmup):
     chain = make_chain(PROGRAMS / "exact" / "optional_term.spcf", algo, warmup=warmup)

@@ -83,7 +83,7 @@ def address(callback):
 def transition_alone(algo, **settings):
     chain = warmed_up(model(), algo, **settings)
     memory.view(chain.state.tuning.moves)["per_round"] = [kind == MoveKind.TRANSITION for kind in MoveKind]
-    chain.state.tuning.rounds = {"lmh": 4 * APPLICATIONS, "rmh": 4 * APPLICATIONS, "np-rhmc": 4}.get(
+    chain.state.tuning.rounds = {"lmh": 4 * APPLICATIONS, "rmh": 4 * APPLICATIONS, "np-rhmc": 6}.get(
         algo, APPLICATIONS
     )
     return chain

@@ -1,41 +1,17 @@
-"""The windows of warm-up, and what is tuned after each. All that it learns is kept in the chain's state."""
+"""What is tuned after each window of warm-up. All that is learnt is kept in the chain's state."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from spcf.samplers.native.memory import allocate, view
 from spcf.samplers.settings import ALGORITHMS, Settings
-from spcf.samplers.state import ChainState, DualAverage, MoveKind, Movement
+from spcf.samplers.state import ChainState, DualAverage, MoveKind
 from spcf.samplers.tuning import effort, sites
-from spcf.samplers.tuning.gaussian import Array
+from spcf.samplers.tuning.budget import Budget
+from spcf.samplers.tuning.windows import SHORTEST_WINDOW, Window, windows_of
 from spcf.seam.run import Kind
-
-
-class Window(NamedTuple):
-    end: float  # as a share of warm-up
-    settled: bool = True  # whether the chain should be past its first drift
-    fits_metric: bool = True
-    adapts_steps: bool = True  # their sizes, and their number
-    splits_work: bool = True
-
-
-_WINDOWS = (
-    *(Window(end, settled=False) for end in (0.01, 0.03, 0.07, 0.15)),
-    Window(0.28),
-    Window(0.5),
-    Window(0.7, fits_metric=False),
-    Window(0.85, fits_metric=False, adapts_steps=False),
-    Window(1.0, fits_metric=False, adapts_steps=False, splits_work=False),
-)
-_SHORTEST_WINDOW = 5
-
-# The least work in a draw of warm-up, and that once the metric is final, to meet rare events.
-_LEAST_WORK = 3e3
-_LEAST_SURVEY_WORK = 2e4
-_MOST_FINAL_ROUNDS = 24  # that the least work may call for in the last window, which must see each round
 
 _LONGEST_TRAJECTORY = 1023
 _MOST_RESULTS = 16  # monitored
@@ -48,14 +24,10 @@ class Warmup:
     def __init__(self, state: ChainState, settings: Settings) -> None:
         self._state, self._settings, self._algorithm = state, settings, ALGORITHMS[settings.algo]
         self._tunes_length = self._algorithm.has_length and settings.steps is None
-        self._windows: dict[int, Window] = {}
-        for window in _WINDOWS:
-            end = round(window.end * settings.warmup)
-            if end - max(self._windows, default=0) >= _SHORTEST_WINDOW or (window.end == 1 and end):
-                self._windows[end] = window
+        self._windows, self._budget = windows_of(settings.warmup), Budget(state, settings)
 
     def window_end(self) -> int:
-        return next((end for end in self._windows if end > self._state.draw), 0)
+        return next((end for end in self._windows if end > self._state.draw), self._settings.warmup)
 
     def begin(self) -> None:
         """Make first guesses, once there is a start."""
@@ -67,7 +39,7 @@ class Warmup:
         tuning.usual_steps = 4 * max(state.point.steps, 16)
         tuning.length = steps or (4 if self._algorithm.has_length else _LONGEST_TRAJECTORY)
         tuning.rounds = 1 if self._algorithm.hamiltonian else steps or 1
-        allocate(tuning.moves, len(MoveKind))["per_round"] = self._offered()
+        allocate(tuning.moves, len(MoveKind))["per_round"] = self._budget.offered()
         state.survey.largest_result = 1
         self._open_window(lengths)
 
@@ -82,7 +54,7 @@ class Warmup:
         tuning.usual_steps = 4 * max(round(survey.steps / survey.rounds), 16)
         if survey.adapts_step_size and survey.dual_average.count:
             tuning.step_size = math.exp(survey.dual_average.average)
-        if survey.adapts_step_size and window.fits_metric and len(lengths) >= _SHORTEST_WINDOW:
+        if survey.adapts_step_size and window.fits_metric and len(lengths) >= SHORTEST_WINDOW:
             sites.fit_metric(state, lengths, window.settled)
         for s in self._self_moving_sites() if survey.adapts_scales else ():
             sites.pool_entry_steps(state.sites[s])
@@ -91,7 +63,7 @@ class Warmup:
             tuning.length, seen[MoveKind.TRANSITION] = length, survey.ladder[length]
         if window.splits_work:
             sites.set_lengths(state, lengths)
-        self._share_work(window, monitors, seen)
+        self._budget.share(window, self._next_window(), monitors, seen)
         self._open_window(lengths)
 
     def outcome(self) -> dict[str, float]:
@@ -104,88 +76,18 @@ class Warmup:
         moves = zip(MoveKind, view(tuning.moves)["per_round"].tolist(), strict=False)
         return outcome | {kind.name.lower(): count for kind, count in moves if count}
 
-    def _offered(self) -> NDArray[np.bool_]:
-        """The moves that apply."""
-        state = self._state
-        offered = np.full(
-            len(MoveKind), self._algorithm.hamiltonian and self._settings.moves and state.sites.size > 0
-        )
-        offered[MoveKind.TRANSITION] = True
-        offered[MoveKind.NUDGE] &= state.plan.has_jumps
-        offered[[MoveKind.SWAP, MoveKind.SPLICE]] &= state.tuning.block_sites.size > 0
-        return offered
+    def _next_window(self) -> Window | None:
+        """None once too little of warm-up is left to learn from."""
+        return next((window for end, window in self._windows.items() if end > self._state.draw), None)
 
     def _self_moving_sites(self) -> list[int]:
         """The sites whose entries each have a step of their own."""
         kinds = view(self._state.sites)["kind"]
         return np.flatnonzero((kinds != Kind.SMOOTH) | (not self._algorithm.hamiltonian)).tolist()
 
-    def _work_per_survivor(self) -> float:
-        """Where few prior runs survive, the support may be in pieces that only a whole new run can join."""
-        search = self._state.search
-        return search.work / search.survivors if search.survivors < search.runs / 20 else 0.0
-
-    def _floors(self, exploring: bool) -> Array:
-        floors = np.full(len(MoveKind), 0.06 if exploring else 0.01)
-        floors[MoveKind.TRANSITION] = 0.3
-        floors[MoveKind.SWAP] = 0.05  # it moves no monitor itself, but lets the others do so
-        if self._work_per_survivor():
-            floors[MoveKind.REDRAW_ALL] = 0.25
-        return floors * self._offered()
-
-    def _share_work(self, window: Window, monitors: effort.Monitors, seen: list[Movement]) -> None:
-        """Set the attempts of each move in a round, and the rounds in a draw."""
-        tuning, following = self._state.tuning, self._windows.get(self.window_end())
-        run_work = tuning.usual_steps / 4 * self._state.plan.step_cost + 20
-        cost = np.array([move.work / move.attempts if move.attempts else run_work for move in seen])
-        cost = np.maximum(cost, run_work / 4)  # a move may have met only empty streams
-        renewal = np.array([monitors.renewal(move) for move in seen])
-        per_round = view(tuning.moves)["per_round"]
-        round_work = per_round @ cost
-
-        per_work = per_round / round_work
-        if window.splits_work:
-            floors = self._floors(exploring=following is not None and following.adapts_steps)
-            lasting = effort.lasting(renewal)
-            lasting[MoveKind.REDRAW_ALL] = renewal[MoveKind.REDRAW_ALL]  # it leaves nothing to undo
-            per_work = effort.work_shares(lasting / cost[:, None], monitors, floors) / cost
-        work = self._work_needed(window, monitors, round_work, per_work @ renewal) if window.settled else 0.0
-        transition_work = 1 / per_work[MoveKind.TRANSITION]  # with its share of moves
-        transitions = min(work, max(effort.MOST_WORK, transition_work)) / transition_work
-
-        # Only when sampling is near, and the moves do much of the mixing, may a draw go without a transition.
-        final = following is None or not following.splits_work
-        if not (final and 0 < transitions < 0.5 and per_work[1:].any() and self._settings.steps is None):
-            transitions = max(round(transitions), 1)
-        rounds = math.ceil(transitions)
-        per_round[:] = per_work / per_work[MoveKind.TRANSITION] * (transitions / rounds)
-        if following is not None:
-            least = round(self._least_work(following) / (per_round @ cost))
-            rounds = max(rounds, min(least, _MOST_FINAL_ROUNDS) if final else least)
-        if self._settings.steps is None:
-            tuning.rounds = rounds
-
-    def _least_work(self, window: Window) -> float:
-        surveys = not window.fits_metric
-        # Rare events come mostly from branches.
-        branches = self._state.plan.has_jumps or self._algorithm.all_smooth
-        return _LEAST_SURVEY_WORK * (1 if branches else 0.3) if surveys else _LEAST_WORK
-
-    def _work_needed(
-        self, window: Window, monitors: effort.Monitors, round_work: float, rate: Array
-    ) -> float:
-        """The work that a draw needs, by this window's history and by the `rate` of renewal to come."""
-        if self._algorithm.weighted:
-            return _runs_per_effective_draw(view(self._state.survey.importance_weights)) * round_work
-        if not monitors.result_varied:
-            return math.inf  # it may be constant, or stuck
-        # Before the last window, rounds are so long that a short autocorrelation is only noise.
-        observed = monitors.rounds_observed(least_rows=1.4 if window.splits_work else 0.0)
-        return max(observed * round_work, monitors.work_for(rate), self._work_per_survivor())
-
     def _open_window(self, lengths: NDArray[np.int64]) -> None:
         state, survey, tuning = self._state, self._state.survey, self._state.tuning
-        closed, window = self._windows.get(state.draw), self._windows.get(self.window_end())
+        closed, window = self._windows.get(state.draw), self._next_window()
         survey.monitors.size = survey.monitor_history.size = survey.importance_weights.size = 0
         survey.lengths.size = survey.positions.size = survey.gradients.size = 0
         survey.rounds, survey.steps, survey.active = 0, 0.0, window is not None
@@ -193,14 +95,12 @@ class Warmup:
         survey.adapts_scales = adapts and self._settings.step_size is None
         survey.adapts_step_size = survey.adapts_scales and state.plan.has_gradient
         survey.dual_average = DualAverage(origin=math.log(tuning.step_size))
-        survey.probe_length = min(max(2 * tuning.length, 6), _LONGEST_TRAJECTORY) * (
-            adapts and self._tunes_length
-        )
+        probes = adapts and self._tunes_length
+        survey.probe_length = min(max(2 * tuning.length, 6), _LONGEST_TRAJECTORY) if probes else 0
         rounds = max(self.window_end() - state.draw, 0) * tuning.rounds
         survey.trace_interval = 1 + rounds // _TRACES_KEPT
-        survey.monitor_interval = 1 + rounds // (
-            _MONITORS_KEPT * (1 if window is None or window.splits_work else 4)
-        )
+        is_last = window is not None and not window.splits_work
+        survey.monitor_interval = 1 + rounds // (_MONITORS_KEPT * (4 if is_last else 1))
 
         # Once the metric is final the monitors are too, and what is seen of rare events adds up.
         forgotten = [survey.ladder[steps] for steps in range(survey.ladder.size)]
@@ -219,10 +119,3 @@ class Warmup:
         watched = allocate(self._state.survey.watched, len(chosen))
         watched["site"] = site = np.searchsorted(ends, chosen, side="right")
         watched["index"] = chosen - (ends - always_used)[site]
-
-
-def _runs_per_effective_draw(log_weights: Array) -> float:
-    if log_weights.max() == -np.inf:
-        return math.inf
-    weights = np.exp(log_weights - log_weights.max())
-    return float(len(weights) * (weights @ weights) / weights.sum() ** 2)
