@@ -78,7 +78,7 @@ class Budget:
         floors[MoveKind.SWAP] = 0.05  # it moves no monitor itself, but lets the others do so
         if self._work_per_survivor():
             floors[MoveKind.REDRAW_ALL] = 0.25
-        return floors * self.offered()
+        return np.where(self.offered(), floors, 0.0)
 
     def _least_work(self, window: Window) -> float:
         surveys = not window.fits_metric
