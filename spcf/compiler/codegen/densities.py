@@ -98,9 +98,7 @@ class Densities:
             named = {"x": reals(total.read())[0], "weight": weight, "density": density}
             total.assign([Bindings(frame, named).real(_ONE_MORE_COMPONENT, remember=False)])
         (result,) = reals(total.read())
-        return chain(
-            frame, result.value, [(result, (code.intrinsic("fabs", result.value) < math.inf).to_double())]
-        )
+        return chain(frame, result.value, [(result, result.value.is_finite().to_double())])
 
 
 def _by_formula(frame: Frame, family: Family, arguments: Sequence[Argument]) -> Real:

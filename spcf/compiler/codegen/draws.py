@@ -4,20 +4,20 @@ import ctypes
 from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
-from spcf.compiler import costs
+from spcf.compiler import costs, ir
 from spcf.compiler.codegen import distributions
 from spcf.compiler.codegen.broadcasting import Argument, map_items, rank_of, reals
 from spcf.compiler.codegen.formulas import with_constants
 from spcf.compiler.codegen.frame import Frame, call_on_stack
 from spcf.compiler.codegen.kernels import Elementwise
 from spcf.compiler.codegen.lists import Array, flattened, new_array
-from spcf.compiler.codegen.plan import Slot
+from spcf.compiler.codegen.plan import Plan, Slot
 from spcf.compiler.codegen.scalars import Bindings, record_boundary, weigh
 from spcf.compiler.codegen.tape import Real, chain, seed
 from spcf.compiler.codegen.values import Leaf, List, Object, Variables
 from spcf.compiler.codegen.vectors import log_sum_exp
-from spcf.compiler.layout import WORD, Context, Halt
-from spcf.compiler.llvm import DOUBLE, INT, POINTER, Code, Fields, Value
+from spcf.compiler.layout import STATUS_BITS, WORD, Context, Halt
+from spcf.compiler.llvm import DOUBLE, INT, POINTER, Cell, Code, Fields, Value
 from spcf.grammar.types import VECTOR, DistributionType
 from spcf.primitives import FAMILIES, LOG_GAMMA_DRAW, SCALARS, Family, Formula, substitute, variable
 from spcf.primitives.elementary import cdf_normal, exp, log_pdf_normal
@@ -147,19 +147,30 @@ def _dirichlet(frame: Frame, site: int, alphas: Sequence[Argument]) -> List:
     return shares.to_array(frame).as_list(frame)
 
 
+def sites_of_main(plan: Plan) -> list[int]:
+    """The sites whose count of entries `main` can keep in a register."""
+    if len(plan.kinds) > _MOST_INLINED_SITES:
+        return []
+    elsewhere = {
+        instruction.site
+        for function in plan.unit.functions
+        for instruction in ir.walk(function.body)
+        if isinstance(instruction, ir.Draw | ir.Normal)
+    }
+    return [site for site in range(len(plan.kinds)) if site not in elsewhere]
+
+
 def _next_entry(frame: Frame, site: int) -> Real:
     plan, code = frame.plan, frame.code
     is_tracked = frame.mode.tape and plan.kinds[site] == Kind.SMOOTH
     reader = _Reader(plan.own_stack, is_tracked)
     arguments = [frame.context.address, frame.run.address, code.value(site, INT)]
     if len(plan.kinds) <= _MOST_INLINED_SITES:
-        address = reader.read(arguments, frame.halt_if)
+        address = reader.read(arguments, frame.halt_if, frame.used.get(site))
     else:
-        function = plan.module.function(
-            "read", [POINTER, POINTER, INT], [POINTER, INT], reader.write, key=reader
-        )
-        address, reason = code.call(function, *arguments)
-        frame.halt_if(reason.differs(0), reason)
+        function = plan.module.function("read", [POINTER, POINTER, INT], [POINTER], reader.write, key=reader)
+        (address,) = code.call(function, *arguments)
+        frame.halt_if((reason := address.bits()).below(1 << STATUS_BITS), reason)
     entry = Fields(address, Entry)
     return Real.at(entry["position"], entry.at("gradient")) if is_tracked else Real(entry["position"])
 
@@ -170,30 +181,34 @@ class _Reader(NamedTuple):
     own_stack: bool
     is_tracked: bool
 
-    def read(self, arguments: Sequence[Value], halt_if: Callable[[Value, int], None]) -> Value:
+    def read(
+        self, arguments: Sequence[Value], halt_if: Callable[[Value, int], None], count: Cell | None = None
+    ) -> Value:
         context, run, site = Fields(arguments[0], Context), Fields(arguments[1], Run), arguments[2]
         streams = run.at("streams").load(POINTER, invariant=True)
         stream = Fields((streams + site * WORD).load(POINTER, invariant=True), Stream)
-        entries, used = stream.inner("entries"), stream["used"]
+        entries, used = stream.inner("entries"), count.value if count else stream["used"]
         with site.code.when(used >= entries["size"], rarely=True):
             before = entries["data"]
             halt_if(self._extend(context, run, stream.address).equals(0), Status.OVER_DRAWS)
             if self.is_tracked:
                 halt_if(entries["data"].differs(before) & (used > 0), Halt.MOVED)
         stream["used"] = used + 1
+        if count:
+            count.value = used + 1
         entry = Fields(entries["data"] + used * ctypes.sizeof(Entry), Entry)
         if self.is_tracked:
             entry["gradient"] = 0.0
         return entry.address
 
     def write(self, code: Code) -> None:
-        """As a function, which also returns the reason to halt if there is one."""
+        """As a function, which returns the reason to halt, if there is one, in place of the address."""
 
         def halt_if(test: Value, reason: int) -> None:
             with code.when(test):
-                code.ret(0, reason)
+                code.ret(reason)
 
-        code.ret(self.read(code.parameters, halt_if), 0)
+        code.ret(self.read(code.parameters, halt_if))
 
     def _extend(self, context: Fields, run: Fields, stream: Value) -> Value:
         code, extend = stream.code, run["extend"]

@@ -94,11 +94,15 @@ def _run(plan: Plan, variant: Variant, code: Code) -> None:
             code.jump(done)
         code.jump_if(_bits(context["halt"], 0, STATUS_BITS).differs(Halt.MOVED), done)
 
-    run["steps"] = steps = context["granted"] - context["fuel"]
-    run.update(status=Status.FINISHED, cause=0, line=0, column=0, log_weight=context["log_weight"])
-    with code.when(context["halt"].differs(0) | (steps > run["step_limit"]), rarely=True):
-        overran = place_code(plan.unit.main.position) | Status.OVER_STEPS
-        _report(run, context["halt"].differs(0).select(context["halt"], overran))
+    reported = code.label()
+    with code.when(context["fuel"] < 0, rarely=True):  # a run with fuel left has neither halted nor overrun
+        _report_finished(context, run)
+        with code.when(context["halt"].differs(0) | (run["steps"] > run["step_limit"])):
+            overran = place_code(plan.unit.main.position) | Status.OVER_STEPS
+            _report_halt(run, context["halt"].differs(0).select(context["halt"], overran))
+        code.jump(reported)
+    _report_finished(context, run)
+    code.start(reported)
     if variant.tape:
         with code.when(run["status"] <= Status.PAUSED):
             sweep = plan.module.function("sweep", [POINTER, POINTER], [], tape.sweep, attributes="noinline")
@@ -106,7 +110,14 @@ def _run(plan: Plan, variant: Variant, code: Code) -> None:
     code.ret(0)
 
 
-def _report(run: Fields, halt: Value) -> None:
+def _report_finished(context: Fields, run: Fields) -> None:
+    steps = context["granted"] - context["fuel"]
+    run.update(
+        log_weight=context["log_weight"], steps=steps, status=Status.FINISHED, cause=0, line=0, column=0
+    )
+
+
+def _report_halt(run: Fields, halt: Value) -> None:
     run["status"] = status = _bits(halt, 0, STATUS_BITS)
     run["log_weight"] = status.equals(Status.PAUSED).select(run["log_weight"], -math.inf)
     run["cause"] = _bits(halt, STATUS_BITS, CAUSE_BITS)

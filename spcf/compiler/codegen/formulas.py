@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+import math
 import operator
 from collections.abc import Callable, Mapping, Sequence
+from functools import lru_cache
 
 from spcf.compiler.codegen import elementary
 from spcf.compiler.codegen.frame import Frame
 from spcf.compiler.codegen.values import load_words, store_words
 from spcf.compiler.layout import WORD
 from spcf.compiler.llvm import BIT, DOUBLE, INT, POINTER, Code, Value
-from spcf.primitives import OPERATIONS, Formula, native_address, substitute, variable
+from spcf.primitives import OPERATIONS, Formula, constant, native_address, substitute, variable
 
 _INSTRUCTIONS: dict[str, Callable[..., Value]] = {
     "add": operator.add,
@@ -32,6 +34,7 @@ _INSTRUCTIONS: dict[str, Callable[..., Value]] = {
 }
 _ON_VECTORS = {"exp": elementary.exp, "log": elementary.log, "log1p": elementary.log1p}
 _OFTEN_REPEATED = ("lgamma", "digamma", "log_beta", "log_normal_mass")  # as in a density's normaliser
+_INFINITY = constant(math.inf)
 _PURE = "memory(none) nounwind willreturn nobuiltin"
 
 _CACHE_BITS, _MOST_CACHES = 10, 64
@@ -74,6 +77,8 @@ class Evaluator:
             return self.code.choose(
                 test, lambda: self.extended({})(parts[1]), lambda: self.extended({})(parts[2])
             )
+        if operation == "lt" and parts[0].operation == "abs" and parts[1] is _INFINITY:
+            return self(parts[0].operands[0]).is_finite()
         operands = [self(part) for part in parts]
         if operation in _INSTRUCTIONS:
             return _INSTRUCTIONS[operation](*operands)
@@ -118,8 +123,13 @@ def parts_without(formula: Formula, names: frozenset[str]) -> list[Formula]:
 def with_constants(formula: Formula, values: Mapping[str, Value]) -> Formula:
     """`formula`, simplified by those of `values` that are known now."""
     constants = {name: values[name].number for name in formula.variables if name in values}
-    known = {name: float(number) for name, number in constants.items() if number is not None}
-    return substitute(formula, known) if known else formula
+    known = [(name, constant(float(number))) for name, number in constants.items() if number is not None]
+    return _substituted(formula, *known) if known else formula
+
+
+@lru_cache(maxsize=1024)
+def _substituted(formula: Formula, *constants: tuple[str, Formula]) -> Formula:
+    return substitute(formula, dict(constants))
 
 
 def remembered(frame: Frame, formula: Formula, values: Mapping[str, Value]) -> Value:

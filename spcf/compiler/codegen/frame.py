@@ -6,13 +6,12 @@ call serves both for that and for the end of a slice.
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import contextmanager
 
 from spcf.compiler.codegen.plan import Plan, Variant
 from spcf.compiler.layout import BYTES_PER_STEP, FUEL_SLICE, WORD, Context, halt_code
-from spcf.compiler.llvm import INT, POINTER, Code, Fields, Operand, Value
+from spcf.compiler.llvm import INT, POINTER, Cell, Code, Fields, Operand, Value
 from spcf.primitives import Cause
 from spcf.seam.run import Run, Status
 
@@ -30,6 +29,7 @@ class Frame:
         self.context, self.run = Fields(context, Context), Fields(run, Run)
         self.lanes = plan.module.target.lanes
         self.state = {name: code.cell(self.context[name]) for name in _MEMORY + _WEIGHT * scores}
+        self.used: dict[int, Cell] = {}  # copies of `Stream.used`, for sites that no other function reads
         self._halt = code.cell(0, INT)
         self._weightless, self._pausing, self._failing, self._leaving = (code.label() for _ in range(4))
 
@@ -73,7 +73,7 @@ class Frame:
     def set_log_weight(self, total: Value) -> None:
         """Halt unless it is finite."""
         self.state["log_weight"].value, self._halt.value = total, self.place
-        self.code.jump_unless(self.code.intrinsic("fabs", total) < math.inf, self._weightless)
+        self.code.jump_unless(total.is_finite(), self._weightless)
 
     # Fuel.
 

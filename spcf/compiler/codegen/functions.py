@@ -13,7 +13,7 @@ from spcf.compiler.codegen.frame import LEADING, Frame
 from spcf.compiler.codegen.kernels import Elementwise
 from spcf.compiler.codegen.plan import Plan, Slot, Variant
 from spcf.compiler.codegen.results import write_result
-from spcf.compiler.codegen.tape import Real
+from spcf.compiler.codegen.tape import Real, adjoint_of
 from spcf.compiler.codegen.values import (
     Leaf,
     List,
@@ -36,6 +36,7 @@ from spcf.seam.run import Kind
 def main_function(plan: Plan, variant: Variant) -> Code:
     def write(code: Code) -> None:
         writer = _Writer(plan, variant, code)
+        writer.frame.used = {site: code.cell(0, INT) for site in draws.sites_of_main(plan)}
         results = writer.run(plan.unit.main.body, [])
         writer.locate(plan.unit.main.position)
         write_result(writer.frame, results)
@@ -57,13 +58,25 @@ class _Writer:
 
     def run(self, block: ir.Block, arguments: Sequence[Leaf]) -> list[Leaf]:
         self._bind(block.parameters, arguments)
+        unsettled: dict[ir.Atom, Argument] = {}
         for stretch in _stretches(block.instructions):
             self.frame.charge(costs.of_instructions(stretch))
             for instruction in stretch:
                 self._enter(instruction)
+                if isinstance(instruction, ir.Cons | ir.Call | ir.CallClosure):
+                    self._settle(instruction.operands, unsettled)
                 self._bind(instruction.results, self._execute(instruction))
         self.frame.charge(len(block.results) // 4)
-        return self._leaves(block.results)
+        results = self._leaves(block.results)
+        self._values.update(unsettled)  # code outside the block cannot see the adjoints made in it
+        return results
+
+    def _settle(self, atoms: Iterable[ir.Atom], unsettled: dict[ir.Atom, Argument]) -> None:
+        """Give reals that are about to be stored an adjoint, which their later uses share."""
+        for atom in atoms:
+            if isinstance(real := self._values.get(atom), Real) and real.terms:
+                unsettled.setdefault(atom, real)
+                self._values[atom] = Real.at(real.value, adjoint_of(self.frame, real))
 
     def _enter(self, instruction: ir.Instruction) -> None:
         is_draw = (

@@ -135,6 +135,10 @@ class Value:
     def differs(self, other: Operand) -> Value:
         return self._binary(other, "icmp ne", "fcmp une", BIT)
 
+    def is_finite(self) -> Value:
+        difference = self - self  # cheaper than a call of `fabs`, both to compile and to run
+        return difference.equals(difference)
+
     def below(self, other: Operand) -> Value:
         """Less, as unsigned integers."""
         return self._binary(other, "icmp ult", element=BIT)
