@@ -15,7 +15,7 @@ from spcf.seam.run import Status
 
 HIGHEST_R_HAT = 1.01
 LOWEST_ESS = 400
-HIGHEST_PARETO_K = 0.5
+HIGHEST_PARETO_K = 0.4  # the variance is infinite from 0.5, and an estimate of k is good to about 0.1
 RARE_SHARE = 1e-4  # of the runs of the program
 
 _LIMITS = {
@@ -97,9 +97,9 @@ def _about_weights(importance: Importance, count: int) -> Iterator[str]:
         )
     elif importance.pareto_k is not None and importance.pareto_k > HIGHEST_PARETO_K:
         yield (
-            f"The importance weights have a heavy tail (Pareto k is {importance.pareto_k:.2f}, over "
-            f"{HIGHEST_PARETO_K}). Their variance may be infinite, and then the estimates and log Z are "
-            "further off than their errors and the ESS say. Try --algo np-dhmc."
+            f"The importance weights have a heavy tail: Pareto k is about {importance.pareto_k:.2f}, and "
+            "from 0.5 their variance is infinite. The estimates and log Z may be further off than their "
+            "errors and the ESS say. Try --algo np-dhmc."
         )
 
 
