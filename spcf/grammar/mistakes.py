@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import gc
 from collections.abc import Callable, Iterable
 from difflib import get_close_matches
 from typing import TypeVar
 
 from spcf.errors import Position, ProgramError, Source
-from spcf.recursion import deeply
+from spcf.recursion import deeply, without_collection
 
 Result = TypeVar("Result")
 
@@ -49,14 +48,8 @@ def run_pass(source: Source, work: Callable[[], Result]) -> Result:
             error = kind(mistake.message, source, mistake.position, mistake.hint)
         raise error  # out here, so that it does not hold on to a deep traceback
 
-    # The passes make little but long-lived nodes; searching them for garbage would double the time.
-    collecting = gc.isenabled()
-    gc.disable()
-    try:
+    with without_collection():
         return deeply(attempt)
-    finally:
-        if collecting:
-            gc.enable()
 
 
 def too_deep(position: Position) -> OverLimit:

@@ -30,7 +30,7 @@ _TOKEN = re.compile(
     | (?P<BUILTIN>  @{_NAME} )
     | (?P<SELECTOR> \.{_NAME} )
     | (?P<TEXT>     "[^"\n]*" | “[^”\n]*” )
-    | (?P<foreign>  \(\* | && | \|\| | \*\* | // | /\* | => | := | <> )
+    | (?P<foreign>  \(\* | && | \|\| | \*\* | // | /\* | => | := | <> | \+= | \+\+(?=\s*\[) )
     | (?P<symbol>   \(\| | \|\) | -> | :: | [<>=!]= | [-+*/^<>=()\[\]{{}}|,;:.\\λ−–≤⩽≥⩾≠×·⋅∗÷→] )
     """,
     re.VERBOSE,
@@ -57,6 +57,8 @@ _FOREIGN = {
     "||": "Write `or`.",
     "!": "Write `not`.",
     "**": "Write `^` for a power.",
+    "++": "Join lists with `append xs ys`.",
+    "+=": "Nothing is updated in place. Bind a new value with `let`, or add to the log weight with `factor`.",
     "<>": "Write `!=`.",
     ":=": "Write `let name = value in ...`.",
     "=>": "A function is written `\\x. body`, and an arm of `match` uses `->`.",

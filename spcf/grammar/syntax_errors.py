@@ -82,6 +82,8 @@ def _misplaced(found: Token, before: Token, expected: set[str]) -> str:
         return "No `let` is waiting for this `in`."
     if found.type == "," and END in expected:
         return "A tuple is written in brackets: `(a, b)`."
+    if found.type == "|" and ")" in expected:
+        return "A log density is written `logpdf(x, normal(0, 1))`."
     if found.type == ":" and "]" in expected:
         return "Take part of a list with `slice(xs, start, stop)`."
     if found.type in _OPEN_FORMS and found.position.line == before.position.line and found.type[:3] != "let":

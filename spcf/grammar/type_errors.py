@@ -73,6 +73,10 @@ def advice(term: Term, found: Type, needed: Type | None = None) -> str:
             return "`normal` alone is a draw. The distribution is `normal(mean, sd)`."
         case _, types.DistributionType() if isinstance(term, terms.Sample):
             return "Leave out `sample` to pass the distribution itself."
+        case _, types.DistributionType() if isinstance(term, terms.Apply) and title(term) == "`flip`":
+            return "`flip(p)` is already a draw. The distribution is `bernoulli(p)`."
+        case _, types.FunctionType() if isinstance(term, terms.Normal | terms.Sample):
+            return "To draw afresh at each call, pass a function: `(\\_. sample d)`."
         case types.FunctionType(), wanted if not isinstance(wanted, types.FunctionType):
             return _unapplied(term)
         case types.RecordType(names), types.RecordType(others) if names != others and {*names} == {*others}:
@@ -119,6 +123,11 @@ def bad_argument(call: terms.Apply, function: Type, found: Type, inner: Mistake 
     takes_tuple = inner is None and isinstance(resolve(function.parameter), types.TupleType)
     if isinstance(call.argument, terms.Tuple) and takes_more and not takes_tuple:
         mistake.hint = _curried(call)
+    elif isinstance(call.argument, terms.Tuple) and isinstance(call.function, terms.Builtin) and inner:
+        mistake.hint = f"{title(call)} takes one argument."
+        mistake.hint += " To count from a to b - 1, write `a + range(b - a)`." * (
+            call.function.name == "range"
+        )
     return mistake
 
 
