@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 from spcf.cli.reduction import Reduction
+from spcf.cli.repl.commands import Quit, execute
 from spcf.cli.repl.session import Session
 from tests.cli.transcript import say
 
@@ -134,3 +135,11 @@ def test_a_huge_value_is_abridged(session):
         output = say(session, entry)
         assert "…" in output
         assert len(output) < 20_000
+
+
+def test_help_and_exit_need_no_colon_unless_they_are_defined(session):
+    assert say(session, "help") == say(session, ":help")
+    with pytest.raises(Quit):
+        execute(session, "exit()")
+    say(session, "let exit = 3")
+    assert value(session, "exit") == "3"

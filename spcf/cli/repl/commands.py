@@ -57,9 +57,12 @@ class Command(NamedTuple):
 
 COMMANDS: dict[str, Command] = {}
 _SHORT = {"t": "type", "l": "load", "r": "reload", "?": "help", "exit": "quit"}
+_BARE = ("help", "quit", "exit")  # what a newcomer types before knowing of the colon
 
 
 def execute(session: Session, entry: str) -> None:
+    if (word := entry.strip().removesuffix("()")) in _BARE and word not in session.definitions.visible:
+        entry = f":{word}"
     session.record(entry)
     arguments = Arguments(entry)
     if COMMAND.match(entry):
