@@ -5,7 +5,7 @@ from enum import IntEnum
 from spcf.errors import Position
 from spcf.seam.structs import Address, Struct, struct
 
-WORD = 8
+WORD, CACHE_LINE = 8, 64
 FUEL_SLICE = 1 << 15  # steps between looks at `stop` and at the memory in use
 BYTES_PER_STEP = 2048  # the most that code allocates for one step without asking first
 

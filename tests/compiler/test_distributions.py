@@ -33,6 +33,9 @@ HAZARDS = {
         let inner = mixture([pos 0, 1], [normal(normal, 1), laplace(0, pos 0)]) in
         let d = mixture([1, pos 0], [inner, normal(normal, 2)]) in logpdf(xs, d) + sample d""",
     "a vector of shapes": "logpdf(rows, mixture([pos 0], [student_t([2, 3], 0, 1)]))",
+    "a real stored in a branch and used after it": """
+        let x = sin(normal) * normal in
+        let some = if x < 9 then x :: x :: xs else xs in sum(some) * x + sum(x :: xs)""",
     "latent points": "logpdf(xs * normal, mixture([1, 2], [normal(normal, 1), normal(0, 3)]))",
 }
 
@@ -57,6 +60,14 @@ def test_value_weight_and_gradient(hazard):
 )
 def test_edges_of_mixtures(text, status):
     assert assert_agrees(text, runs=1)[0].status == status
+
+
+def test_a_mixture_of_several_blocks_of_points():
+    rows = np.random.default_rng(0).normal(size=(1100, 2))
+    rows[700] = 90  # underflows
+    text = """let rows = input matrix in
+        observe_all(rows, mixture([exp(normal), 1], repeat 2 (\\_. normal([normal, normal], exp(normal)))))"""
+    assert assert_agrees(text, {"rows": rows}, runs=1)[0].status == Status.FINISHED
 
 
 def test_caches_never_change_a_bit():

@@ -10,14 +10,13 @@ from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import contextmanager
 
 from spcf.compiler.codegen.plan import Plan, Variant
-from spcf.compiler.layout import BYTES_PER_STEP, FUEL_SLICE, WORD, Context, halt_code
+from spcf.compiler.layout import BYTES_PER_STEP, CACHE_LINE, FUEL_SLICE, WORD, Context, halt_code
 from spcf.compiler.llvm import INT, POINTER, Cell, Code, Fields, Operand, Value
 from spcf.primitives import Cause
 from spcf.seam.run import Run, Status
 
 LEADING = (POINTER, POINTER, INT)  # every function's first parameters: the context, the run, the depth left
 _MEMORY, _WEIGHT = ("fuel", "heap", "tape"), ("log_weight", "scores_left")
-_LINE = 64
 
 
 class Frame:
@@ -121,8 +120,8 @@ class Frame:
         if size.number is None or size.number > BYTES_PER_STEP // 8:
             self.reserve(size)
         heap = self.state["heap"].value
-        address = heap + (-heap.bits() & _LINE - 1)
-        self.state["heap"].value = address + ((size + (_LINE - 1)) & -_LINE)
+        address = heap + (-heap.bits() & CACHE_LINE - 1)
+        self.state["heap"].value = address + ((size + (CACHE_LINE - 1)) & -CACHE_LINE)
         return address
 
     @contextmanager

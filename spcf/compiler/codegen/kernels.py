@@ -20,7 +20,7 @@ from spcf.compiler.codegen.formulas import Evaluator
 from spcf.compiler.codegen.frame import Frame
 from spcf.compiler.codegen.lists import Array, new_array
 from spcf.compiler.codegen.tape import Real, adjoint_of, chain, defer, new_adjoint, product
-from spcf.compiler.layout import STATUS_BITS, WORD
+from spcf.compiler.layout import CACHE_LINE, STATUS_BITS, WORD
 from spcf.compiler.llvm import DOUBLE, INT, POINTER, Code, Value, vector_of
 from spcf.grammar.types import VECTOR
 from spcf.primitives import ONE, ZERO, Cause, Condition, Formula, constant, derivative, substitute, variable
@@ -39,6 +39,12 @@ class Step:
 
     def load(self, start: Value) -> Value:
         return (start + self.index * WORD).load(self.mask.like(DOUBLE))
+
+    def prefetch(self, start: Value) -> None:
+        """Have what `load` would read brought to the second-level cache. Any address will do."""
+        options = [start.code.value(option, "i32") for option in (0, 2, 1)]  # to read, the level, as data
+        for offset in range(0, self.mask.lanes * WORD, CACHE_LINE):
+            start.code.call_external("llvm.prefetch.p0", [start + self.index * WORD + offset, *options])
 
     def store(self, start: Value, values: Value) -> None:
         (start + self.index * WORD).store(start.code.value(values, self.mask.like(DOUBLE)))

@@ -30,6 +30,8 @@ from spcf.compiler.llvm import BIT, DOUBLE, INT, POINTER, Value, vector_of
 from spcf.grammar.types import DistributionType
 from spcf.primitives import FAMILIES, ZERO, Family, derivative
 
+_BLOCK = 512  # points
+
 
 def has_rows(frame: Frame, type: DistributionType) -> bool:
     """Whether any component of this type can have a row."""
@@ -106,29 +108,40 @@ def _differentiate(
     components: Array,
     totals: Value,
 ) -> None:
-    code, height = frame.code, data.first.length
-    lanes, size = 2 * frame.lanes, padded_bytes(frame, height)
+    """The points are taken in blocks, which stay in the processor's cache from one component to the next."""
+    code, size = frame.code, padded_bytes(frame, data.first.length.min(_BLOCK))
     inverses, shares = frame.allocate_array(size), frame.allocate_array(size)
-    frame.reserve(weights.length * (data.width * MOST_PARAMETERS + 1) * ENTRY_BYTES)
+    with code.count(data.first.length, _BLOCK) as first:
+        height, offset = (data.first.length - first).min(_BLOCK), first * WORD
+        block = ByColumn(
+            replace(data.first, start=data.first.start + offset, length=height), data.width, data.stride
+        )
+        frame.reserve(weights.length * (data.width * MOST_PARAMETERS + 1) * ENTRY_BYTES)
+        with steps(code, height, 2 * frame.lanes) as step:
+            total = step.load(totals + offset)
+            step.store(inverses, (total > 0).select(1.0 / total, 0.0))
+        with code.count(weights.length) as index, code.when((weight := weights.real(frame, index)).value > 0):
+            total_share = _share_out((rows + index * WORD).load(POINTER) + offset, inverses, height, shares)
+            connect(frame, adjoint, weight, total_share)
+            for component in component_cases(frame, components, index):
+                with code.count(data.width) as column:
+                    family, reals = component.family, component.singles | component.in_column(frame, column)
+                    normaliser = Bindings(frame, reals).real(family.log_normaliser)
+                    connect(frame, adjoint, normaliser, weight.value * total_share)
+                    for real, slope in _kernel_slopes(frame, family, reals, block.column(column), shares):
+                        connect(frame, adjoint, real, weight.value * slope)
+
+
+def _share_out(row: Value, inverses: Value, height: Value, shares: Value) -> Value:
+    """Store each density over its point's total at `shares`, and return their sum."""
+    code, lanes = row.code, 2 * row.code.module.target.lanes
+    sums = code.cell(0.0, vector_of(DOUBLE, lanes))
     with steps(code, height, lanes) as step:
-        step.store(inverses, (step.load(totals) > 0).select(1.0 / step.load(totals), 0.0))
-    with code.count(weights.length) as index, code.when((weight := weights.real(frame, index)).value > 0):
-        row, sums = (rows + index * WORD).load(POINTER), code.cell(0.0, vector_of(DOUBLE, lanes))
-        with steps(code, height, lanes) as step:
-            step.store(
-                shares, share := (step.load(inverses) > 0).select(step.load(row) * step.load(inverses), 0.0)
-            )
-            sums.value += share
-        connect(frame, adjoint, weight, total_share := sums.value.sum())
-        for component in component_cases(frame, components, index):
-            with code.count(data.width) as column:
-                reals = component.singles | component.in_column(frame, column)
-                normaliser = Bindings(frame, reals).real(component.family.log_normaliser)
-                connect(frame, adjoint, normaliser, weight.value * total_share)
-                for real, slope in _kernel_slopes(
-                    frame, component.family, reals, data.column(column), shares
-                ):
-                    connect(frame, adjoint, real, weight.value * slope)
+        step.prefetch(row + _BLOCK * WORD)
+        inverse = step.load(inverses)
+        step.store(shares, share := (inverse > 0).select(step.load(row) * inverse, 0.0))
+        sums.value += share
+    return sums.value.sum()
 
 
 def _kernel_slopes(
