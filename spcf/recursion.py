@@ -2,6 +2,7 @@
 
 import contextvars
 import ctypes
+import gc
 import sys
 import threading
 from collections.abc import Callable, Iterator
@@ -39,6 +40,18 @@ def deeply(
         while worker.is_alive():
             worker.join(0.1)  # on Windows, only a timed wait can be interrupted
     return outcome.result()
+
+
+@contextmanager
+def without_collection() -> Iterator[None]:
+    """For passes that make little but long-lived nodes: searching those for garbage can double the time."""
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if collecting:
+            gc.enable()
 
 
 @contextmanager

@@ -17,7 +17,7 @@ from spcf.compiler.passes.monomorphise import monomorphise
 from spcf.compiler.passes.specialise import specialise
 from spcf.compiler.weight_function import CompiledProgram
 from spcf.grammar.program import InputValue, Program
-from spcf.recursion import deeply
+from spcf.recursion import deeply, without_collection
 from spcf.seam.run import Kind
 from spcf.seam.weight_function import Needs, WeightFunction
 
@@ -33,7 +33,8 @@ def compile_program(
     target: Target | None = None,
 ) -> WeightFunction:
     """Compile for this machine, or for a `target` that has fewer of its features."""
-    return deeply(_compile, program, data, tuple(kinds), needs, target or host())
+    with without_collection():
+        return deeply(_compile, program, data, tuple(kinds), needs, target or host())
 
 
 def lower(program: Program) -> ir.Unit:
