@@ -14,6 +14,7 @@ class Algorithm:
     all_smooth: bool = False
     boundaries: bool = False
     has_length: bool = False  # whether a trajectory's number of steps is tuned or given
+    single_site: bool = False
     weighted: bool = False
 
     def kinds(self, analysed: tuple[Kind, ...]) -> tuple[Kind, ...]:
@@ -31,8 +32,8 @@ ALGORITHMS = {
         "rhmc", "reflective HMC", hamiltonian=True, has_length=True, all_smooth=True, boundaries=True
     ),
     "np-nuts": Algorithm("nuts", "the No-U-Turn sampler", hamiltonian=True),
-    "lmh": Algorithm("lmh", "single-site Metropolis-Hastings from the prior"),
-    "rmh": Algorithm("rmh", "single-site random-walk Metropolis-Hastings"),
+    "lmh": Algorithm("lmh", "single-site Metropolis-Hastings from the prior", single_site=True),
+    "rmh": Algorithm("rmh", "single-site random-walk Metropolis-Hastings", single_site=True),
     "pgibbs": Algorithm("pgibbs", "particle Gibbs"),
     "importance": Algorithm("importance", "importance sampling from the prior", weighted=True),
 }

@@ -16,6 +16,8 @@ from spcf.samplers.tuning.windows import Window
 _LEAST_WORK = 3e3
 _LEAST_SURVEY_WORK = 2e4
 _MOST_FINAL_ROUNDS = 24  # that the least work may call for in the last window, which must see each round
+# Moving one entry at a time, a chain makes rare long excursions that warm-up is too short to see.
+_SINGLE_SITE_MARGIN = 3
 
 
 class Budget:
@@ -96,7 +98,8 @@ class Budget:
             return math.inf  # it may be constant, or stuck
         # Before the last window, rounds are so long that a short autocorrelation is only noise.
         observed = monitors.rounds_observed(least_rows=1.4 if window.splits_work else 0.0)
-        return max(observed * round_work, monitors.work_for(rate), self._work_per_survivor())
+        margin = _SINGLE_SITE_MARGIN if self._algorithm.single_site and not window.splits_work else 1
+        return max(margin * observed * round_work, monitors.work_for(rate), self._work_per_survivor())
 
 
 def _runs_per_effective_draw(log_weights: Array) -> float:
