@@ -181,17 +181,20 @@ class Chain:
     def _no_start(self) -> ProgramError:
         failures = self._failures()
         worst = max(failures, key=lambda failure: failure.count)
-        message = (
-            f"found no run with a positive weight: of {sum(failure.count for failure in failures):,} runs "
-            f"from the prior, {worst.count:,} {_WHY[worst.status]}{': ' * bool(worst.reason)}{worst.reason}"
+        runs = sum(failure.count for failure in failures)
+        subject = (
+            f"of {runs:,} runs from the prior, {worst.count:,}" if runs > 1 else "the run from the prior"
         )
+        why = ": ".join(filter(None, [_WHY[worst.status], worst.reason]))
+        message = f"found no run with a positive weight: {subject} {why}"
         if worst.status in _LIMIT_FLAGS:
             hint = (
                 f"The program may never end. If it does, raise the limit with {_LIMIT_FLAGS[worst.status]}."
             )
         elif worst.status == Status.REJECTED:
             hint = (
-                "If the condition can be met but is rare, observe it with noise or build it into the prior."
+                "Is an observed value outside its distribution's support? "
+                "If this is a condition that is only rare, observe it with noise or build it into the prior."
             )
         else:
             hint = ""

@@ -3,7 +3,7 @@
 import math
 
 from spcf.samplers.moves import attempt
-from spcf.samplers.native.jit import call, native, resize
+from spcf.samplers.native.jit import append, call, native, resize
 from spcf.samplers.randomness import uniform
 from spcf.samplers.search import try_start
 from spcf.samplers.state import ChainState, MoveKind
@@ -47,16 +47,29 @@ def _round(chain: ChainState) -> None:
 
 
 @native
+def _repeat_only_result(chain: ChainState) -> None:
+    """A run that draws nothing is the program's only one, and need not be made again."""
+    result = chain.scratch.result
+    if not result.size:
+        append_result(chain, result)
+    for i in range(result.size):
+        append(chain.scratch.values, result[i])
+
+
+@native
 def _record(chain: ChainState, runs: int) -> None:
     scratch, start = chain.scratch, chain.scratch.values.size
-    append_result(chain, scratch.values)
+    if chain.point.length:
+        append_result(chain, scratch.values)
+    else:
+        _repeat_only_result(chain)
     if chain.stop:
         scratch.values.size = start
         return
     resize(scratch.draws, scratch.draws.size + 1)
     draw = scratch.draws[scratch.draws.size - 1]
     draw.log_weight = chain.point.log_weight
-    if chain.plan.weighted:
+    if chain.plan.weighted and chain.point.length:
         draw.log_weight = scratch.log_total - math.log(chain.tuning.rounds * chain.plan.thin)
     draw.trace_length, draw.value_size, draw.runs = (
         chain.point.length,

@@ -8,6 +8,5 @@ from spcf.samplers.state import ChainState
 
 @native
 def transition(chain: ChainState) -> None:
-    if chain.point.length:
-        site, index = any_entry(chain)
-        note_acceptance(chain, redraw(chain, site, index, True))
+    site, index = any_entry(chain)
+    note_acceptance(chain, redraw(chain, site, index, True))

@@ -9,7 +9,6 @@ from spcf.samplers.state import ChainState
 
 @native
 def transition(chain: ChainState) -> None:
-    if chain.point.length:
-        site, index = any_entry(chain)
-        taken = walk(chain, site, index) if coin(chain.random) else redraw(chain, site, index, True)
-        note_acceptance(chain, taken)
+    site, index = any_entry(chain)
+    taken = walk(chain, site, index) if coin(chain.random) else redraw(chain, site, index, True)
+    note_acceptance(chain, taken)

@@ -9,9 +9,9 @@ from spcf.seam.run import Status
 
 _ENOUGH_RUNS = 2000
 _ENOUGH_WORK = 1e6
-_MOST_WORK = 2e9
+_MOST_WORK = 1e9
 _FIRST_LIMIT = 1e5  # of work, in one run
-_FILLING_WORK = 1e8  # filling the stack, the arena or the streams takes far longer than its steps say
+_FILLING_WORK = 5e7  # filling the stack, the arena or the streams takes far longer than its steps say
 _LENGTHS_KEPT = 64
 
 

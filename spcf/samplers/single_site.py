@@ -13,7 +13,7 @@ _WALKS_TAKEN = 0.44
 
 @native
 def any_entry(chain: ChainState) -> tuple[Site, int]:
-    """One of the used entries, of which there must be some."""
+    """One of the used entries, chosen evenly."""
     index, s = below(chain.random, chain.point.length), 0
     while index >= chain.sites[s].length:
         index -= chain.sites[s].length

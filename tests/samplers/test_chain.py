@@ -69,3 +69,12 @@ def test_given_settings_are_not_tuned():
     chain = make_chain("observe(1, normal(sample normal(0, 1), 1))", steps=7, step_size=0.01, moves=False)
     assert np.median(chain.advance().runs) == 7
     assert chain.report().tuning == {"rounds": 1, "steps": 7, "transition": 1}
+
+
+@pytest.mark.parametrize("algo", ALGORITHMS)
+def test_a_program_that_draws_nothing_is_not_run_for_every_draw(algo):
+    chain = make_chain("score(0.5); if true then [1, 2] else [normal]", algo)
+    batch = chain.advance()
+    assert batch.values.tolist() == [2, 1, 2] * 2500
+    assert batch.log_weight == pytest.approx(np.log(0.5))
+    assert chain.report().runs == 2

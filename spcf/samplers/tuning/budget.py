@@ -27,9 +27,7 @@ class Budget:
     def offered(self) -> NDArray[np.bool_]:
         """The moves that apply."""
         state = self._state
-        offered = np.full(
-            len(MoveKind), self._algorithm.hamiltonian and self._settings.moves and state.sites.size > 0
-        )
+        offered = np.full(len(MoveKind), self._algorithm.hamiltonian and self._settings.moves)
         offered[MoveKind.TRANSITION] = True
         offered[MoveKind.NUDGE] &= state.plan.has_jumps
         offered[[MoveKind.SWAP, MoveKind.SPLICE]] &= state.tuning.block_sites.size > 0

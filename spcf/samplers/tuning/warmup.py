@@ -32,10 +32,11 @@ class Warmup:
     def begin(self) -> None:
         """Make first guesses, once there is a start."""
         state, tuning, steps = self._state, self._state.tuning, self._settings.steps
+        if not state.point.length:
+            return  # a program that draws nothing needs no rounds
         sites.set_steps(state, self._settings.step_size)
         lengths = view(state.sites)["length"][None, :].copy()
-        if state.sites.size:
-            sites.set_lengths(state, lengths)
+        sites.set_lengths(state, lengths)
         tuning.usual_steps = 4 * max(state.point.steps, 16)
         tuning.length = steps or (4 if self._algorithm.has_length else _LONGEST_TRAJECTORY)
         tuning.rounds = 1 if self._algorithm.hamiltonian else steps or 1
@@ -46,9 +47,6 @@ class Warmup:
     def close_window(self) -> None:
         state, survey, tuning = self._state, self._state.survey, self._state.tuning
         window = self._windows[state.draw]
-        if not state.sites.size:
-            self._open_window(np.zeros((1, 0), np.int64))
-            return
         lengths = view(survey.lengths).reshape(-1, state.sites.size).copy()
         monitors = effort.Monitors(survey)
         tuning.usual_steps = 4 * max(round(survey.steps / survey.rounds), 16)
