@@ -4,6 +4,7 @@ import random
 import signal
 import sys
 import zipfile
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -20,6 +21,7 @@ from tests.running.helpers import (
     when,
 )
 from tests.running.test_infer import Foreign
+from tests.samplers.chains import Z_LIMIT, mean_and_error
 
 OPTIONS = {"samples": 1000, "warmup": 300, "thin": 2, "chains": 2, "seed": 5}
 WITH_DATA = "let ys = input vector in let x = normal in observe_all(ys, normal(x, 1)); x"
@@ -206,3 +208,15 @@ def test_writing_stays_a_small_share_of_a_long_run(observed, tmp_path, monkeypat
         clock["now"] += 0.5
         checkpointer.write_if_due()
     assert 0 < clock["writing"] < 0.07 * clock["now"]
+
+
+def test_a_checkpoint_of_version_1_goes_on(tmp_path):
+    """Its chains are in sampling, in warm-up and not yet begun. Never remake it: migrate it."""
+    stored = Path(__file__).parent / "version_1"
+    result = spcf.infer(stored / "program.spcf", resume=stored / "run.ckpt", checkpoint=tmp_path / "run.ckpt")
+    draws, kept = result.by_chain("value"), json.loads((stored / "draws.json").read_text())
+    assert draws.shape == (3, 1500)
+    assert draws[0, : len(kept)].tolist() == kept
+    mean, error, ess = mean_and_error(draws)
+    assert ess > 400
+    assert mean == pytest.approx(5.889768, abs=Z_LIMIT * error)
