@@ -1,10 +1,10 @@
 """From LLVM assembly to machine code in this process."""
 
-from functools import cache
-
 from llvmlite import binding
 
 from spcf.compiler.llvm import Code, Module, Target
+from spcf.native.library import processor
+from spcf.primitives import native_addresses
 
 _HUGE = 40_000  # instructions: past this, optimising would take more than a few seconds, and is skipped
 _TIDYING = (
@@ -18,15 +18,8 @@ _TIDYING = (
 )
 
 
-@cache
 def host() -> Target:
-    binding.initialize_native_target()
-    binding.initialize_native_asmprinter()
-    try:
-        features = binding.get_host_cpu_features().flatten()
-    except RuntimeError:  # the system will not say, and the processor's name implies the usual ones
-        features = ""
-    return Target(binding.get_host_cpu_name(), features)
+    return Target(*processor())
 
 
 class MachineCode:
@@ -44,8 +37,9 @@ class MachineCode:
         parsed.verify()
         if not is_huge:
             _optimise(parsed, machine, module)
-        for name, address in module.symbols.items():
-            binding.add_symbol(name, address)
+        addresses = native_addresses(module.symbols.values())
+        for name, operation in module.symbols.items():
+            binding.add_symbol(name, addresses[operation])
         self._engine = binding.create_mcjit_compiler(parsed, machine)
         self._engine.finalize_object()
         self.address: int = self._engine.get_function_address(entry.name)

@@ -2,7 +2,7 @@
 
 import math
 
-from spcf.samplers.native.jit import native, resize
+from spcf.native.jit import native, resize
 from spcf.samplers.state import LARGEST_STEP_SIZE, ChainState, Site
 from spcf.seam.run import Kind
 

@@ -6,7 +6,7 @@ rose and fell together in warm-up.
 
 import math
 
-from spcf.samplers.native.jit import native, resize
+from spcf.native.jit import native, resize
 from spcf.samplers.randomness import below, coin, uniform
 from spcf.samplers.single_site import nudged
 from spcf.samplers.state import ChainState, Site

@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spcf.errors import Position, ProgramError
-from spcf.samplers.native import memory
-from spcf.samplers.native.library import addresses_of
+from spcf.native import memory
+from spcf.native.library import addresses_of
 from spcf.samplers.records import Batch, ChainReport, Failure
 from spcf.samplers.settings import ALGORITHMS, Settings
 from spcf.samplers.state import STORED_FIELDS, ChainState, Site

@@ -2,8 +2,8 @@
 
 import math
 
+from spcf.native.jit import append, call, native, resize
 from spcf.samplers.moves import attempt
-from spcf.samplers.native.jit import append, call, native, resize
 from spcf.samplers.randomness import uniform
 from spcf.samplers.search import try_start
 from spcf.samplers.state import ChainState, MoveKind

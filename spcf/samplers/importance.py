@@ -6,7 +6,7 @@ repeats the last result, with weight 0.
 
 import math
 
-from spcf.samplers.native.jit import append, native
+from spcf.native.jit import append, native
 from spcf.samplers.randomness import accepts, log_sum
 from spcf.samplers.state import ChainState
 from spcf.samplers.trace import commit, exchange_spares, run

@@ -7,9 +7,9 @@ the sweep, which a fair coin sets for each trajectory.
 
 import math
 
+from spcf.native.jit import native
 from spcf.samplers.adaptation import adapt_entry_step, entry_step
 from spcf.samplers.metric import pull_back, unwhiten, whiten
-from spcf.samplers.native.jit import native
 from spcf.samplers.randomness import coin, laplace, log_uniform, normal, uniform
 from spcf.samplers.state import ChainState, Site
 from spcf.samplers.trace import ENTRY_WORK, commit, differentiate, discard, kept, log_prior_ratio, propose

@@ -1,7 +1,7 @@
 """Lightweight Metropolis-Hastings: redraw one entry from the prior."""
 
+from spcf.native.jit import native
 from spcf.samplers.adaptation import note_acceptance
-from spcf.samplers.native.jit import native
 from spcf.samplers.single_site import any_entry, redraw
 from spcf.samplers.state import ChainState
 

@@ -6,7 +6,7 @@ exact flow for both.
 
 import math
 
-from spcf.samplers.native.jit import native, resize
+from spcf.native.jit import native, resize
 from spcf.samplers.state import ChainState
 from spcf.seam.run import Kind
 from spcf.seam.structs import Buffer

@@ -3,8 +3,8 @@
 Each is a Metropolis-Hastings step, and returns whether it was taken.
 """
 
+from spcf.native.jit import native
 from spcf.samplers.blocks import splice, swap
-from spcf.samplers.native.jit import native
 from spcf.samplers.randomness import below, coin, log_uniform, normal, uniform
 from spcf.samplers.single_site import displace, nudged, redraw
 from spcf.samplers.state import ChainState, MoveKind, Site

@@ -5,6 +5,7 @@ States are weighted by exp(−energy error), and a turn is measured on the entri
 
 import math
 
+from spcf.native.jit import native, resize
 from spcf.samplers.adaptation import adapt_step_size, entry_step, note_acceptance
 from spcf.samplers.integrator import (
     DIVERGENT_ERROR,
@@ -16,7 +17,6 @@ from spcf.samplers.integrator import (
     rate,
     step,
 )
-from spcf.samplers.native.jit import native, resize
 from spcf.samplers.randomness import accepts, coin, log_sum
 from spcf.samplers.state import ChainState, Saved
 from spcf.samplers.trace import load, save

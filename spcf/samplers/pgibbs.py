@@ -6,8 +6,8 @@ One that has finished keeps its weight while the others go on.
 
 import math
 
+from spcf.native.jit import native, resize
 from spcf.samplers.adaptation import note_acceptance
-from spcf.samplers.native.jit import native, resize
 from spcf.samplers.randomness import uniform
 from spcf.samplers.state import ChainState, Saved
 from spcf.samplers.trace import commit, load, run, save

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from spcf.samplers.native.jit import native
+from spcf.native.jit import native
 from spcf.samplers.state import Random
 
 _ONE: Any = np.uint64(1)

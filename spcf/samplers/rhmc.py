@@ -7,9 +7,9 @@ position step, so the step is a function of one infinite vector, and can be chec
 
 import math
 
+from spcf.native.jit import native, resize
 from spcf.samplers.integrator import give_momenta, kick, negate_momenta, rate, rotate, set_forces
 from spcf.samplers.metric import pull_back
-from spcf.samplers.native.jit import native, resize
 from spcf.samplers.state import ChainState, Saved
 from spcf.samplers.trace import commit, load, propose, save
 from spcf.samplers.trajectory import fixed_length

@@ -1,7 +1,7 @@
 """Random-walk Metropolis-Hastings: move one entry by a Gaussian step, or half the time redraw it."""
 
+from spcf.native.jit import native
 from spcf.samplers.adaptation import note_acceptance
-from spcf.samplers.native.jit import native
 from spcf.samplers.randomness import coin
 from spcf.samplers.single_site import any_entry, redraw, walk
 from spcf.samplers.state import ChainState

@@ -2,7 +2,7 @@
 
 import math
 
-from spcf.samplers.native.jit import append, native
+from spcf.native.jit import append, native
 from spcf.samplers.state import ChainState
 from spcf.samplers.trace import commit, cut_short, entries_used, exchange_spares, run
 from spcf.seam.run import Status

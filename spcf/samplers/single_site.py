@@ -2,8 +2,8 @@
 
 import math
 
+from spcf.native.jit import native
 from spcf.samplers.adaptation import adapt_entry_step, entry_step
-from spcf.samplers.native.jit import native
 from spcf.samplers.randomness import accepts, below, coin, normal, uniform
 from spcf.samplers.state import ChainState, Site
 from spcf.samplers.trace import commit, discard, entries_used, from_prior, log_prior_ratio, propose

@@ -2,7 +2,7 @@
 
 import math
 
-from spcf.samplers.native.jit import append, native
+from spcf.native.jit import append, native
 from spcf.samplers.state import ChainState, Movement
 from spcf.samplers.trace import append_result, differentiate
 from spcf.seam.run import Kind

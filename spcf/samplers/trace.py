@@ -6,7 +6,7 @@ prior, so creating an entry when it is first read and dropping it when unused ar
 
 import math
 
-from spcf.samplers.native.jit import append, call, native, resize
+from spcf.native.jit import append, call, native, resize
 from spcf.samplers.randomness import accepts, normal, uniform
 from spcf.samplers.state import ChainState, Point, Saved, Site
 from spcf.seam.run import Kind, Status

@@ -2,9 +2,9 @@
 
 from collections.abc import Callable
 
+from spcf.native.jit import native, resize
 from spcf.samplers.adaptation import adapt_step_size, note_acceptance
 from spcf.samplers.integrator import DIVERGENT_ERROR, acceptance_of, has_smooth_entries, jitter, launch
-from spcf.samplers.native.jit import native, resize
 from spcf.samplers.randomness import accepts
 from spcf.samplers.state import ChainState
 from spcf.samplers.survey import measure

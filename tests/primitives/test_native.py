@@ -10,7 +10,7 @@ import sys
 
 import pytest
 
-from spcf.primitives import OPERATIONS, native_address
+from spcf.primitives import OPERATIONS, native_addresses
 
 POSITIVE = [1e-3, 0.4, 1.0, 3.0, 250.0]
 REAL = [-37.0, -2.0, 0.0, 0.6, 9.0]
@@ -27,7 +27,8 @@ def parameters_of(name):
 
 
 def native(name):
-    return ctypes.CFUNCTYPE(*[ctypes.c_double] * (1 + len(parameters_of(name))))(native_address(name))
+    address = native_addresses(named(OPERATIONS[name].linkage))[name]
+    return ctypes.CFUNCTYPE(*[ctypes.c_double] * (1 + len(parameters_of(name))))(address)
 
 
 def named(linkage):
@@ -58,12 +59,13 @@ def test_special_function_ends_on_any_input(name):
         assert isinstance(OPERATIONS[name].evaluate(*point), float), point
 
 
-def test_it_works_where_no_cache_can_be_written():
-    """A locator that applies only to notebooks leaves numba without a folder, as a read-only install does."""
+def test_it_works_where_no_cache_can_be_written_and_leaves_numba_unimported():
     code = (
-        "import ctypes, spcf.primitives as p;"
-        "print(ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_double)(p.native_address('digamma'))(1))"
+        "import ctypes, sys, spcf.primitives as p;"
+        "address = p.native_addresses(['digamma'])['digamma'];"
+        "print(ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_double)(address)(1));"
+        "assert 'numba' not in sys.modules"
     )
-    environment = os.environ | {"NUMBA_CACHE_LOCATOR_CLASSES": "IPythonCacheLocator"}
+    environment = os.environ | {"SPCF_CACHE_DIR": os.devnull}
     printed = subprocess.check_output([sys.executable, "-c", code], env=environment)
     assert float(printed) == pytest.approx(-0.5772156649015329, rel=1e-14)

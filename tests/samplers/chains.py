@@ -8,8 +8,8 @@ from arviz_stats.base import array_stats
 from scipy import special
 
 import spcf
+from spcf.native import memory
 from spcf.samplers.chain import Chain
-from spcf.samplers.native import memory
 from spcf.samplers.settings import ALGORITHMS, Settings
 from spcf.seam.run import MODEL, Kind
 

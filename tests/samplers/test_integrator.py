@@ -7,9 +7,9 @@ import numba
 import numpy as np
 import pytest
 
+from spcf.native import memory
+from spcf.native.jit import OPTIONS, Reference
 from spcf.samplers import integrator, randomness
-from spcf.samplers.native import memory
-from spcf.samplers.native.jit import OPTIONS, Reference
 from spcf.samplers.state import ChainState
 from spcf.seam.run import Kind
 from tests.samplers.chains import warmed_up

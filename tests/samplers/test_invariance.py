@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 import spcf
-from spcf.samplers.native import memory
+from spcf.native import memory
 from spcf.samplers.state import MoveKind
 from spcf.seam.run import EXTEND, MODEL, Stream
 from tests.samplers.chains import Z_LIMIT, draw_more, place, warmed_up

@@ -12,7 +12,7 @@ from spcf.compiler.codegen.frame import Frame
 from spcf.compiler.codegen.values import load_words, store_words
 from spcf.compiler.layout import WORD
 from spcf.compiler.llvm import BIT, DOUBLE, INT, POINTER, Code, Value
-from spcf.primitives import OPERATIONS, Formula, constant, native_address, substitute, variable
+from spcf.primitives import OPERATIONS, Formula, constant, substitute, variable
 
 _INSTRUCTIONS: dict[str, Callable[..., Value]] = {
     "add": operator.add,
@@ -93,7 +93,7 @@ class Evaluator:
             names = "ab"[: len(operands)]
             formula = OPERATIONS[operation](*map(variable, names))
             return remembered(self._frame, formula, dict(zip(names, operands, strict=True)))
-        self.code.module.symbols[name := f"spcf.{operation}"] = native_address(operation)
+        self.code.module.symbols[name := f"spcf.{operation}"] = operation
         # Only the C library's functions are quick on any argument, and so may be moved ahead of a check.
         attributes = _PURE + " speculatable" * (OPERATIONS[operation].linkage == "libm")
         return self.code.call_external(name, operands, DOUBLE, attributes=attributes)[0]

@@ -216,7 +216,7 @@ class Module:
     def __init__(self, target: Target) -> None:
         self.target = target
         self.declarations: dict[str, str] = {}
-        self.symbols: dict[str, int] = {}  # the addresses of external functions
+        self.symbols: dict[str, str] = {}  # the operation that each external function computes
         self._functions: dict[Hashable, Code] = {}
 
     def __str__(self) -> str:

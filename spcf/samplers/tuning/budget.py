@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from spcf.samplers.native.memory import view
+from spcf.native.memory import view
 from spcf.samplers.settings import ALGORITHMS, Settings
 from spcf.samplers.state import ChainState, MoveKind, Movement
 from spcf.samplers.tuning import effort

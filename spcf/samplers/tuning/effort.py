@@ -6,7 +6,7 @@ the monitor's variance: 1 for an independent draw, and one minus the autocorrela
 
 import numpy as np
 
-from spcf.samplers.native.memory import view
+from spcf.native.memory import view
 from spcf.samplers.state import Movement, Survey
 from spcf.samplers.tuning.gaussian import Array
 

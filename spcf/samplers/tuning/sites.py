@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from spcf.samplers.native.memory import allocate, assign, view
+from spcf.native.memory import allocate, assign, view
 from spcf.samplers.state import ChainState, Site
 from spcf.samplers.tuning import gaussian
 from spcf.samplers.tuning.gaussian import Array

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from spcf.samplers.native.memory import allocate, view
+from spcf.native.memory import allocate, view
 from spcf.samplers.settings import ALGORITHMS, Settings
 from spcf.samplers.state import ChainState, DualAverage, MoveKind
 from spcf.samplers.tuning import effort, sites

@@ -1,0 +1,1 @@
+"""How the samplers and special functions become machine code, and how Python reaches their memory."""

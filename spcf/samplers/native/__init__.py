@@ -1,1 +1,0 @@
-"""How sampler code becomes machine code, and how Python reaches the memory that it works on."""
