@@ -2,19 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection
 from functools import cache
-from pathlib import Path
 from typing import Any, cast
 
 import lark
-from lark.lexer import Lexer
 
 from spcf.grammar import syntax
 from spcf.grammar.mistakes import NESTING_LIMIT, Mistake, too_deep
 from spcf.grammar.scanning import END, Token, scan
 from spcf.grammar.syntax_errors import explain
-from spcf.grammar.tree_building import TreeBuilder
+from spcf.grammar.tables import lalr_parser
 
 _OPERAND_STARTS = frozenset(
     {"NAME", "NUMBER", "BUILTIN", "SIGN", "CALLED_IF", "(", "(|", "[", "{", "if", "let", "letrec", "match"}
@@ -53,8 +51,8 @@ def require_expression(tree: syntax.Syntax) -> syntax.Syntax:
 
 class _Parser:
     def __init__(self, bound: Collection[str]) -> None:
-        tables, self._terminals = _tables()
-        self._parser: Any = tables.parse_interactive("")
+        self._terminals = _terminal_names()
+        self._parser: Any = lalr_parser().parse_interactive("")
         self._state = self._parser.parser_state
         self._bound = bound
         self._perhaps_bound: set[str] = set()
@@ -106,21 +104,7 @@ def _names_bound_by(entry: object) -> list[str]:
     ]
 
 
-class _NoLexer(Lexer):
-    """Tokens are fed one at a time, so Lark has nothing to scan."""
-
-    def __init__(self, configuration: object) -> None:
-        pass
-
-    def lex(self, *arguments: Any) -> Iterator[lark.Token]:
-        return iter(())
-
-
 @cache
-def _tables() -> tuple[lark.Lark, dict[str, str]]:
-    """The parser, and its name for each keyword and symbol."""
-    grammar = Path(__file__).with_name("spcf.lark").read_text(encoding="utf-8")
-    parser = lark.Lark(
-        grammar, parser="lalr", lexer=_NoLexer, transformer=TreeBuilder(), keep_all_tokens=True
-    )
-    return parser, {terminal.pattern.value: terminal.name for terminal in parser.terminals}
+def _terminal_names() -> dict[str, str]:
+    """The parser's name for each keyword and symbol."""
+    return {terminal.pattern.value: terminal.name for terminal in lalr_parser().terminals}
