@@ -30,21 +30,26 @@ _ROW_FACTORS = (1, 10, 100, 1000)
 
 def jobs(problems: Iterable[tuple[Problem, int]], rounds: int, seed: int) -> Table:
     """Four chains of each problem with the given number of draws, by the wall clock."""
-    table = Table("jobs", ["Model", "One job, s", "Two jobs, s", "Speed-up", "By round", "Target", ""])
+    columns = ["Model", "One job, s", "Two jobs, s", "Cores busy", "Speed-up", "By round", "Target", ""]
+    table = Table("jobs", columns)
     for problem, draws in problems:
         note(f"jobs: {problem.name}")
         infer(problem.model, samples=1, warmup=0, chains=1, seed=seed)
         times: dict[int, list[float]] = {1: [], 2: []}
+        cores_busy = []
         for turn in range(rounds):
             for count in (2, 1) if turn % 2 else (1, 2):
-                start = time.perf_counter()
+                start, cpu_start = time.perf_counter(), time.process_time()
                 infer(problem.model, samples=draws, jobs=count, seed=seed)
                 times[count].append(time.perf_counter() - start)
+                if count == 2:
+                    cores_busy.append((time.process_time() - cpu_start) / times[2][-1])
         ratios = [one / two for one, two in zip(times[1], times[2], strict=True)]
         speed_up = statistics.median(ratios)
         table.add(
             problem.name,
             *(figure(statistics.median(seconds)) for seconds in times.values()),
+            figure(statistics.median(cores_busy)),
             figure(speed_up),
             spread(ratios),
             f"≥ {LEAST_SPEED_UP}",

@@ -16,7 +16,8 @@ from spcf.seam.weight_function import WeightFunction
 if TYPE_CHECKING:
     from spcf.samplers.chain import Chain
 
-_SEGMENT_SECONDS = 0.2
+_SEGMENT_SECONDS = 0.05  # short, so that the jobs finish together
+_SNAPSHOT_FACTOR = 4  # longer, if each must pay for a snapshot
 _FIRST_COMPILATION = "compiling the sampler for this machine, which takes some seconds; later runs reuse it"
 
 
@@ -48,6 +49,7 @@ class LocalEngine:
     ) -> None:
         self._target, self._settings, self._note = target, settings, note
         self._with_snapshots = with_snapshots
+        self._seconds = _SEGMENT_SECONDS * (_SNAPSHOT_FACTOR if with_snapshots else 1)
         self._chains: dict[int, Chain] = {}
         self._interrupted = False
         self.compile_seconds = 0.0
@@ -62,7 +64,7 @@ class LocalEngine:
             self._chains[index] = start_chain(self._function, self._settings, index, snapshot)
         if self._interrupted:  # perhaps before the chain could be told
             return None
-        segment = run_segment(self._chains[index], _SEGMENT_SECONDS, self._with_snapshots)
+        segment = run_segment(self._chains[index], self._seconds, self._with_snapshots)
         if segment.done:
             del self._chains[index]
         return segment

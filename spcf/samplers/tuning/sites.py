@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from spcf.native.memory import allocate, assign, view
 from spcf.samplers.state import ChainState, Site
-from spcf.samplers.tuning import gaussian
+from spcf.samplers.tuning import blas, gaussian
 from spcf.samplers.tuning.gaussian import Array
 from spcf.seam.run import Kind
 
@@ -52,6 +52,7 @@ def pool_entry_steps(site: Site) -> None:
     scales["visits"] = 0
 
 
+@blas.single_threaded()
 def fit_metric(state: ChainState, lengths: NDArray[np.int64], settled: bool) -> None:
     """Pin the smooth entries that were always in use and fit them a Gaussian; pool the others by site."""
     sites = view(state.sites)
