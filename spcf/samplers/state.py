@@ -32,14 +32,12 @@ class MoveKind(IntEnum):
 
 @struct
 class Random(Struct):
-    """NumPy's SFC64 generator, and the second half of a pair of normal draws."""
+    """NumPy's SFC64 generator."""
 
     a: Bits
     b: Bits
     c: Bits
     counter: Bits
-    spare: float
-    has_spare: bool
 
 
 @struct

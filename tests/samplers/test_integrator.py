@@ -83,13 +83,14 @@ def test_the_energy_error_falls_as_the_square_of_the_step_size(settings, time):
 
 
 def test_sweeps_conserve_energy():
-    chain = warmed_up(JUMPS)
-    perform(chain, LAUNCH)
-    before, log_weights = energy(chain), set()
-    for _ in range(200):
-        perform(chain, STEP)
-        log_weights.add(chain.state.point.log_weight)
-        assert energy(chain) == pytest.approx(before, abs=1e-10)
+    chain, log_weights = warmed_up(JUMPS), set()
+    for _ in range(10):  # slow momenta confine one trajectory to a few points
+        perform(chain, LAUNCH)
+        before = energy(chain)
+        for _ in range(200):
+            perform(chain, STEP)
+            log_weights.add(chain.state.point.log_weight)
+            assert energy(chain) == pytest.approx(before, abs=1e-10)
     assert len(log_weights) > 10  # of the lattice that a fixed step allows
 
 

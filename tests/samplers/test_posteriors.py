@@ -13,7 +13,8 @@ from spcf.samplers.settings import ALGORITHMS
 from tests.samplers.chains import Z_LIMIT, make_chain, mean_and_error
 from tests.samplers.truths import PROGRAMS, TRUTHS, weighted
 
-LEAST_ESS = 400
+CHAINS = 8  # squared deviations are skewed, so that fewer draws can much understate their own error
+LEAST_ESS = 100 * CHAINS
 FOLLOW_GRADIENTS = ("np-dhmc", "np-hmc", "np-rhmc", "np-nuts")
 
 compiled = cache(spcf.compile)
@@ -21,7 +22,7 @@ compiled = cache(spcf.compile)
 
 def sample(model, algo, **settings):
     """The results by chain, draw and place in the flattened result, and importance weights if any."""
-    batches = [make_chain(model, algo, index, **settings).advance() for index in range(4)]
+    batches = [make_chain(model, algo, index, **settings).advance() for index in range(CHAINS)]
     values = np.array([batch.values.reshape(len(batch.log_weight), -1) for batch in batches])
     return values, np.array([batch.log_weight for batch in batches]) if ALGORITHMS[algo].weighted else None
 
