@@ -86,8 +86,8 @@ def _draw(chain: ChainState) -> None:
     scratch, runs, sampling = chain.scratch, chain.runs, chain.draw >= chain.plan.warmup
     scratch.transitions, scratch.acceptance, scratch.diverging, scratch.log_total = 0, 0.0, False, -math.inf
     chain.point.moved = False
-    # One number costs next to nothing in every run, and saves a run for each draw.
-    chain.want_value = chain.survey.largest_result == 1
+    # A checkpoint does not hold the last run, so no draw may count on that of the draw before.
+    chain.want_value, scratch.ran_current = True, False
     count = chain.plan.thin if sampling else 1
     if chain.survey.active and not chain.survey.monitors.size:
         read_monitors(chain, chain.survey.monitors)

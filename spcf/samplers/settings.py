@@ -14,6 +14,7 @@ class Algorithm:
     all_smooth: bool = False
     boundaries: bool = False
     has_length: bool = False  # whether a trajectory's number of steps is tuned or given
+    in_every_draw: bool = False  # whether each draw has a transition, however well the moves mix
     single_site: bool = False
     weighted: bool = False
 
@@ -31,7 +32,7 @@ ALGORITHMS = {
     "np-rhmc": Algorithm(
         "rhmc", "reflective HMC", hamiltonian=True, has_length=True, all_smooth=True, boundaries=True
     ),
-    "np-nuts": Algorithm("nuts", "the No-U-Turn sampler", hamiltonian=True),
+    "np-nuts": Algorithm("nuts", "the No-U-Turn sampler", hamiltonian=True, in_every_draw=True),
     "lmh": Algorithm("lmh", "single-site Metropolis-Hastings from the prior", single_site=True),
     "rmh": Algorithm("rmh", "single-site random-walk Metropolis-Hastings", single_site=True),
     "pgibbs": Algorithm("pgibbs", "particle Gibbs"),

@@ -213,6 +213,7 @@ class Scratch(Struct):
     acceptance: float  # summed over `transitions`
     diverging: bool
     result: Buffer[float]
+    ran_current: bool  # whether the last run was of the current state, so that its result is still there
     log_total: float  # of the importance weights in this draw
 
 

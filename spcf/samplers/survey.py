@@ -2,7 +2,7 @@
 
 import math
 
-from spcf.native.jit import append, native
+from spcf.native.jit import append, native, resize
 from spcf.samplers.state import ChainState, Movement
 from spcf.samplers.trace import append_result, differentiate
 from spcf.seam.run import Kind
@@ -17,17 +17,17 @@ def read_monitors(chain: ChainState, monitors: Buffer[float]) -> None:
     append_result(chain, result)
     chain.work = work
     survey.largest_result = max(survey.largest_result, result.size)
-    monitors.size = 0
-    append(monitors, chain.point.log_weight)
-    append(monitors, math.sqrt(chain.point.length))
+    first_watched = 2 + survey.result_count
+    resize(monitors, first_watched + 2 * survey.watched.size)
+    monitors[0], monitors[1] = chain.point.log_weight, math.sqrt(chain.point.length)
     for i in range(survey.result_count):
-        append(monitors, result[i] if i < result.size and abs(result[i]) < 1e100 else 0.0)
+        monitors[2 + i] = result[i] if i < result.size and abs(result[i]) < 1e100 else 0.0
     for i in range(survey.watched.size):
         site, index = chain.sites[survey.watched[i].site], survey.watched[i].index
         position = site.entries[index].position if index < site.length else 0.0
-        append(monitors, position)
+        monitors[first_watched + 2 * i] = position
         # Mirroring an entry can hide that its size barely moves.
-        append(monitors, abs(position - 0.5 if site.kind == Kind.UNIT_JUMP else position))
+        monitors[first_watched + 2 * i + 1] = abs(position - 0.5 if site.kind == Kind.UNIT_JUMP else position)
 
 
 @native

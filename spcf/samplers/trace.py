@@ -92,7 +92,7 @@ def run(chain: ChainState, step_limit: int, gradient: bool) -> float:
         return -math.inf
     chain.step_limit = min(step_limit, chain.plan.max_steps)
     chain.want_gradient = gradient
-    chain.scratch.created = 0
+    chain.scratch.created, chain.scratch.ran_current = 0, False
     call(chain.model, chain)
 
     created = chain.scratch.created
@@ -152,11 +152,8 @@ def commit(chain: ChainState) -> None:
         site.entries.size = kept(site)
     point.log_weight, point.steps = chain.log_weight, chain.steps
     point.differentiated, point.moved = chain.want_gradient, True
-    point.value = (
-        chain.value[0]
-        if chain.want_value and chain.status == Status.FINISHED and chain.value_size == 1
-        else math.nan
-    )
+    chain.scratch.ran_current = chain.want_value and chain.status == Status.FINISHED
+    point.value = chain.value[0] if chain.scratch.ran_current and chain.value_size == 1 else math.nan
 
 
 @native
@@ -183,11 +180,11 @@ def append_result(chain: ChainState, numbers: Buffer[float]) -> None:
     """Append the current state's flattened result."""
     if not math.isnan(chain.point.value):
         append(numbers, chain.point.value)
-        return
-    wanted, chain.want_value = chain.want_value, True
-    for i in range(chain.value_size if run(chain, chain.plan.max_steps, False) > -math.inf else 0):
-        append(numbers, chain.value[i])
-    chain.want_value = wanted
+    elif chain.scratch.ran_current or run(chain, chain.plan.max_steps, False) > -math.inf:
+        start = numbers.size
+        resize(numbers, start + chain.value_size)
+        for i in range(chain.value_size):
+            numbers[start + i] = chain.value[i]
 
 
 @native
@@ -222,6 +219,7 @@ def save(chain: ChainState, saved: Saved) -> None:
 @native
 def load(chain: ChainState, saved: Saved) -> None:
     _copy_point(chain.point, saved.point)
+    chain.scratch.ran_current = False
     start = 0
     for s in range(chain.sites.size):
         site = chain.sites[s]

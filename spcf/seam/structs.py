@@ -26,6 +26,7 @@ def struct(cls: type[S]) -> type[S]:
     return cls
 
 
+@cache
 def fields(cls: Any) -> dict[str, Any]:
     """The C type of each field, inherited ones first."""
     return {name: kind for base in cls.__mro__[::-1] for name, kind in vars(base).get("_fields_", ())}

@@ -24,6 +24,11 @@ class Budget:
     def __init__(self, state: ChainState, settings: Settings) -> None:
         self._state, self._settings, self._algorithm = state, settings, ALGORITHMS[settings.algo]
 
+    @property
+    def branches(self) -> bool:
+        """Whether a draw may reach a branch, which is where rare events mostly come from."""
+        return self._state.plan.has_jumps or self._algorithm.all_smooth
+
     def offered(self) -> NDArray[np.bool_]:
         """The moves that apply."""
         state = self._state
@@ -54,16 +59,20 @@ class Budget:
         work = self._work_needed(window, monitors, round_work, per_work @ renewal) if window.settled else 0.0
         transition_work = 1 / per_work[MoveKind.TRANSITION]  # with its share of moves
         transitions = min(work, max(effort.MOST_WORK, transition_work)) / transition_work
+        least_work = 0.0 if following is None else self._least_work(following)
 
-        # Only when sampling is near, and the moves do much of the mixing, may a draw go without a transition.
+        # Where the moves do much of the mixing, a draw needs less than one transition and its share of them.
         final = following is None or not following.splits_work
-        if not (final and 0 < transitions < 0.5 and per_work[1:].any() and self._settings.steps is None):
+        if not (0 < transitions < 0.5 and per_work[1:].any() and self._settings.steps is None):
             transitions = max(round(transitions), 1)
+        elif not final:
+            transitions = min(max(transitions, least_work / transition_work), 1)
         rounds = math.ceil(transitions)
         per_round[:] = per_work / per_work[MoveKind.TRANSITION] * (transitions / rounds)
-        if following is not None:
-            least = round(self._least_work(following) / (per_round @ cost))
-            rounds = max(rounds, min(least, _MOST_FINAL_ROUNDS) if final else least)
+        if self._algorithm.in_every_draw or not final:
+            per_round[MoveKind.TRANSITION] = 1
+        least = round(least_work / (per_round @ cost))
+        rounds = max(rounds, min(least, _MOST_FINAL_ROUNDS) if final else least)
         if self._settings.steps is None:
             tuning.rounds = rounds
 
@@ -81,10 +90,7 @@ class Budget:
         return np.where(self.offered(), floors, 0.0)
 
     def _least_work(self, window: Window) -> float:
-        surveys = not window.fits_metric
-        # Rare events come mostly from branches.
-        branches = self._state.plan.has_jumps or self._algorithm.all_smooth
-        return _LEAST_SURVEY_WORK * (1 if branches else 0.3) if surveys else _LEAST_WORK
+        return _LEAST_WORK if window.fits_metric else _LEAST_SURVEY_WORK * (1 if self.branches else 0.3)
 
     def _work_needed(
         self, window: Window, monitors: effort.Monitors, round_work: float, rate: Array

@@ -4,6 +4,8 @@ All three are judged on the monitors. A move's *renewal* of a monitor is its mea
 the monitor's variance: 1 for an independent draw, and one minus the autocorrelation in general.
 """
 
+from functools import cached_property
+
 import numpy as np
 
 from spcf.native.memory import view
@@ -30,9 +32,13 @@ class Monitors:
         self._sorts = sorts[self._varied]
         votes = _VOTES[self._sorts] / np.bincount(self._sorts)[self._sorts]
         self.votes: Array = votes / votes.sum()
-        self.times = np.maximum(_autocorrelation_time(self._history), 0.5)  # in rows of the history
         self.wanted: Array = 2 / _WANTED_TIME[self._sorts]  # renewal in a draw
         self.result_varied = _RESULT in self._sorts
+
+    @cached_property
+    def times(self) -> Array:
+        """Of autocorrelation, in rows of the history."""
+        return np.maximum(_autocorrelation_time(self._history), 0.5)
 
     def renewal(self, movement: Movement) -> Array:
         if not movement.squared_distance.size:
@@ -53,11 +59,12 @@ class Monitors:
 def _autocorrelation_time(history: Array) -> Array:
     """For each column, by Geyer's initial positive sequence."""
     count = len(history) // 2 * 2
-    centred = history[:count] - history[:count].mean(axis=0)
-    size = 1 << (2 * count - 1).bit_length()
-    covariance = np.fft.irfft(np.abs(np.fft.rfft(centred, size, axis=0)) ** 2, axis=0)[:count]
-    pairs = np.minimum.accumulate(np.maximum(covariance[0::2] + covariance[1::2], 0), axis=0)
-    return np.asarray(2 * pairs.sum(axis=0) / np.maximum(covariance[0], 1e-300) - 1)
+    padded = np.zeros((history.shape[1], 1 << (2 * count - 1).bit_length()))  # rows transform faster
+    padded[:, :count] = (history[:count] - history[:count].mean(axis=0)).T
+    spectrum = np.fft.rfft(padded)
+    covariance = np.fft.irfft(spectrum * spectrum.conj())[:, :count]
+    pairs = np.minimum.accumulate(np.maximum(covariance[:, 0::2] + covariance[:, 1::2], 0), axis=1)
+    return np.asarray(2 * pairs.sum(axis=1) / np.maximum(covariance[:, 0], 1e-300) - 1)
 
 
 def lasting(renewal: Array) -> Array:
@@ -88,13 +95,12 @@ def work_shares(rates: Array, monitors: Monitors, floors: Array) -> Array:
     Each monitor hands its vote to the moves in proportion to what they do for it, so a hopeless one
     cannot take everything. One that a draw renews many times over loses most of its vote.
     """
-    rates = rates / monitors.wanted
     moving = rates[floors > 0].any(axis=0)
+    rates, votes, spare = (rates / monitors.wanted)[:, moving], monitors.votes[moving], 1 - floors.sum()
     shares = (floors > 0) / np.count_nonzero(floors)
-    for _ in range(8 if moving.any() else 0):
-        credit = shares[:, None] * rates[:, moving]
-        rate = credit.sum(axis=0)
+    for _ in range(8 if votes.size else 0):
+        rate = shares @ rates
         per_draw = rate * min(1 / rate.min(), MOST_WORK)
-        earned = (credit / rate) @ (monitors.votes[moving] / (1 + per_draw))
-        shares = floors + (1 - floors.sum()) * earned / earned.sum()
+        earned = shares * (rates @ (votes / (rate * (1 + per_draw))))
+        shares = floors + earned * (spare / earned.sum())
     return np.asarray(shares)

@@ -35,10 +35,23 @@ def _shrinkage(spread: Array, settled: bool) -> Array:
     return np.minimum(1, SLACK * np.sqrt(np.minimum(spread, 1 / spread))) if settled else np.ones_like(spread)
 
 
-def _diagonal(positions: Array, gradients: Array, settled: bool) -> Gaussian:
-    position_sd, gradient_sd = positions.std(axis=0), gradients.std(axis=0)
-    width = np.sqrt(position_sd / gradient_sd) * _shrinkage(position_sd * gradient_sd, settled)
-    return Gaussian(positions.mean(axis=0) + width**2 * gradients.mean(axis=0), width)
+class _Moments:
+    """Of each column."""
+
+    def __init__(self, rows: Array) -> None:
+        self.mean: Array = rows.sum(axis=0) / len(rows)
+        self._centred = rows - self.mean
+        self.sd: Array = np.sqrt(np.einsum("ij,ij->j", self._centred, self._centred) / len(rows))
+
+    def covariance(self, scale: Array) -> Array:
+        """Of the columns times `scale`, and a little away from singular."""
+        scaled = self._centred * scale
+        return np.asarray(scaled.T @ scaled / len(scaled) + np.diag(1e-10 * (self.sd * scale) ** 2))
+
+
+def _diagonal(positions: _Moments, gradients: _Moments, settled: bool) -> Gaussian:
+    width = np.sqrt(positions.sd / gradients.sd) * _shrinkage(positions.sd * gradients.sd, settled)
+    return Gaussian(positions.mean + width**2 * gradients.mean, width)
 
 
 def _power(matrix: Array, exponent: float) -> Array:
@@ -46,21 +59,16 @@ def _power(matrix: Array, exponent: float) -> Array:
     return np.asarray((vectors * np.maximum(values, 1e-300) ** exponent) @ vectors.T)
 
 
-def _covariance(rows: Array) -> Array:
-    covariance = np.cov(rows, rowvar=False)
-    return np.asarray(covariance + 1e-10 * np.diag(np.diag(covariance)))
-
-
-def _dense(positions: Array, gradients: Array, settled: bool) -> Gaussian:
-    width = _diagonal(positions, gradients, False).factor  # standardising first keeps precision
-    of_positions, of_gradients = _covariance(positions / width), _covariance(gradients * width)
+def _dense(positions: _Moments, gradients: _Moments, settled: bool) -> Gaussian:
+    width = np.sqrt(positions.sd / gradients.sd)  # standardising first keeps precision
+    of_positions, of_gradients = positions.covariance(1 / width), gradients.covariance(width)
     root = _power(of_gradients, 0.5)
     # Along the eigenvectors below, positions and gradients have the same variances once whitened.
     squares, vectors = np.linalg.eigh(root @ of_positions @ root)
     spread = np.sqrt(squares)
     axes = np.linalg.solve(root, vectors) * np.sqrt(spread) * _shrinkage(spread, settled)
     factor = width[:, None] * np.linalg.cholesky(axes @ axes.T)
-    return Gaussian(positions.mean(axis=0) + factor @ (factor.T @ gradients.mean(axis=0)), factor)
+    return Gaussian(positions.mean + factor @ (factor.T @ gradients.mean), factor)
 
 
 def _dense_is_better(positions: Array, gradients: Array) -> bool:
@@ -69,20 +77,22 @@ def _dense_is_better(positions: Array, gradients: Array) -> bool:
     split = 2 * rows // 3
     if not 1 < size <= _LARGEST_DENSE or split < size + 3:
         return False
-    fitted, held_out = (positions[:split], gradients[:split]), (positions[split:], gradients[split:])
+    fitted = _Moments(positions[:split]), _Moments(gradients[:split])
+    held_out = positions[split:], gradients[split:]
     return _dense(*fitted, False).misfit(*held_out) < _diagonal(*fitted, False).misfit(*held_out) / 2 - 1e-3
 
 
 def fit(positions: Array, gradients: Array, settled: bool) -> Gaussian:
     """A state is a row; the gradients are of the log posterior. Widths that cannot be told are NaN."""
     with np.errstate(all="ignore"):
+        moments = _Moments(positions), _Moments(gradients)
         try:
             if _dense_is_better(positions, gradients):
-                dense = _dense(positions, gradients, settled)
+                dense = _dense(*moments, settled)
                 if np.isfinite(dense.factor).all() and np.isfinite(dense.centre).all():
                     return dense
         except np.linalg.LinAlgError:
             pass  # too few distinct states
-        centre, width = _diagonal(positions, gradients, settled)
+        centre, width = _diagonal(*moments, settled)
         known = np.isfinite(centre) & np.isfinite(width) & (np.ptp(positions, axis=0) > 0) & (width > 0)
         return Gaussian(np.where(known, centre, positions[-1]), np.where(known, width, np.nan))

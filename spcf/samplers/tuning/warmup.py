@@ -14,6 +14,7 @@ from spcf.samplers.tuning.windows import SHORTEST_WINDOW, Window, windows_of
 from spcf.seam.run import Kind
 
 _LONGEST_TRAJECTORY = 1023
+_LONG_STEP = 0.4
 _MOST_RESULTS = 16  # monitored
 _MOST_WATCHED = 12
 _TRACES_KEPT = 400  # in a window
@@ -47,6 +48,8 @@ class Warmup:
     def close_window(self) -> None:
         state, survey, tuning = self._state, self._state.survey, self._state.tuning
         window = self._windows[state.draw]
+        if self._can_wait():
+            return
         lengths = view(survey.lengths).reshape(-1, state.sites.size).copy()
         monitors = effort.Monitors(survey)
         tuning.usual_steps = 4 * max(round(survey.steps / survey.rounds), 16)
@@ -73,6 +76,18 @@ class Warmup:
             outcome["steps"] = tuning.length
         moves = zip(MoveKind, view(tuning.moves)["per_round"].tolist(), strict=False)
         return outcome | {kind.name.lower(): count for kind, count in moves if count}
+
+    def _can_wait(self) -> bool:
+        """Whether this window can run on into the next, as tuning costs a small model more than its draws.
+
+        The first windows are short only to get quickly from tiny steps to a metric that allows long ones.
+        """
+        state, following = self._state, self._next_window()
+        scheme = state.survey.dual_average
+        takes_long_steps = scheme.count > 0 and scheme.average > math.log(_LONG_STEP)
+        return (
+            takes_long_steps and not self._budget.branches and following is not None and not following.settled
+        )
 
     def _next_window(self) -> Window | None:
         """None once too little of warm-up is left to learn from."""
