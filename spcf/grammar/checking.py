@@ -88,6 +88,8 @@ def _best_reading(tree: Syntax, source: Source) -> Program:
     while True:
         desugarer = Desugarer(reading)
         outcome = _attempt(desugarer, tree, source)
+        if isinstance(outcome, type_errors.FunctionIndexed) and outcome.position in reading.applied:
+            outcome = Mistake(outcome.message, outcome.position)  # `index` by name: no bracket to reread
         if isinstance(outcome, type_errors.FunctionIndexed) and len(reading.applied) < _REREADINGS:
             reading = replace(reading, applied=reading.applied | {outcome.position})
         elif isinstance(outcome, Mistake) and desugarer.regrouped_a_test:
