@@ -10,7 +10,7 @@ from spcf.errors import Source
 from spcf.primitives import explain
 from spcf.seam.run import Kind, Run
 from spcf.seam.structs import Address
-from spcf.seam.weight_function import Limits
+from spcf.seam.weight_function import Limits, SiteFacts
 
 
 @dataclass(frozen=True)
@@ -20,6 +20,9 @@ class CompiledProgram:
     code: MachineCode
     image: Image
     demands: Demands
+    facts: tuple[SiteFacts, ...]
+    can_hold: bool = False
+    has_scores: bool = True
     step_cost: float = 1.0
 
     def attach(self, run: Run, limits: Limits) -> Memory:

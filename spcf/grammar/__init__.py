@@ -8,12 +8,12 @@ from spcf.grammar.checking import (
     parse_term,
     require_data_result,
 )
+from spcf.grammar.display.printing import show
+from spcf.grammar.display.type_printing import show_type
+from spcf.grammar.lowering.names import builtin_names
 from spcf.grammar.mistakes import IncompleteProgram
-from spcf.grammar.names import builtin_names
-from spcf.grammar.printing import show
 from spcf.grammar.program import Program, Site
-from spcf.grammar.scanning import KEYWORDS, is_name
-from spcf.grammar.type_printing import show_type
+from spcf.grammar.reading.scanning import KEYWORDS, is_name
 
 __all__ = [
     "KEYWORDS",

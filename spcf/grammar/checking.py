@@ -6,17 +6,18 @@ from collections.abc import Collection, Mapping
 from dataclasses import replace
 
 from spcf.errors import ProgramError, Source
-from spcf.grammar import terms, type_errors
-from spcf.grammar.desugaring import Desugarer, Reading
-from spcf.grammar.inference import infer_types
+from spcf.grammar import terms
+from spcf.grammar.analysis.sites import analyse_sites
+from spcf.grammar.display.type_printing import describe
+from spcf.grammar.lowering.desugaring import Desugarer, Reading
+from spcf.grammar.lowering.numbering import Numbering
 from spcf.grammar.mistakes import Mistake, OverLimit, run_pass
-from spcf.grammar.numbering import Numbering
-from spcf.grammar.parsing import parse_text, require_expression
 from spcf.grammar.program import Program
-from spcf.grammar.sites import analyse_sites
+from spcf.grammar.reading.parsing import parse_text, require_expression
 from spcf.grammar.syntax import Syntax
 from spcf.grammar.terms import Term
-from spcf.grammar.type_printing import describe
+from spcf.grammar.typechecking import type_errors
+from spcf.grammar.typechecking.inference import infer_types
 from spcf.grammar.types import DistributionType, FunctionType, Type, parts
 from spcf.recursion import deeply
 

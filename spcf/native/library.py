@@ -20,14 +20,14 @@ from spcf.cache import Cache
 from spcf.seam.structs import Address
 
 _PACKAGE = Path(__file__).parents[1]
-_SOURCES = ("native/*.py", "primitives/special/*.py", "samplers/*.py", "seam/*.py")
+_SOURCES = ("native/*.py", "primitives/special/*.py", "samplers/**/*.py", "seam/*.py")
 
 _lock = threading.Lock()
 _loaded: dict[str, tuple[Address, llvm.ExecutionEngine]] = {}
 
 
 def addresses_of(names: Sequence[str], on_compile: Callable[[], object] | None = None) -> list[Address]:
-    """The addresses of functions with names such as "spcf.samplers.hmc.transition"."""
+    """The addresses of functions with names such as "spcf.samplers.algorithms.hmc.transition"."""
     with _lock:
         codes = {name: _cache().read(name) for name in names if name not in _loaded}
         missing = [name for name, code in codes.items() if code is None]

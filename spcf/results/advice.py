@@ -7,10 +7,10 @@ import numpy as np
 
 from spcf.errors import Position
 from spcf.primitives.causes import SHAPE_REASONS
-from spcf.results.diagnostics import FEWEST_DRAWS
 from spcf.results.draws import Draws
-from spcf.results.estimates import Estimate, Importance
 from spcf.results.record import RunRecord
+from spcf.results.statistics.diagnostics import FEWEST_DRAWS
+from spcf.results.statistics.estimates import Estimate, Importance
 from spcf.seam.run import Status
 
 HIGHEST_R_HAT = 1.01

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from spcf.grammar.types import Type
 from spcf.results.values import Floats, Integers, Series, is_informative, split_into_series, unflatten
-from spcf.samplers.records import Batch
+from spcf.seam.records import Batch
 
 # The fields of a `Batch` that tell how each draw was made.
 STATISTICS = {"trace_length": int, "acceptance": float, "diverging": bool, "moved": bool, "runs": int}

@@ -6,7 +6,7 @@ from typing import Any
 
 from spcf.errors import Source
 from spcf.grammar.program import InputValue
-from spcf.samplers.records import ChainReport
+from spcf.seam.records import ChainReport
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,13 +15,13 @@ from spcf.grammar.program import InputValue
 from spcf.grammar.types import Type
 from spcf.results import formats
 from spcf.results.draws import Draws
+from spcf.results.formats.writing import PathLike
 from spcf.results.names import parse_place
 from spcf.results.record import RunRecord
 from spcf.results.summary import Summary, summarise
 from spcf.results.values import Floats, Integers, padded
-from spcf.results.writing import PathLike
-from spcf.samplers.records import Batch, ChainReport
 from spcf.samplers.settings import ALGORITHMS, Settings
+from spcf.seam.records import Batch, ChainReport
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -157,13 +157,13 @@ class Result:
 
     def plot(self, path: PathLike | None = None, names: Sequence[str] | None = None) -> Figure:
         """Draw densities and traces by chain, and save them if given a .png, .svg or .pdf path."""
-        from spcf.results.plots import plot
+        from spcf.results.display.plots import plot
 
         return plot(self._draws, self.record, path, names)
 
     def to_arviz(self) -> Any:
         """The draws as the installed ArviZ takes them: an `InferenceData` before 1.0, else a `DataTree`."""
-        from spcf.results.arviz_export import to_arviz
+        from spcf.results.formats.arviz_export import to_arviz
 
         return to_arviz(self._draws, self.record)
 

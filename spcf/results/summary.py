@@ -12,9 +12,9 @@ import numpy as np
 
 from spcf.results.advice import advise, remark, stuck_chains
 from spcf.results.draws import Draws
-from spcf.results.estimates import Estimate, Importance, estimate, importance
 from spcf.results.names import Place
 from spcf.results.record import RunRecord
+from spcf.results.statistics.estimates import Estimate, Importance, estimate, importance
 from spcf.results.values import Floats, Series
 
 if TYPE_CHECKING:
@@ -69,7 +69,7 @@ class Summary:
         return json.dumps(self.to_dict(), indent=2, allow_nan=False)
 
     def __rich_console__(self, console: Console, options: ConsoleOptions) -> RenderResult:
-        from spcf.results.terminal import render
+        from spcf.results.display.terminal import render
 
         return render(self, self._draws, options.max_width, options.ascii_only)
 
@@ -82,7 +82,7 @@ class Summary:
         return "\n".join(line.rstrip() for line in capture.get().splitlines())
 
     def _repr_html_(self) -> str:
-        from spcf.results.notebook import render
+        from spcf.results.display.notebook import render
 
         return render(self, self._draws)
 

@@ -21,7 +21,7 @@ from spcf.results import atomic_write
 from spcf.running.options import DEFAULTS, OptionError, Options, validate
 from spcf.running.segments import History, Saved
 from spcf.running.target import Target
-from spcf.samplers.records import Batch
+from spcf.seam.records import Batch
 
 FORMAT, VERSION = "spcf checkpoint", 1
 

@@ -10,7 +10,7 @@ from spcf.errors import SpcfError
 from spcf.running.options import check_step_sizes
 from spcf.running.segments import Segment, Snapshot, run_segment
 from spcf.running.target import Target
-from spcf.samplers.settings import ALGORITHMS, Settings
+from spcf.samplers.settings import Settings
 from spcf.seam.weight_function import WeightFunction
 
 if TYPE_CHECKING:
@@ -25,7 +25,7 @@ def build(target: Target, settings: Settings, on_compile: Callable[[], object] |
     """Compile the model, and load its sampler."""
     from spcf.samplers.chain import prepare
 
-    function = target.weight_function(ALGORITHMS[settings.algo])
+    function = target.weight_function(settings.algorithm)
     check_step_sizes(settings, len(function.kinds))
     prepare(settings.algo, on_compile)
     return function

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, TypeAlias
 
 from numpy.typing import NDArray
 
-from spcf.samplers.records import Batch, ChainReport
+from spcf.seam.records import Batch, ChainReport
 
 if TYPE_CHECKING:
     from spcf.samplers.chain import Chain

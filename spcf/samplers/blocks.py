@@ -7,10 +7,10 @@ rose and fell together in warm-up.
 import math
 
 from spcf.native.jit import native, resize
-from spcf.samplers.randomness import below, coin, uniform
-from spcf.samplers.single_site import nudged
-from spcf.samplers.state import ChainState, Site
-from spcf.samplers.trace import commit, discard, from_prior, load, log_prior_ratio, passes, save
+from spcf.samplers.core.randomness import below, coin, uniform
+from spcf.samplers.core.single_site import nudged
+from spcf.samplers.core.state import ChainState, Site
+from spcf.samplers.core.trace import commit, discard, from_prior, load, log_prior_ratio, passes, save
 
 _ALONE, _SAME_KIND, _ALL = range(3)  # the company in which a stream is swapped
 

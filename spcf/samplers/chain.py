@@ -14,10 +14,10 @@ from numpy.typing import NDArray
 from spcf.errors import Position, ProgramError
 from spcf.native import memory
 from spcf.native.library import addresses_of
-from spcf.samplers.records import Batch, ChainReport, Failure
+from spcf.samplers.core.state import STORED_FIELDS, ChainState, Site
 from spcf.samplers.settings import ALGORITHMS, Settings
-from spcf.samplers.state import STORED_FIELDS, ChainState, Site
 from spcf.samplers.tuning.warmup import Warmup
+from spcf.seam.records import Batch, ChainReport, Failure
 from spcf.seam.run import MODEL, Kind, Status, Stream
 from spcf.seam.structs import Address
 from spcf.seam.weight_function import WeightFunction
@@ -46,7 +46,7 @@ class Sampler(NamedTuple):
 
 def prepare(algo: str, on_compile: Callable[[], object] | None = None) -> Sampler:
     """Load one sampler. If it has to be compiled, which takes seconds, `on_compile` is called first."""
-    names = ("driver.advance", "trace.extend", f"{ALGORITHMS[algo].module}.transition")
+    names = ("driver.advance", "core.trace.extend", f"algorithms.{ALGORITHMS[algo].module}.transition")
     return Sampler(*addresses_of([f"{__package__}.{name}" for name in names], on_compile))
 
 

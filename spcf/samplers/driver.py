@@ -3,12 +3,12 @@
 import math
 
 from spcf.native.jit import append, call, native, resize
+from spcf.samplers.core.randomness import uniform
+from spcf.samplers.core.state import ChainState, MoveKind
+from spcf.samplers.core.survey import note_attempt, note_round, read_monitors
+from spcf.samplers.core.trace import append_result
 from spcf.samplers.moves import attempt
-from spcf.samplers.randomness import uniform
-from spcf.samplers.search import try_start
-from spcf.samplers.state import ChainState, MoveKind
-from spcf.samplers.survey import note_attempt, note_round, read_monitors
-from spcf.samplers.trace import append_result
+from spcf.samplers.start.search import try_start
 
 _ATTEMPT_WORK = 35.0
 _LONGEST_REACH = 2.0**24  # enough to span the limit on steps

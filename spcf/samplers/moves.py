@@ -5,10 +5,10 @@ Each is a Metropolis-Hastings step, and returns whether it was taken.
 
 from spcf.native.jit import native
 from spcf.samplers.blocks import splice, swap
-from spcf.samplers.randomness import below, coin, log_uniform, normal, uniform
-from spcf.samplers.single_site import displace, nudged, redraw
-from spcf.samplers.state import ChainState, MoveKind, Site
-from spcf.samplers.trace import commit, exchange_spares, from_prior, load, passes, save
+from spcf.samplers.core.randomness import below, coin, log_uniform, normal, uniform
+from spcf.samplers.core.single_site import displace, nudged, redraw
+from spcf.samplers.core.state import ChainState, MoveKind, Site
+from spcf.samplers.core.trace import commit, exchange_spares, from_prior, load, passes, save
 from spcf.seam.run import Kind
 
 

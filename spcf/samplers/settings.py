@@ -1,6 +1,6 @@
 """The samplers on offer, and the settings of one chain."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from spcf.seam.run import Kind
 from spcf.seam.weight_function import Limits, Needs
@@ -8,7 +8,7 @@ from spcf.seam.weight_function import Limits, Needs
 
 @dataclass(frozen=True)
 class Algorithm:
-    module: str  # in this package; its `transition` is the kernel
+    module: str  # in `algorithms`; its `transition` is the kernel
     summary: str
     hamiltonian: bool = False
     all_smooth: bool = False
@@ -17,6 +17,7 @@ class Algorithm:
     in_every_draw: bool = False  # whether each draw has a transition, however well the moves mix
     single_site: bool = False
     weighted: bool = False
+    moves: bool = False  # whether other moves join its transition
 
     def kinds(self, analysed: tuple[Kind, ...]) -> tuple[Kind, ...]:
         """The kinds with which to build the weight function."""
@@ -56,3 +57,12 @@ class Settings:
     moves: bool = True
     particles: int = 16
     limits: Limits = field(default_factory=Limits)
+
+    @property
+    def algorithm(self) -> Algorithm:
+        algorithm = ALGORITHMS[self.algo]
+        return replace(algorithm, moves=algorithm.hamiltonian and self.moves)
+
+    @property
+    def weighted(self) -> bool:
+        return self.algorithm.weighted

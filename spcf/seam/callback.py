@@ -17,7 +17,7 @@ from spcf.primitives import Cause, explain
 from spcf.primitives.special.normal import quantile_normal
 from spcf.seam.run import EXTEND, MODEL, Boundary, Kind, Run, Status
 from spcf.seam.structs import Address
-from spcf.seam.weight_function import Limits
+from spcf.seam.weight_function import Limits, SiteFacts
 
 Number: TypeAlias = Any
 """A float, or a torch tensor of one element."""
@@ -88,6 +88,8 @@ class CallbackFunction(ABC):
 
     def __init__(self, kinds: Sequence[Kind], source: Source, step_cost: float) -> None:
         self.kinds, self.source, self.step_cost = tuple(kinds), source, step_cost
+        self.facts = (SiteFacts(),) * len(self.kinds)
+        self.can_hold, self.has_scores = False, True
 
     @abstractmethod
     def execute(self, context: RunContext) -> Sequence[float]:

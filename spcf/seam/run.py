@@ -3,6 +3,11 @@
 A model is a C function `void model(Run *)`. It first sets `used` to 0 in every stream. The k-th draw at
 a site then reads entry k of that site's stream, after calling `extend` if the stream has only k entries.
 The target is the weight against independent standard normal entries.
+
+An entry may instead be *held*: it is then the draw's value, which stays put when the distribution's
+parameters move, and its prior is that distribution rather than the standard normal. The value is
+unconstrained: the logarithm of a draw on the half line or of a Dirichlet's gamma draw, the logit of a beta
+draw, the index of a mixture's component, and otherwise the draw itself.
 """
 
 import ctypes
@@ -17,6 +22,7 @@ class Kind(IntEnum):
     SMOOTH = 0  # the standard normal q, moved along the gradient
     JUMP = 1  # q, moved one entry at a time
     UNIT_JUMP = 2  # u = Φ(q), uniform on (0, 1), moved one entry at a time
+    FREE = 3  # q, which no score depends on: it is read only by a run that wants its value
 
 
 class Status(IntEnum):
@@ -35,13 +41,14 @@ class Status(IntEnum):
 
 @struct
 class Entry(Struct):
-    """One coordinate of the trace. A model reads `position` and writes `gradient`."""
+    """One coordinate of the trace. A model reads `position` and `held`, and writes `gradient`."""
 
     position: float
     gradient: float  # written on request for the used entries of smooth sites
     momentum: float
     whitened: float  # the position in the coordinates of the sampler's metric
     force: float  # what a kick adds to the momentum, per unit of time
+    held: bool  # whether `position` is the draw's value; only if `Needs.holding`
 
 
 @struct
@@ -64,6 +71,32 @@ class Boundary(Struct):
 
 
 @struct
+class Choice(Struct):
+    """The record of one entry that a run read.
+
+    An *address* is a hash of the calls and loop iterations that lead to a place in a run. No two choices of
+    a run share one, and two that do in different runs are of the same site and family.
+    """
+
+    # Written before the entry is read, so that `extend` can look at them.
+    site: int
+    index: int  # in the site's stream
+    address: int
+    scope: int  # the address of the innermost call or loop iteration around the draw; 0 if there is none
+    forgotten: bool  # whether `Run.forget` is the address of any call or iteration around it
+
+    discrete: bool
+    lowest: float  # the ends of a discrete draw's support
+    highest: float
+    value: float  # as it would be held
+    log_density: float  # of `value`, with the Jacobian of its transformation
+    # Of a held entry, if `want_positions`: the positions in the site's own coordinate that give `value`.
+    # They are one point unless the draw is discrete.
+    first_position: float
+    last_position: float
+
+
+@struct
 class Run(Struct):
     # Set by the sampler.
     streams: Pointer[Pointer[Stream]]  # one for each site
@@ -71,6 +104,11 @@ class Run(Struct):
     want_value: bool
     want_gradient: bool
     want_boundaries: bool  # a run that fails reports those up to and including the failed check
+    want_choices: bool  # only if `Needs.holding`, and never together with a gradient or boundaries
+    want_positions: bool  # with `want_choices`
+    forget: int  # with `want_choices`: an address, or 0
+    choices: Buffer[Choice]  # the model empties and then fills it, in the order read
+    make_room: Address  # `void make_room(Run *)` raises the capacity of `choices`, and may move them
     stop: bool  # set by another thread; a long run polls it
     normal_of: int  # if not -1, stop as PAUSED at this boundary, with the gradient of its margin instead
     step_limit: int
@@ -83,6 +121,10 @@ class Run(Struct):
     # Set by the model. What its pointers lead to lasts until the next run.
     status: int
     log_weight: float  # finite when FINISHED or PAUSED, and otherwise minus infinity
+    # The sum of the log densities of the held entries read; a run at which it is minus infinity is REJECTED.
+    # With `Needs.holding` it also takes, from `log_weight`, what makes an improper draw from q flat.
+    # The gradient is that of `log_weight + log_density`.
+    log_density: float
     steps: int  # the work done, at least 1 a draw: a function of the trace alone, whatever was wanted
     line: int  # where the run failed
     column: int

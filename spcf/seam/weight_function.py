@@ -1,9 +1,9 @@
 """What every back end offers: compiled code, the interpreter and a user's Python function."""
 
 from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
-from spcf.errors import Source
+from spcf.errors import NOWHERE, Position, Source
 from spcf.seam.run import Kind, Run
 
 
@@ -23,6 +23,19 @@ class Needs:
 
     gradient: bool = True
     boundaries: bool = False
+    holding: bool = False  # held entries, and the record of choices
+
+
+class SiteFacts(NamedTuple):
+    """What is known of a site before any run, besides its kind."""
+
+    position: Position = NOWHERE
+    name: str = ""  # the variable that its draws are bound to, if any
+    discrete: bool = False  # whether any of its draws may be
+    improper: bool = False  # whether any may be `flat` or `half_flat`
+    holds: bool = (
+        False  # whether smooth draws reach its parameters, so that trajectories must hold its values
+    )
 
 
 class Attachment(Protocol):
@@ -38,6 +51,18 @@ class WeightFunction(Protocol):
     @property
     def kinds(self) -> tuple[Kind, ...]:
         """The kind of each site."""
+
+    @property
+    def facts(self) -> tuple[SiteFacts, ...]:
+        """One for each site."""
+
+    @property
+    def can_hold(self) -> bool:
+        """Whether it honours held entries and records choices."""
+
+    @property
+    def has_scores(self) -> bool:
+        """False if every run that does not fail is known to have weight 1."""
 
     @property
     def source(self) -> Source:

@@ -12,7 +12,7 @@ from spcf import builder as b
 from spcf.embedding.building import stub
 from spcf.errors import Source
 from spcf.grammar import builtin_names, check_source
-from spcf.grammar.vocabulary import CONSTANTS
+from spcf.grammar.lowering.vocabulary import CONSTANTS
 from spcf.seam.run import Kind
 
 

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import spcf
-from spcf.grammar import prelude, terms
+from spcf.grammar import terms
+from spcf.grammar.lowering import prelude
 from tests.grammar.helpers import ROOT, core
 
 

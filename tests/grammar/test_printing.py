@@ -4,7 +4,7 @@ import random
 import pytest
 
 from spcf.grammar import parse_term, show, terms
-from spcf.grammar.vocabulary import COMPARISONS
+from spcf.grammar.lowering.vocabulary import COMPARISONS
 from spcf.primitives import FAMILIES, LIST_PRIMITIVES, SCALARS, STRUCTURED_FAMILIES
 from tests.grammar.helpers import EXAMPLES, check, core
 

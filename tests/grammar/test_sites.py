@@ -1,6 +1,6 @@
 import pytest
 
-from spcf.grammar import flow
+from spcf.grammar.analysis import flow
 from spcf.seam.run import Kind
 from tests.grammar.helpers import check
 

@@ -5,8 +5,8 @@ import numpy as np
 from spcf.errors import Position, Source
 from spcf.grammar.types import BOOLEAN, MATRIX, REAL, ListType, RecordType, TupleType
 from spcf.results import Result
-from spcf.samplers.records import Batch, ChainReport, Failure
 from spcf.samplers.settings import Settings
+from spcf.seam.records import Batch, ChainReport, Failure
 from spcf.seam.run import Status
 
 SOURCE = Source("let x = normal in\nlog(x) # λ\n", "model.spcf")

@@ -10,7 +10,7 @@ from scipy import stats
 
 from spcf.errors import SpcfError
 from spcf.grammar.types import REAL, VECTOR, RecordType
-from spcf.results.presentation import figure
+from spcf.results.display.presentation import figure
 from tests.results.runs import awkward, batch, mixture, normals, result_of, weighted
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")

@@ -12,8 +12,8 @@ from scipy import signal, stats
 
 from spcf.errors import Position
 from spcf.grammar.types import VECTOR
-from spcf.results.array_stats import array_stats
-from spcf.samplers.records import Failure
+from spcf.results.statistics.array_stats import array_stats
+from spcf.seam.records import Failure
 from spcf.seam.run import Status
 from tests.results.runs import awkward, batch, mixture, normals, result_of, weighted
 

@@ -9,8 +9,9 @@ import pytest
 
 from spcf.native import memory
 from spcf.native.jit import OPTIONS, Reference
-from spcf.samplers import integrator, randomness
-from spcf.samplers.state import ChainState
+from spcf.samplers.core import randomness
+from spcf.samplers.core.state import ChainState
+from spcf.samplers.hamiltonian import integrator
 from spcf.seam.run import Kind
 from tests.samplers.chains import warmed_up
 

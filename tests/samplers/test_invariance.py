@@ -9,7 +9,7 @@ from scipy import stats
 
 import spcf
 from spcf.native import memory
-from spcf.samplers.state import MoveKind
+from spcf.samplers.core.state import MoveKind
 from spcf.seam.run import EXTEND, MODEL, Stream
 from tests.samplers.chains import Z_LIMIT, draw_more, place, warmed_up
 

@@ -8,8 +8,8 @@ import pytest
 from scipy import stats
 
 from spcf.native.jit import OPTIONS, Reference
-from spcf.samplers import randomness
-from spcf.samplers.state import Random
+from spcf.samplers.core import randomness
+from spcf.samplers.core.state import Random
 from tests.samplers.chains import Z_LIMIT
 
 

@@ -10,7 +10,7 @@ from functools import cached_property
 from spcf.cli.repl.sources import names_in, rewritten
 from spcf.errors import Source
 from spcf.grammar import syntax, terms
-from spcf.grammar.desugaring import Desugarer, Reading
+from spcf.grammar.lowering.desugaring import Desugarer, Reading
 from spcf.grammar.mistakes import Mistake, run_pass
 from spcf.grammar.terms import Term, Variable
 from spcf.grammar.types import FunctionType, Type, parts

@@ -11,8 +11,8 @@ from typing import Any, NoReturn, TypeAlias
 from spcf.embedding.building import recording
 from spcf.embedding.building.recording import Binder, Block, Nested, Variable, mistake
 from spcf.grammar import is_name, syntax
+from spcf.grammar.lowering.vocabulary import ARITHMETIC, COMPARISONS
 from spcf.grammar.syntax import Syntax
-from spcf.grammar.vocabulary import ARITHMETIC, COMPARISONS
 from spcf.primitives import SCALARS
 
 Value: TypeAlias = Any

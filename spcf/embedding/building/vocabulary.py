@@ -18,8 +18,9 @@ from spcf.embedding.building.expressions import (
 )
 from spcf.embedding.building.forms import overridden
 from spcf.embedding.building.recording import is_building, mistake
-from spcf.grammar import prelude, syntax
-from spcf.grammar.vocabulary import FORMS, OVERRIDES
+from spcf.grammar import syntax
+from spcf.grammar.lowering import prelude
+from spcf.grammar.lowering.vocabulary import FORMS, OVERRIDES
 from spcf.primitives import FAMILIES, LIST_PRIMITIVES, SCALARS, STRUCTURED_FAMILIES
 
 

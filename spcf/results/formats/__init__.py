@@ -7,8 +7,8 @@ from spcf.errors import SpcfError
 from spcf.results.draws import Draws
 from spcf.results.formats import csv_file, jsonl_file, netcdf_file
 from spcf.results.formats.header import DAMAGE
+from spcf.results.formats.writing import PathLike, check_writable
 from spcf.results.record import RunRecord
-from spcf.results.writing import PathLike, check_writable
 
 _FORMATS = {".csv": csv_file, ".nc": netcdf_file, ".jsonl": jsonl_file}
 

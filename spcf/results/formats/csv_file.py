@@ -14,10 +14,10 @@ from spcf.errors import SpcfError
 from spcf.grammar.types import REAL, ListType, RecordType, TupleType, Type
 from spcf.results.draws import Draws
 from spcf.results.formats.header import DAMAGE, check_version, read_run, read_type, strict, write_header
+from spcf.results.formats.writing import atomic_write
 from spcf.results.names import Place, Step, from_file_name, parse_place, to_file_name
 from spcf.results.record import RunRecord
 from spcf.results.values import Floats, Integers, Series, as_record, parts
-from spcf.results.writing import atomic_write
 from spcf.text import read_text
 
 _FIRST_COLUMNS = ("chain", "draw", "log_weight")

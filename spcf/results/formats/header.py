@@ -14,7 +14,7 @@ from spcf.grammar.types import BOOLEAN, REAL, BooleanType, ListType, RecordType,
 from spcf.results.draws import STATISTICS, Draws
 from spcf.results.record import RunRecord
 from spcf.results.values import Floats, Integers
-from spcf.samplers.records import ChainReport, Failure
+from spcf.seam.records import ChainReport, Failure
 from spcf.seam.run import Status
 
 FORMAT = "spcf-results"

@@ -7,9 +7,9 @@ import numpy as np
 
 from spcf.results.draws import STATISTICS, Draws
 from spcf.results.formats.header import DAMAGE, check_version, read_run, read_type, strict, write_header
+from spcf.results.formats.writing import atomic_write
 from spcf.results.record import RunRecord
 from spcf.results.values import flatten
-from spcf.results.writing import atomic_write
 from spcf.text import read_text
 
 

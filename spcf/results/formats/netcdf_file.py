@@ -8,11 +8,11 @@ from pathlib import Path
 
 import numpy as np
 
-from spcf.results.arviz_export import groups
 from spcf.results.draws import STATISTICS, Draws
+from spcf.results.formats.arviz_export import groups
 from spcf.results.formats.header import FORMAT, VERSION, check_version, read_run, write_header
+from spcf.results.formats.writing import atomic_write
 from spcf.results.record import RunRecord
-from spcf.results.writing import atomic_write
 
 
 def write(path: Path, draws: Draws, record: RunRecord | None) -> None:

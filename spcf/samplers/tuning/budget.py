@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spcf.native.memory import view
+from spcf.samplers.core.state import ChainState, MoveKind, Movement
 from spcf.samplers.settings import ALGORITHMS, Settings
-from spcf.samplers.state import ChainState, MoveKind, Movement
 from spcf.samplers.tuning import effort
 from spcf.samplers.tuning.gaussian import Array
 from spcf.samplers.tuning.windows import Window

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from spcf.native.memory import view
-from spcf.samplers.state import Movement, Survey
+from spcf.samplers.core.state import Movement, Survey
 from spcf.samplers.tuning.gaussian import Array
 
 MOST_WORK = 5e5  # in a draw of more than one round

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spcf.native.memory import allocate, assign, view
-from spcf.samplers.state import ChainState, Site
+from spcf.samplers.core.state import ChainState, Site
 from spcf.samplers.tuning import blas, gaussian
 from spcf.samplers.tuning.gaussian import Array
 from spcf.seam.run import Kind

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spcf.native.memory import allocate, view
+from spcf.samplers.core.state import ChainState, DualAverage, MoveKind
 from spcf.samplers.settings import ALGORITHMS, Settings
-from spcf.samplers.state import ChainState, DualAverage, MoveKind
 from spcf.samplers.tuning import effort, sites
 from spcf.samplers.tuning.budget import Budget
 from spcf.samplers.tuning.windows import SHORTEST_WINDOW, Window, windows_of

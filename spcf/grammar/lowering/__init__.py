@@ -1,0 +1,1 @@
+"""From surface syntax to core terms."""

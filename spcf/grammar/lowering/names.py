@@ -1,0 +1,70 @@
+"""The names that a program may use without defining them, and help with those that it may not."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from functools import cache
+
+from spcf.grammar import syntax
+from spcf.grammar.lowering import prelude
+from spcf.grammar.lowering.vocabulary import CONSTANTS, FORMS, OVERRIDES
+from spcf.grammar.mistakes import Mistake, did_you_mean
+from spcf.grammar.reading.scanning import KEYWORDS
+from spcf.grammar.reading.syntax_errors import FOREIGN_WORDS
+
+_KNOWN_ELSEWHERE = {
+    "len": "length",
+    "size": "length",
+    "ln": "log",
+    "gaussian": "normal",
+    "reduce": "fold",
+    "foldl": "fold",
+    "prod": "product",
+    "inv_logit": "sigmoid",
+    "expit": "sigmoid",
+    "double_exponential": "laplace",
+    "infinity": "inf",
+    "iter": "for_each",
+}
+# For these, the nearest spelling would be a different thing.
+_WRITTEN_OTHERWISE = {
+    "square": "Write `x^2`.",
+    "Phi": "Write `cdf_normal(x)`.",
+    "std_normal": "Write `normal(0, 1)`.",
+    "chi_square": "Write `gamma(df / 2, 0.5)`.",
+    "poisson_log": "Write `poisson(exp(x))`.",
+    "binomial_logit": "Write `binomial(n, sigmoid(x))`.",
+    "categorical_logit": "Write `categorical(softmax xs)`, which counts from 0.",
+    "beta_binomial": "Draw `p` from `beta(a, b)`, and use `binomial(n, p)`.",
+    **dict.fromkeys(
+        ["neg_binomial", "neg_binomial_2", "negative_binomial"],
+        "Draw `rate` from a `gamma`, and use `poisson(rate)`.",
+    ),
+    **dict.fromkeys(
+        ["multi_normal", "multivariate_normal"],
+        "`normal(means, sds)` has independent items. Correlate them with `dot(cholesky_factor, z)`.",
+    ),
+}
+
+
+@cache
+def builtin_names() -> frozenset[str]:
+    """Every one of them can be shadowed."""
+    return frozenset({*CONSTANTS, *FORMS, *OVERRIDES, *prelude.sources(), "input"})
+
+
+def unknown_name(node: syntax.Name, bound: Iterable[str], being_defined: Iterable[str]) -> Mistake:
+    name = node.name
+    if name in being_defined:
+        hint = "Only `letrec` lets a function call itself."
+    elif "rec" in bound:
+        hint = FOREIGN_WORDS["rec"]
+    elif name in _WRITTEN_OTHERWISE:
+        hint = _WRITTEN_OTHERWISE[name]
+    elif name.endswith(("_lpdf", "_lpmf", "_rng")):
+        hint = "A log density is `logpdf(x, d)`, and a draw is `sample d`."
+    elif name in _KNOWN_ELSEWHERE:
+        hint = f"Did you mean `{_KNOWN_ELSEWHERE[name]}`?"
+    else:
+        hint = FOREIGN_WORDS.get(name) or did_you_mean(name, {*bound, *builtin_names(), *KEYWORDS})
+    return Mistake(f"`{name}` is not defined", node.position, hint)

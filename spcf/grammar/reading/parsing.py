@@ -1,0 +1,110 @@
+"""Tokens to surface syntax, by the LALR tables of `spcf.lark`."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from functools import cache
+from typing import Any, cast
+
+import lark
+
+from spcf.grammar import syntax
+from spcf.grammar.mistakes import NESTING_LIMIT, Mistake, too_deep
+from spcf.grammar.reading.scanning import END, Token, scan
+from spcf.grammar.reading.syntax_errors import explain
+from spcf.grammar.reading.tables import lalr_parser
+
+_OPERAND_STARTS = frozenset(
+    {"NAME", "NUMBER", "BUILTIN", "SIGN", "CALLED_IF", "(", "(|", "[", "{", "if", "let", "letrec", "match"}
+)
+_LONGEST_RULE = 8
+
+
+def parse_text(text: str, bound: Collection[str] = ()) -> syntax.Syntax:
+    """An expression, or a `Definition` with no `in`. The names in `bound` are defined around it."""
+    tokens = scan(text)
+    parser = _Parser(bound)
+    for index, token in enumerate(tokens):
+        if token.text in ("or", "not") and parser.is_operator(token, tokens[index + 1]):
+            token = tokens[index] = token._replace(type=token.text)
+        try:
+            tree = parser.feed(token)
+        except lark.UnexpectedToken:
+            raise _unexpected(tokens[: index + 1]) from None
+    return tree
+
+
+def _unexpected(tokens: list[Token]) -> Mistake:
+    """An LALR parser may reduce before it refuses a token, so a second one shows what could have come."""
+    parser = _Parser(())
+    for token in tokens[:-1]:
+        parser.feed(token)
+    return explain(tokens, parser.expected(), parser.stack)
+
+
+def require_expression(tree: syntax.Syntax) -> syntax.Syntax:
+    if isinstance(tree, syntax.Definition):
+        hint = "A program is one expression: `let name = value in result`."
+        raise Mistake("this definition has no `in`", tree.position, hint)
+    return tree
+
+
+class _Parser:
+    def __init__(self, bound: Collection[str]) -> None:
+        self._terminals = _terminal_names()
+        self._parser: Any = lalr_parser().parse_interactive("")
+        self._state = self._parser.parser_state
+        self._bound = bound
+        self._perhaps_bound: set[str] = set()
+        self._last_binder: dict[str, tuple[int, object]] = {}
+        self.stack: list[object] = self._state.value_stack
+
+    def feed(self, token: Token) -> syntax.Syntax:
+        """Take one token; the result means something only after the last."""
+        if len(self.stack) > _LONGEST_RULE * NESTING_LIMIT:
+            raise too_deep(token.position)
+        typed = Token(self._terminals.get(token.type, token.type), *token[1:])
+        return cast(syntax.Syntax, self._state.feed_token(cast(lark.Token, typed), token.type == END))
+
+    def expected(self) -> set[str]:
+        spellings = {terminal: spelling for spelling, terminal in self._terminals.items()}
+        return {spellings.get(terminal, terminal) for terminal in self._parser.accepts()}
+
+    def is_operator(self, token: Token, following: Token) -> bool:
+        """`or` and `not` are not reserved: they are operators where they fit and nothing binds them."""
+        word = token.text
+        if self._terminals[word] not in self._parser.choices():
+            self._perhaps_bound.add(word)
+            return False
+        return not self._is_bound(word) and (word == "or" or following.type in _OPERAND_STARTS)
+
+    def _is_bound(self, word: str) -> bool:
+        """The stack holds the patterns of exactly those forms that are still open."""
+        if word in self._bound:
+            return True
+        if word in self._last_binder:
+            index, entry = self._last_binder[word]
+            if index < len(self.stack) and self.stack[index] is entry:
+                return True
+        if word in self._perhaps_bound:
+            for index in reversed(range(len(self.stack))):
+                if word in _names_bound_by(self.stack[index]):
+                    self._last_binder[word] = index, self.stack[index]
+                    return True
+            self._perhaps_bound.remove(word)
+        return False
+
+
+def _names_bound_by(entry: object) -> list[str]:
+    if isinstance(entry, syntax.Definition):
+        entry = entry.pattern
+    patterns = entry if isinstance(entry, list) and isinstance(entry[0], syntax.Pattern) else [entry]
+    return [
+        name for each in patterns if isinstance(each, syntax.Pattern) for name in syntax.bound_names(each)
+    ]
+
+
+@cache
+def _terminal_names() -> dict[str, str]:
+    """The parser's name for each keyword and symbol."""
+    return {terminal.pattern.value: terminal.name for terminal in lalr_parser().terminals}

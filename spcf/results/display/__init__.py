@@ -1,0 +1,1 @@
+"""A summary in a terminal, in a notebook and as plots."""

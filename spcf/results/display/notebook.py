@@ -1,0 +1,71 @@
+"""A summary as HTML. It sets no background or text colour, so it suits light and dark notebooks."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from html import escape
+from typing import TYPE_CHECKING
+
+from spcf.results.display import presentation
+from spcf.results.draws import Draws
+from spcf.results.values import Series
+
+if TYPE_CHECKING:
+    from spcf.results.summary import Summary
+
+_MOST_FREQUENCY_TABLES = 6
+_DOUBT = "color:#d9730d;font-weight:bold"
+
+
+def render(summary: Summary, draws: Draws) -> str:
+    shown = presentation.abridge(draws.variables, presentation.MOST_ROWS)
+    discrete = [
+        one
+        for one in presentation.worth_drawing(draws)
+        if summary[one.name].sd and presentation.is_tabulated(summary[one.name])
+    ]
+    notes = filter(None, [presentation.left_out(summary, shown), *presentation.closing_lines(summary)])
+    parts = [
+        f"<p><strong>{escape(presentation.heading(summary))}</strong></p>",
+        _variables(summary, draws, shown) if shown else "",
+        *(_frequencies(one, summary) for one in discrete[:_MOST_FREQUENCY_TABLES]),
+        f"<p>{'<br>'.join(map(escape, notes))}</p>",
+        *(f"<p>Note: {escape(note)}</p>" for note in summary.notes),
+        *(f'<p><span style="{_DOUBT}">Warning:</span> {escape(warning)}</p>' for warning in summary.warnings),
+    ]
+    return f"<div>{''.join(parts)}</div>"
+
+
+def _variables(summary: Summary, draws: Draws, shown: list[Series]) -> str:
+    ragged = any(summary[series.name].present < 1 for series in shown)
+    rows = []
+    for series in shown:
+        row = presentation.cells(summary[series.name], summary, ragged)
+        doubtful = presentation.doubtful(summary[series.name])
+        figures = "".join(
+            f'<td style="{_DOUBT}">{escape(cell)}</td>' if heading in doubtful else f"<td>{escape(cell)}</td>"
+            for heading, cell in row.items()
+        )
+        rows.append(f"<tr><th>{escape(series.name)}</th>{figures}<td>{_histogram(series, draws)}</td></tr>")
+    return f"<table><thead>{_row('th', ['', *row, ''])}</thead><tbody>{''.join(rows)}</tbody></table>"
+
+
+def _frequencies(series: Series, summary: Summary) -> str:
+    rows = presentation.frequency_rows(series, summary[series.name].frequencies or {})
+    values = _row("th", [series.name, *(label for label, _ in rows)])
+    shares = _row("td", ["probability", *(f"{share:.4f}" for _, share in rows)])
+    return f"<table><thead>{values}</thead><tbody>{shares}</tbody></table>"
+
+
+def _row(tag: str, cells: Iterable[str]) -> str:
+    return f"<tr>{''.join(f'<{tag}>{escape(cell)}</{tag}>' for cell in cells)}</tr>"
+
+
+def _histogram(series: Series, draws: Draws) -> str:
+    shares, _ = presentation.histogram(series, draws, 30)
+    heights = shares / (shares.max() or 1)
+    path = "".join(f"M{index} 1v-{height:.2f}h.9V1z" for index, height in enumerate(heights))
+    return (
+        f'<svg width="120" height="22" viewBox="0 0 {len(shares)} 1" preserveAspectRatio="none" role="img" '
+        f'aria-label="histogram"><path d="{path}" fill="#3b8bc2"/></svg>'
+    )

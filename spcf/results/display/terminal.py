@@ -1,0 +1,136 @@
+"""A summary, drawn with rich."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING
+
+from rich.cells import cell_len
+from rich.columns import Columns
+from rich.console import RenderableType
+from rich.table import Table
+from rich.text import Text
+
+from spcf.results.display import presentation
+from spcf.results.draws import Draws
+from spcf.results.values import Series
+
+if TYPE_CHECKING:
+    from spcf.results.summary import Summary
+
+_MOST_PICTURES = 6
+_HEIGHT = 6
+
+
+def render(summary: Summary, draws: Draws, width: int, ascii_only: bool) -> Iterator[RenderableType]:
+    return _Terminal(summary, draws, width, ascii_only).render()
+
+
+class _Terminal:
+    def __init__(self, summary: Summary, draws: Draws, width: int, ascii_only: bool) -> None:
+        self.summary, self.draws, self.width, self.ascii_only = summary, draws, width, ascii_only
+
+    def text(self, words: str, style: str = "") -> Text:
+        """Names and messages are a user's text: never markup, and never unprintable."""
+        encoding = "ascii" if self.ascii_only else "utf-8"
+        words = "".join(character if character.isprintable() else " " for character in words)
+        return Text(words.encode(encoding, "backslashreplace").decode(encoding), style)
+
+    def render(self) -> Iterator[RenderableType]:
+        summary = self.summary
+        yield self.text(presentation.heading(summary), "bold")
+        shown = presentation.abridge(self.draws.variables, presentation.MOST_ROWS)
+        for table in self.tables(shown):
+            yield from ("", table)
+        if omission := presentation.left_out(summary, shown):
+            yield self.text(omission, "dim")
+        if pictures := list(map(self.picture, self.pictured())):
+            yield from ("", Columns(pictures, padding=(1, 4)))
+        if lines := presentation.closing_lines(summary):
+            yield ""
+            yield from map(self.text, lines)
+        for note in summary.notes:
+            yield from ("", self.text(f"Note: {note}", "dim"))
+        for warning in summary.warnings:
+            yield from ("", Text.assemble(("Warning: ", "bold yellow"), self.text(warning)))
+
+    def tables(self, shown: Sequence[Series]) -> Iterator[Table]:
+        """One table if it fits. Otherwise the columns are dealt out, so that no figure is ever cut."""
+        found = {series.name: self.summary[series.name] for series in shown}
+        ragged = any(one.present < 1 for one in found.values())
+        rows = {name: presentation.cells(one, self.summary, ragged) for name, one in found.items()}
+        if not rows:
+            return
+        widths = {
+            heading: max(len(heading), *(len(row[heading]) for row in rows.values()))
+            for heading in next(iter(rows.values()))
+        }
+        room = self.width - min(max(cell_len(self.text(name).plain) for name in rows), self.width // 2)
+        gap = 2 if sum(widths.values()) + 2 * len(widths) <= room else 1
+        if (
+            sum(widths.values()) + gap * len(widths)
+            > room
+            >= sum(widths.values()) - widths["50%"] + len(widths) - 1
+        ):
+            del widths["50%"]
+        headings: list[str] = []
+        for heading, width in widths.items():
+            if headings and sum(widths[one] + gap for one in headings) + width + gap > room:
+                yield self.table(rows, headings, gap)
+                headings = []
+            headings.append(heading)
+        yield self.table(rows, headings, gap)
+
+    def table(self, rows: Mapping[str, Mapping[str, str]], headings: Sequence[str], gap: int) -> Table:
+        table = Table(box=None, padding=(0, 0, 0, gap), pad_edge=False)
+        table.add_column(overflow="fold")
+        for heading in headings:
+            table.add_column(heading, justify="right", no_wrap=True, overflow="fold")
+        for name, row in rows.items():
+            doubtful = presentation.doubtful(self.summary[name])
+            table.add_row(
+                self.text(name), *(Text(row[one], "yellow" if one in doubtful else "") for one in headings)
+            )
+        return table
+
+    def pictured(self) -> list[Series]:
+        """The variables that vary, leaving out the entries of lists if there is anything else."""
+        varying = [
+            one for one in presentation.worth_drawing(self.draws) if one.values.min() < one.values.max()
+        ]
+        return ([one for one in varying if not one.place.indices] or varying)[:_MOST_PICTURES]
+
+    def picture(self, series: Series) -> Text:
+        found = self.summary[series.name]
+        width = max(12, min(36, self.width))
+        if found.frequencies and presentation.is_tabulated(found):
+            lines = self.bars(presentation.frequency_rows(series, found.frequencies), width)
+        else:
+            lines = self.histogram(series, width)
+        return Text("\n").join([self.text(series.name, "bold"), *lines])
+
+    def bars(self, rows: Sequence[tuple[str, float]], width: int) -> list[Text]:
+        label_width, largest = max(len(label) for label, _ in rows), max(share for _, share in rows)
+        lines = []
+        for label, share in rows:
+            eighths = round(8 * max(1, width - label_width - 8) * share / largest)
+            bar = (
+                "#" * round(eighths / 8)
+                if self.ascii_only
+                else "█" * (eighths // 8) + " ▏▎▍▌▋▊▉"[eighths % 8]
+            )
+            lines.append(Text.assemble(f"{label:>{label_width}} {share:.4f} ", (bar.rstrip(), "cyan")))
+        return lines
+
+    def histogram(self, series: Series, width: int) -> list[Text]:
+        shares, edges = presentation.histogram(series, self.draws, width)
+        blocks = " .#" if self.ascii_only else " ▁▂▃▄▅▆▇█"
+        full = len(blocks) - 1
+        heights = [math.ceil(_HEIGHT * full * (share / (shares.max() or 1))) for share in shares]
+        lines = [
+            Text("".join(blocks[min(full, max(0, height - level * full))] for height in heights), "cyan")
+            for level in reversed(range(_HEIGHT))
+        ]
+        low, high = (presentation.figure(edge, edges[-1] - edges[0]) for edge in (edges[0], edges[-1]))
+        return [*lines, Text(f"{low} {high:>{max(0, len(shares) - len(low) - 1)}}")]

@@ -1,0 +1,133 @@
+"""A run as the groups that ArviZ expects, under its usual names."""
+
+from __future__ import annotations
+
+import json
+import re
+from collections.abc import Collection, Iterator, Mapping
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from spcf.errors import SpcfError
+from spcf.grammar.program import InputValue
+from spcf.results.draws import Draws
+from spcf.results.names import to_file_name
+from spcf.results.record import RunRecord
+from spcf.results.statistics.estimates import importance
+from spcf.results.values import Integers, padded
+
+if TYPE_CHECKING:
+    from xarray import Dataset
+
+_ARVIZ_NAMES = {"acceptance": "acceptance_rate"}
+
+
+def to_arviz(draws: Draws, record: RunRecord | None) -> Any:
+    import xarray
+
+    datasets = groups(draws, record)
+    try:
+        arviz = import_module("arviz")
+    except ModuleNotFoundError:
+        return xarray.DataTree.from_dict(datasets)
+    return (
+        arviz.InferenceData(**datasets)
+        if arviz.__version__.startswith("0.")
+        else xarray.DataTree.from_dict(datasets)
+    )
+
+
+def groups(draws: Draws, record: RunRecord | None) -> dict[str, Dataset]:
+    chains, rows = _resampled(draws) if draws.weighted else _equal_chains(draws)
+    attributes = _attributes(draws, record)
+    posterior, left_out = {}, []
+    for name, members in draws.arrays.items():
+        try:
+            posterior[to_file_name(name)] = padded(members, len(draws))[rows]
+        except SpcfError:  # too ragged to pad; its length is still there
+            left_out.append(name)
+    statistics = {_ARVIZ_NAMES.get(name, name): array[rows] for name, array in draws.statistics.items()}
+    # Resampled draws count equally, so ArviZ is not shown their weights as a density.
+    statistics["importance_log_weight" if draws.weighted else "lp"] = draws.log_weight[rows]
+    coordinates = {"chain": chains, "draw": np.arange(rows.shape[1])}
+    datasets = {
+        "posterior": _dataset(posterior, coordinates, attributes | {"left_out": ", ".join(left_out)}),
+        "sample_stats": _dataset(statistics, coordinates, attributes),
+    }
+    if record and record.data:
+        datasets["observed_data"] = _dataset(dict(_inputs(record.data)), {}, attributes)
+    return datasets
+
+
+def _equal_chains(draws: Draws) -> tuple[Integers, Integers]:
+    """The largest table of rows, by chain and draw, in which no chain is padded."""
+    counts = np.array(draws.counts, int)
+    length = max(draws.counts, key=lambda length: (length * (counts >= length).sum(), -length), default=0)
+    chains = np.flatnonzero(counts >= length)
+    return chains, (np.cumsum(counts) - counts)[chains, None] + np.arange(length)
+
+
+def _resampled(draws: Draws) -> tuple[Integers, Integers]:
+    """Equally weighted rows by systematic resampling. Copies stay adjacent, so that ArviZ's ESS sees them."""
+    if not draws.weights.any():
+        return np.arange(1), np.empty((1, 0), int)
+    chains = int(np.count_nonzero(draws.counts))
+    count = len(draws) // chains * chains
+    rows = np.searchsorted(np.cumsum(draws.weights), (np.arange(count) + 0.5) / count)
+    return np.arange(chains), rows.reshape(chains, -1)
+
+
+def _attributes(draws: Draws, record: RunRecord | None) -> dict[str, Any]:
+    attributes: dict[str, Any] = {"inference_library": "spcf"}
+    if record:
+        attributes |= {
+            "inference_library_version": record.version,
+            "program_name": _storable(record.source.name),
+            "program": _storable(record.source.text),
+            "seed": record.seed if abs(record.seed) < 2**63 else str(record.seed),
+            "settings": json.dumps(record.settings, default=lambda number: number.item()),
+            "sampling_time": record.sampling_seconds,
+            "tuning_steps": record.settings["warmup"],
+        }
+    if draws.weighted:
+        weighing = importance(draws.log_weight)
+        attributes |= {"resampled": 1, "importance_ess": weighing.ess, "log_z": weighing.log_z}
+    return attributes
+
+
+def _storable(text: str) -> str:
+    return re.sub("[\0\ud800-\udfff]", "\ufffd", text)
+
+
+def _inputs(data: Mapping[str, InputValue], prefix: str = "") -> Iterator[tuple[str, NDArray[Any]]]:
+    for name, value in data.items():
+        if isinstance(value, Mapping):
+            yield from _inputs(value, f"{prefix}{name}.")
+        else:
+            yield prefix + name, np.atleast_1d(value)
+
+
+def _dataset(
+    arrays: Mapping[str, NDArray[Any]], leading: Mapping[str, Integers], attributes: Mapping[str, Any]
+) -> Dataset:
+    import xarray
+
+    variables: dict[str, Any] = {}
+    coordinates = dict(leading)
+    for given, array in arrays.items():
+        # NetCDF keeps the slash for groups.
+        name = _unused(given.replace("/", "∕"), variables)
+        shape = array.shape[len(leading) :]
+        axes = [_unused(f"{name}_dim_{axis}", arrays) for axis in range(len(shape))]
+        coordinates |= {axis: np.arange(size) for axis, size in zip(axes, shape, strict=True)}
+        variables[name] = ([*leading, *axes], array)
+    return xarray.Dataset(
+        variables, coordinates, {key: value for key, value in attributes.items() if value != ""}
+    )
+
+
+def _unused(name: str, taken: Collection[str]) -> str:
+    return _unused(name + "_", taken) if name in taken else name

@@ -1,0 +1,1 @@
+"""What the draws say: estimates, and how well the chains mixed."""

@@ -1,0 +1,6 @@
+"""NP-DHMC, and NP-HMC, which is the case where every site is smooth."""
+
+from spcf.samplers.hamiltonian.integrator import step
+from spcf.samplers.hamiltonian.trajectory import fixed_length
+
+transition = fixed_length(step)

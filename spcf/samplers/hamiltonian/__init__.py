@@ -1,0 +1,1 @@
+"""The dynamics that the Hamiltonian algorithms share."""
