@@ -33,9 +33,7 @@ class SiteFacts(NamedTuple):
     name: str = ""  # the variable that its draws are bound to, if any
     discrete: bool = False  # whether any of its draws may be
     improper: bool = False  # whether any may be `flat` or `half_flat`
-    holds: bool = (
-        False  # whether smooth draws reach its parameters, so that trajectories must hold its values
-    )
+    holds: bool = False  # whether smooth draws reach its parameters, so trajectories hold its values
 
 
 class Attachment(Protocol):
