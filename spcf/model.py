@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from spcf.data import bind_data
 from spcf.errors import Source, SpcfError
-from spcf.grammar import check_source, require_data_result
+from spcf.grammar import check_source, for_moves, require_data_result
 from spcf.grammar.program import InputValue, Program
 from spcf.grammar.types import Type
 from spcf.results.values import unflatten
@@ -128,9 +128,9 @@ class Model:
         self, trace: Trace | torch.Tensor, *, gradient: bool = False, limits: Limits | None = None
     ) -> Evaluation:
         """The value, the weight and perhaps the gradient from one run, or why it failed."""
-        entries = _entries(trace)
+        entries, kinds = _entries(trace), (Kind.SMOOTH,) * len(self.program.sites)
         with self._lock:
-            function = self._build((Kind.SMOOTH,) * len(self.program.sites), Needs(gradient=gradient))
+            function = self._build(self.program, kinds, Needs(gradient=gradient))
             if (gradient, limits) not in self._replayers:
                 self._replayers[gradient, limits] = Replayer(function, limits)
             replay = self._replayers[gradient, limits](entries, gradient=gradient)
@@ -141,20 +141,26 @@ class Model:
 
     def weight_function(self, algorithm: Algorithm) -> WeightFunction:
         """What `algorithm` samples from."""
-        kinds = algorithm.kinds(tuple(site.kind for site in self.program.sites))
-        return self._build(kinds, algorithm.needs(kinds))
+        holding = algorithm.holding and not algorithm.all_smooth
+        function = self._build_for(algorithm, holding=holding)
+        return self._build_for(algorithm, holding=False) if holding and not function.can_hold else function
 
-    def _build(self, kinds: tuple[Kind, ...], needs: Needs) -> WeightFunction:
+    def _build_for(self, algorithm: Algorithm, *, holding: bool) -> WeightFunction:
+        program = for_moves(self.program, holding=holding) if algorithm.moves else self.program
+        kinds = algorithm.kinds(tuple(site.kind for site in program.sites))
+        return self._build(program, kinds, algorithm.needs(kinds))
+
+    def _build(self, program: Program, kinds: tuple[Kind, ...], needs: Needs) -> WeightFunction:
         with self._lock:
             if (kinds, needs) not in self._functions:
                 if self.backend == "native":
                     from spcf.compiler import compile_program
 
-                    self._functions[kinds, needs] = compile_program(self.program, self.data, kinds, needs)
+                    self._functions[kinds, needs] = compile_program(program, self.data, kinds, needs)
                 else:
                     from spcf.interpreter import interpret_program
 
-                    self._functions[kinds, needs] = interpret_program(self.program, self.data, kinds)
+                    self._functions[kinds, needs] = interpret_program(program, self.data, kinds)
             return self._functions[kinds, needs]
 
     def __reduce__(self) -> tuple[Any, ...]:

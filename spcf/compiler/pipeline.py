@@ -19,7 +19,7 @@ from spcf.compiler.weight_function import CompiledProgram
 from spcf.grammar.program import InputValue, Program
 from spcf.recursion import deeply, without_collection
 from spcf.seam.run import Kind
-from spcf.seam.weight_function import Needs, SiteFacts, WeightFunction
+from spcf.seam.weight_function import Needs, WeightFunction
 
 _SMALL = 2000  # instructions and operands: any thread's stack has room for the frame of such a program
 
@@ -49,8 +49,10 @@ def _compile(
     plan = Plan(Module(target), unit, kinds, active, find_fused(unit), own_stack=_needs_own_stack(unit))
     entry = entry_point(plan, needs)
     demands = Demands(plan.module.size, plan.cache_bytes, plan.own_stack, needs.boundaries)
-    image, facts = Image(plan.data.keys, data), tuple(SiteFacts(site.position) for site in program.sites)
-    return CompiledProgram(kinds, program.source, MachineCode(entry), image, demands, facts)
+    code, image = MachineCode(entry), Image(plan.data.keys, data)
+    return CompiledProgram(
+        kinds, program.source, code, image, demands, program.facts, has_scores=program.has_scores
+    )
 
 
 def _needs_own_stack(unit: ir.Unit) -> bool:

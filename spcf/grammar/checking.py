@@ -55,6 +55,13 @@ def check_term(term: Term, source: Source | None = None, inputs: Mapping[str, Ty
     return run_pass(text, lambda: _check(term, text, inputs or {}))
 
 
+def for_moves(program: Program, *, holding: bool) -> Program:
+    """`program` with its sites as a sampler that has moves treats them."""
+    return replace(
+        program, sites=run_pass(program.source, lambda: analyse_sites(program.term, holding=holding))
+    )
+
+
 def require_data_result(program: Program) -> None:
     """Refuse a program whose result could not be written down as a draw."""
     culprit = _opaque_part(program.result_type)

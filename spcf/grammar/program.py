@@ -7,9 +7,11 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, TypeAlias
 
 from spcf.errors import Position, Source
+from spcf.grammar import terms
 from spcf.grammar.terms import Term
 from spcf.grammar.types import Type
 from spcf.seam.run import Kind
+from spcf.seam.weight_function import SiteFacts
 
 if TYPE_CHECKING:
     import numpy as np
@@ -27,6 +29,7 @@ class Site:
     kind: Kind
     reason: str  # why it has that kind, in words
     cause: Position | None  # the branch, floor or index that makes it jump
+    facts: SiteFacts = SiteFacts()  # noqa: RUF009 (it is immutable)
 
 
 @dataclass(frozen=True)
@@ -45,3 +48,17 @@ class Program:
     @property
     def result_type(self) -> Type:
         return self.type_of(self.term)
+
+    @property
+    def facts(self) -> tuple[SiteFacts, ...]:
+        return tuple(site.facts for site in self.sites)
+
+    @property
+    def has_scores(self) -> bool:
+        """Whether a run that does not fail can have a weight other than 1."""
+        return any(site.facts.improper for site in self.sites) or any(map(_weighs, terms.walk(self.term)))
+
+
+def _weighs(term: Term) -> bool:
+    """A condition is a score of 0, which fails the run."""
+    return isinstance(term, terms.Factor) or (isinstance(term, terms.Score) and term.factor != terms.Real(0))

@@ -27,6 +27,7 @@ class _Interpreted(CallbackFunction):
     def __init__(self, program: Program, data: Mapping[str, InputValue], kinds: Sequence[Kind]) -> None:
         super().__init__(kinds, program.source, _NANOSECONDS_PER_STEP)
         self._program, self._inputs = program, from_input(data)
+        self.facts, self.has_scores = program.facts, program.has_scores
 
     def execute(self, context: RunContext) -> list[float]:
         result = Machine(self._program, self._inputs, Reals(context)).run()

@@ -19,6 +19,11 @@ class Algorithm:
     weighted: bool = False
     moves: bool = False  # whether other moves join its transition
 
+    @property
+    def holding(self) -> bool:
+        """Whether it holds entries by their values."""
+        return False
+
     def kinds(self, analysed: tuple[Kind, ...]) -> tuple[Kind, ...]:
         """The kinds with which to build the weight function."""
         return (Kind.SMOOTH,) * len(analysed) if self.all_smooth else analysed

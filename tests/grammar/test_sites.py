@@ -1,5 +1,6 @@
 import pytest
 
+from spcf.grammar import for_moves
 from spcf.grammar.analysis import flow
 from spcf.seam.run import Kind
 from tests.grammar.helpers import check
@@ -69,3 +70,52 @@ def test_doubling_calls_do_not_double_the_analysis():
 def test_past_the_limit_on_work_every_site_jumps(monkeypatch):
     monkeypatch.setattr(flow, "_WORK_LIMIT", 0)
     assert kinds("map exp [normal, normal]") == "jj"
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("let x = normal in let y = sqrt(sample exponential(1)) in x; normal; y", ["x", "", ""]),
+        (r"let xs = repeat 14 (\_. if flip 0.5 then sample normal(0, 1) else 0) in xs", ["", "xs"]),
+        (r"let xs = scan (\x _. let m = normal in sample normal(m + x, 1)) 0 [1] in xs", ["m", "xs"]),
+        (r"let on = map flip [0.5] in let a, b = (flip 0.5, normal) in a", ["on", "a", "b"]),
+        (r"let rows = repeat 2 (\_. map2 (\m s. sample normal(m, s)) [0] [1]) in rows", ["rows"]),
+        ("let f _ = normal in f 0", [""]),
+    ],
+)
+def test_names(text, expected):
+    assert [facts.name for facts in check(text).facts] == expected
+
+
+def test_discrete_and_improper_draws_are_known():
+    facts = check("(normal, flip 0.5, sample (if true then half_flat() else poisson(1)))").facts
+    assert [(each.discrete, each.improper) for each in facts] == [(False, False), (True, False), (True, True)]
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("condition(normal > 0); logpdf(0, flat())", False),
+        ("score(2)", True),
+        ("observe(0, normal(0, 1))", True),
+        ("sample flat()", True),
+    ],
+)
+def test_scores_are_known(text, expected):
+    assert check(text).has_scores == expected
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("let p = sample beta(1, 1) in score(if flip p then 1 else 2)", "sU"),
+        ("let p = sample beta(1, 1) in score(if flip p then floor(p) else 2)", "ju"),
+        ("score(sample poisson(sample poisson(exp(normal))))", "jJs"),
+        ("score([1, 2][sample categorical(sample dirichlet([1, 1]))])", "Us"),
+        ("score(sample (if true then poisson(exp(normal)) else normal(0, 1)))", "jj"),
+        ("score(sample mixture([exp(normal)], [normal(0, 1)]))", "jj"),
+    ],
+)
+def test_the_parameters_of_held_draws_are_smooth(text, expected):
+    sites = for_moves(check(text), holding=True).sites
+    assert "".join(LETTERS[s.kind].upper() if s.facts.holds else LETTERS[s.kind] for s in sites) == expected

@@ -9,7 +9,7 @@ and distributions travel along the edges, and make new edges where they meet a u
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Container, Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -59,14 +59,15 @@ class Discontinuity(NamedTuple):
 
     position: Position
     words: str
+    site: int | None = None  # of the discrete draw, if the use is as its parameter
 
 
 class Flow:
-    """After construction: the families that each site draws from, and the first jump that it reaches."""
+    """The graph of a program, and the families that each site draws from."""
 
     def __init__(self, term: Term) -> None:
         self.families: dict[int, dict[str, None]] = {}
-        self._draws: list[tuple[int, Cell]] = []
+        self._draws: dict[Cell, int] = {}
         self._sinks: list[tuple[Discontinuity, Cell]] = []
         self._scope: Scope[Cell | _NamedFunction] = Scope()
         self._arrivals: deque[tuple[Cell, Structure]] = deque()
@@ -74,8 +75,25 @@ class Flow:
         self._work = self._copied = 0
         self._cell(term)
         self._saturate()
-        reached = self._reach()
-        self.jumps = {site: reached[cell] for site, cell in reversed(self._draws) if cell in reached}
+
+    def jumps(self, held: Container[int] = ()) -> dict[int, Discontinuity]:
+        """The nearest discontinuity that each site reaches, while the draws of `held` keep their values."""
+        sinks = [(cell, jump) for jump, cell in self._sinks if jump.site not in held]
+        reached = self._upstream(sinks, held)
+        return {site: reached[cell] for cell, site in reversed(self._draws.items()) if cell in reached}
+
+    def dependants(self, sites: Container[int], held: Container[int]) -> set[int]:
+        """Those of `held` whose parameters the draws of `sites` reach."""
+        pending = [cell for cell, site in self._draws.items() if site in sites]
+        reached, found = set(pending), set()
+        while pending:
+            for target in pending.pop().targets:
+                if (site := self._draws.get(target)) is not None and site in held:
+                    found.add(site)
+                elif target not in reached:
+                    reached.add(target)
+                    pending.append(target)
+        return found
 
     def _cell(self, term: Term) -> Cell:
         match term:
@@ -151,7 +169,7 @@ class Flow:
 
     def _draw(self, site: int) -> Cell:
         cell = Cell()
-        self._draws.append((site, cell))
+        self._draws[cell] = site
         return cell
 
     def _primitive(self, term: terms.Primitive) -> Cell:
@@ -178,7 +196,7 @@ class Flow:
             if is_discrete(family):
                 choosers = distribution.parts[:1] if family == "mixture" else distribution.parts
                 for chooser in choosers:
-                    self._sink(chooser, term, f"a parameter of a `{family}` draw")
+                    self._sink(chooser, term, f"a parameter of a `{family}` draw", term.site)
 
         self._each_distribution(self._cell(term.distribution), draw, note)
         return draw
@@ -224,9 +242,9 @@ class Flow:
 
     # The graph.
 
-    def _sink(self, cell: Cell, term: Term, words: str) -> None:
+    def _sink(self, cell: Cell, term: Term, words: str, site: int | None = None) -> None:
         within = f" in `{self._builtin}`" if self._builtin else ""
-        self._sinks.append((Discontinuity(term.position, words + within), cell))
+        self._sinks.append((Discontinuity(term.position, words + within, site), cell))
 
     def _structure(self, term: Term, parts: list[Cell]) -> Cell:
         cell = Cell()
@@ -260,15 +278,17 @@ class Flow:
         if self._work > _WORK_LIMIT:
             raise TooTangled
 
-    def _reach(self) -> dict[Cell, Discontinuity]:
-        """The nearest discontinuity downstream of each cell that has one."""
+    def _upstream(
+        self, sinks: Iterable[tuple[Cell, Discontinuity]], held: Container[int]
+    ) -> dict[Cell, Discontinuity]:
+        """The nearest of `sinks` downstream of each cell that has one."""
         reached: dict[Cell, Discontinuity] = {}
-        for discontinuity, cell in self._sinks:
+        for cell, discontinuity in sinks:
             reached.setdefault(cell, discontinuity)
         pending = deque(reached)
         while pending:
             cell = pending.popleft()
-            for source in cell.sources:
+            for source in () if self._draws.get(cell) in held else cell.sources:
                 if source not in reached:
                     reached[source] = reached[cell]
                     pending.append(source)

@@ -2,27 +2,55 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
+from typing import NamedTuple
 
 from spcf.errors import Position
 from spcf.grammar import terms
-from spcf.grammar.analysis.flow import Flow, TooTangled, is_discrete
+from spcf.grammar.analysis.bindings import bound_names
+from spcf.grammar.analysis.flow import Discontinuity, Flow, TooTangled, is_discrete
 from spcf.grammar.program import Site
 from spcf.grammar.terms import Term
 from spcf.primitives import FAMILIES
 from spcf.seam.run import Kind
+from spcf.seam.weight_function import SiteFacts
 
 Draw = terms.Normal | terms.Sample
 
 
-def analyse_sites(term: Term) -> tuple[Site, ...]:
-    """The sites of `term`, which are numbered already."""
+class _Verdict(NamedTuple):
+    jumps: bool
+    reason: str
+    cause: Position | None = None
+
+
+_TANGLED = _Verdict(True, "the program is too tangled to show that it is smooth")
+
+
+def analyse_sites(term: Term, *, holding: bool = False) -> tuple[Site, ...]:
+    """The sites of `term`, which are numbered already.
+
+    With `holding`, discrete draws keep their values while their parameters move.
+    """
     draws, under_cdf = _draws(term)
+    if not draws:
+        return ()
+    names = bound_names(term)
     try:
-        flow = Flow(term) if draws else None
+        flow = Flow(term)
     except TooTangled:
-        flow = None
-    return tuple(_site(draw, flow, draw.site in under_cdf) for draw in draws)
+        anything = {node.family for node in terms.walk(term) if isinstance(node, terms.Distribution)}
+        families = {draw.site: anything for draw in draws if isinstance(draw, terms.Sample)}
+        verdicts = {draw.site: _marked(draw) or _TANGLED for draw in draws}
+        return _sites(draws, verdicts, families, names, under_cdf, set())
+    holdable = {draw.site for draw in draws if holding and _can_be_held(draw, flow)}
+    jumps = flow.jumps(holdable)
+    verdicts = {draw.site: _marked(draw) or _verdict(draw, flow, jumps) for draw in draws}
+    held = flow.dependants({site for site, verdict in verdicts.items() if not verdict.jumps}, holdable)
+    on_unit_interval = under_cdf | {
+        site for site, drawn in flow.families.items() if drawn and all(map(_has_unit_quantile, drawn))
+    }
+    return _sites(draws, verdicts, flow.families, names, on_unit_interval, held)
 
 
 def _draws(term: Term) -> tuple[list[Draw], set[int]]:
@@ -36,27 +64,45 @@ def _draws(term: Term) -> tuple[list[Draw], set[int]]:
     return draws, under_cdf
 
 
-def _site(draw: Draw, flow: Flow | None, under_cdf: bool) -> Site:
-    families = flow.families.get(draw.site, {}) if flow else {}
-    jumps, reason, cause = _verdict(draw, flow, families)
-    on_unit_interval = under_cdf or (bool(families) and all(map(_has_unit_quantile, families)))
-    kind = Kind.SMOOTH if not jumps else Kind.UNIT_JUMP if on_unit_interval else Kind.JUMP
-    return Site(draw.position, kind, reason, cause)
+def _sites(
+    draws: list[Draw],
+    verdicts: Mapping[int, _Verdict],
+    families: Mapping[int, Collection[str]],
+    names: Mapping[int, str],
+    on_unit_interval: set[int],
+    held: set[int],
+) -> tuple[Site, ...]:
+    def site(draw: Draw) -> Site:
+        jumps, reason, cause = verdicts[draw.site]
+        kind = Kind.SMOOTH if not jumps else Kind.UNIT_JUMP if draw.site in on_unit_interval else Kind.JUMP
+        drawn = families.get(draw.site, ())
+        discrete, improper = any(map(is_discrete, drawn)), "flat" in drawn or "half_flat" in drawn
+        facts = SiteFacts(draw.position, names.get(draw.site, ""), discrete, improper, draw.site in held)
+        return Site(draw.position, kind, reason, cause, facts)
+
+    return tuple(map(site, draws))
 
 
-def _verdict(draw: Draw, flow: Flow | None, families: Collection[str]) -> tuple[bool, str, Position | None]:
-    """Whether the site jumps, why, and where."""
-    if draw.override:
-        return draw.override == "jump", f"it is marked `{draw.override}`", None
-    if flow is None:
-        return True, "the program is too tangled to show that it is smooth", None
+def _can_be_held(draw: Draw, flow: Flow) -> bool:
+    drawn = flow.families.get(draw.site, ())
+    return (
+        draw.override != "smooth" and bool(drawn) and "mixture" not in drawn and all(map(is_discrete, drawn))
+    )
+
+
+def _marked(draw: Draw) -> _Verdict | None:
+    return _Verdict(draw.override == "jump", f"it is marked `{draw.override}`") if draw.override else None
+
+
+def _verdict(draw: Draw, flow: Flow, jumps: Mapping[int, Discontinuity]) -> _Verdict:
+    families = flow.families.get(draw.site, ())
     if "mixture" in families:
-        return True, "a `mixture` draw chooses a component", draw.position
+        return _Verdict(True, "a `mixture` draw chooses a component", draw.position)
     if discrete := next(filter(is_discrete, families), None):
-        return True, f"`{discrete}` is discrete", draw.position
-    if jump := flow.jumps.get(draw.site):
-        return True, f"its value reaches {jump.words}", jump.position
-    return False, "its value reaches no branch, rounding, index or discrete draw", None
+        return _Verdict(True, f"`{discrete}` is discrete", draw.position)
+    if jump := jumps.get(draw.site):
+        return _Verdict(True, f"its value reaches {jump.words}", jump.position)
+    return _Verdict(False, "its value reaches no branch, rounding, index or discrete draw")
 
 
 def _has_unit_quantile(family: str) -> bool:
