@@ -6,7 +6,8 @@ from typing import Any
 
 from spcf.errors import Source
 from spcf.grammar.program import InputValue
-from spcf.seam.records import ChainReport
+from spcf.seam.records import ChainReport, Failure
+from spcf.seam.run import Status
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +23,14 @@ class RunRecord:
     @property
     def seed(self) -> int:
         return int(self.settings["seed"])
+
+    @property
+    def runs(self) -> int:
+        """Of the program, in all chains, warm-up included."""
+        return sum(report.runs for report in self.reports)
+
+    def failures(self, status: Status) -> list[Failure]:
+        return [failure for report in self.reports for failure in report.failures if failure.status == status]
 
     @property
     def warmup_seconds(self) -> float:

@@ -143,6 +143,11 @@ class Result:
         return {name: array.copy() for name, array in self._draws.statistics.items()}
 
     @property
+    def trusted(self) -> bool:
+        """Whether the estimates can be relied on. If not, `warnings` says why."""
+        return self.summary().trusted
+
+    @property
     def warnings(self) -> tuple[str, ...]:
         return self.summary().warnings
 

@@ -10,7 +10,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from spcf.results.advice import advise, remark, stuck_chains
+from spcf.results.advice import judge
+from spcf.results.advice.evidence import Evidence
+from spcf.results.advice.frozen import frozen_chains
+from spcf.results.digest import Digest
 from spcf.results.draws import Draws
 from spcf.results.names import Place
 from spcf.results.record import RunRecord
@@ -24,21 +27,10 @@ JSON_VERSION = 1
 
 
 @dataclass(frozen=True, repr=False)
-class Summary:
-    """Estimates, diagnostics and warnings. It displays itself in a terminal and in a notebook."""
+class Summary(Digest):
+    """Estimates, diagnostics and the verdict. It displays itself in a terminal and in a notebook."""
 
-    variables: Mapping[str, Estimate]
-    log_weight: Estimate | None  # `None` if there are no draws
-    trace_length: Estimate | None
-    importance: Importance | None
-    warnings: tuple[str, ...]
-    notes: tuple[str, ...]
-    draws_per_chain: tuple[int, ...]
-    record: RunRecord | None = field(compare=False)
     _draws: Draws = field(compare=False)
-
-    def __getitem__(self, name: str) -> Estimate:
-        return self.variables[name]
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data for strict JSON: a figure that is undefined or infinite is `None`."""
@@ -55,8 +47,11 @@ class Summary:
             "trace_length": self.trace_length,
             "importance": self.importance,
             "divergences": int(statistics["diverging"].sum()) if statistics else None,
-            "model_runs": record and sum(report.runs for report in record.reports),
+            "model_runs": record and record.runs,
             "tuning": record and [report.tuning for report in record.reports],
+            "trusted": self.trusted,
+            "verdict": self.verdict,
+            "shortfall": self.shortfall,
             "warnings": self.warnings,
             "notes": self.notes,
             "compile_seconds": record and record.compile_seconds,
@@ -96,16 +91,13 @@ def summarise(draws: Draws, record: RunRecord | None) -> Summary:
         return estimate(Series(Place((name,)), possible, values[possible].astype(float)), draws)
 
     variables = {series.name: estimate(series, draws) for series in draws.variables}
-    if stuck_chains(draws):  # then a variable that never changed need not be a constant
+    if frozen_chains(draws):  # then a variable that never changed need not be a constant
         variables = {name: replace(found, mcse=found.mcse or None) for name, found in variables.items()}
     log_weight = of_statistic("log_weight", draws.log_weight)
     trace_length = of_statistic("trace_length", draws.statistics.get("trace_length"))
     weighing = importance(draws.log_weight) if draws.weighted else None
-    warnings = tuple(advise(draws, record, variables, log_weight, weighing))
-    notes = tuple(remark(draws, record))
-    return Summary(
-        variables, log_weight, trace_length, weighing, warnings, notes, draws.counts, record, draws
-    )
+    figures = variables, log_weight, trace_length, weighing
+    return Summary(*figures, judge(Evidence(draws, record, *figures)), draws.counts, record, draws)
 
 
 def _plain(value: Any) -> Any:

@@ -1,23 +1,19 @@
 """A summary as HTML. It sets no background or text colour, so it suits light and dark notebooks."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from html import escape
-from typing import TYPE_CHECKING
 
+from spcf.results.digest import Digest
 from spcf.results.display import presentation
 from spcf.results.draws import Draws
 from spcf.results.values import Series
 
-if TYPE_CHECKING:
-    from spcf.results.summary import Summary
-
 _MOST_FREQUENCY_TABLES = 6
+_TRUST = "font-weight:bold"
 _DOUBT = "color:#d9730d;font-weight:bold"
 
 
-def render(summary: Summary, draws: Draws) -> str:
+def render(summary: Digest, draws: Draws) -> str:
     shown = presentation.abridge(draws.variables, presentation.MOST_ROWS)
     discrete = [
         one
@@ -32,11 +28,12 @@ def render(summary: Summary, draws: Draws) -> str:
         f"<p>{'<br>'.join(map(escape, notes))}</p>",
         *(f"<p>Note: {escape(note)}</p>" for note in summary.notes),
         *(f'<p><span style="{_DOUBT}">Warning:</span> {escape(warning)}</p>' for warning in summary.warnings),
+        f'<p style="{_TRUST if summary.trusted else _DOUBT}">{escape(summary.verdict)}</p>',
     ]
     return f"<div>{''.join(parts)}</div>"
 
 
-def _variables(summary: Summary, draws: Draws, shown: list[Series]) -> str:
+def _variables(summary: Digest, draws: Draws, shown: list[Series]) -> str:
     ragged = any(summary[series.name].present < 1 for series in shown)
     rows = []
     for series in shown:
@@ -50,7 +47,7 @@ def _variables(summary: Summary, draws: Draws, shown: list[Series]) -> str:
     return f"<table><thead>{_row('th', ['', *row, ''])}</thead><tbody>{''.join(rows)}</tbody></table>"
 
 
-def _frequencies(series: Series, summary: Summary) -> str:
+def _frequencies(series: Series, summary: Digest) -> str:
     rows = presentation.frequency_rows(series, summary[series.name].frequencies or {})
     values = _row("th", [series.name, *(label for label, _ in rows)])
     shares = _row("td", ["probability", *(f"{share:.4f}" for _, share in rows)])

@@ -1,33 +1,28 @@
 """What the terminal, the notebook and the plots have in common: words, figures and what to leave out."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from spcf.results.advice import HIGHEST_R_HAT, LOWEST_ESS
+from spcf.results.advice.length import HIGHEST_R_HAT, LOWEST_ESS
+from spcf.results.digest import Digest
 from spcf.results.draws import Draws
 from spcf.results.statistics.estimates import Estimate, quantiles
 from spcf.results.values import Floats, Series
-
-if TYPE_CHECKING:
-    from spcf.results.summary import Summary
 
 MOST_ROWS = 30
 _MOST_FREQUENCIES = 12
 
 
-def heading(summary: Summary) -> str:
+def heading(summary: Digest) -> str:
     counts, record = summary.draws_per_chain, summary.record
     each = f"{counts[0]:,}" if len(set(counts)) == 1 else ", ".join(f"{count:,}" for count in counts) or "0"
     size = f"{len(counts)} chain{'s' * (len(counts) != 1)} of {each} draw{'s' * (each != '1')}"
     return f"{record.source.name}: {record.settings['algo']}, {size}, seed {record.seed}" if record else size
 
 
-def closing_lines(summary: Summary) -> list[str]:
+def closing_lines(summary: Digest) -> list[str]:
     lines = []
     if (weighing := summary.importance) and weighing.ess:
         error = weighing.log_z_se
@@ -68,12 +63,12 @@ def abridge(series: Sequence[Series], most: int) -> list[Series]:
     return [series[index] for index in sorted(np.argsort(turns, kind="stable")[:most])]
 
 
-def left_out(summary: Summary, shown: Sequence[Series]) -> str:
+def left_out(summary: Digest, shown: Sequence[Series]) -> str:
     hidden = len(summary.variables) - len(shown)
     return f"Not shown: {hidden:,} more. All are in --json and in summary().variables." if hidden else ""
 
 
-def cells(found: Estimate, summary: Summary, with_presence: bool) -> dict[str, str]:
+def cells(found: Estimate, summary: Digest, with_presence: bool) -> dict[str, str]:
     """A variable's row, by heading."""
     row = {
         "mean": figure(found.mean, found.sd),

@@ -1,10 +1,7 @@
 """A summary, drawn with rich."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING
 
 from rich.cells import cell_len
 from rich.columns import Columns
@@ -12,23 +9,21 @@ from rich.console import RenderableType
 from rich.table import Table
 from rich.text import Text
 
+from spcf.results.digest import Digest
 from spcf.results.display import presentation
 from spcf.results.draws import Draws
 from spcf.results.values import Series
-
-if TYPE_CHECKING:
-    from spcf.results.summary import Summary
 
 _MOST_PICTURES = 6
 _HEIGHT = 6
 
 
-def render(summary: Summary, draws: Draws, width: int, ascii_only: bool) -> Iterator[RenderableType]:
+def render(summary: Digest, draws: Draws, width: int, ascii_only: bool) -> Iterator[RenderableType]:
     return _Terminal(summary, draws, width, ascii_only).render()
 
 
 class _Terminal:
-    def __init__(self, summary: Summary, draws: Draws, width: int, ascii_only: bool) -> None:
+    def __init__(self, summary: Digest, draws: Draws, width: int, ascii_only: bool) -> None:
         self.summary, self.draws, self.width, self.ascii_only = summary, draws, width, ascii_only
 
     def text(self, words: str, style: str = "") -> Text:
@@ -54,6 +49,7 @@ class _Terminal:
             yield from ("", self.text(f"Note: {note}", "dim"))
         for warning in summary.warnings:
             yield from ("", Text.assemble(("Warning: ", "bold yellow"), self.text(warning)))
+        yield from ("", self.text(summary.verdict, "bold green" if summary.trusted else "bold yellow"))
 
     def tables(self, shown: Sequence[Series]) -> Iterator[Table]:
         """One table if it fits. Otherwise the columns are dealt out, so that no figure is ever cut."""

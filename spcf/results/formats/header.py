@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from spcf.errors import Position, Source, SpcfError
+from spcf.errors import Source, SpcfError
 from spcf.grammar.types import BOOLEAN, REAL, BooleanType, ListType, RecordType, TupleType, Type
 from spcf.results.draws import STATISTICS, Draws
+from spcf.results.formats.fields import read_fields, write_fields
 from spcf.results.record import RunRecord
 from spcf.results.values import Floats, Integers
-from spcf.seam.records import ChainReport, Failure
-from spcf.seam.run import Status
+from spcf.seam.records import ChainReport
 
 FORMAT = "spcf-results"
 VERSION = 1
@@ -121,7 +121,7 @@ def _write_record(record: RunRecord) -> Any:
             "settings": dict(record.settings),
             "interrupted": record.interrupted,
             "compile_seconds": record.compile_seconds,
-            "chains": [_write_report(report) for report in record.reports],
+            "chains": [write_fields(report) for report in record.reports],
             "data": _write_data(record.data),
         }
     )
@@ -136,39 +136,10 @@ def _read_record(run: Mapping[str, Any]) -> RunRecord:
         {key: tuple(value) if isinstance(value, list) else value for key, value in settings.items()},
         _read_data(run["data"]),
         run["spcf_version"],
-        tuple(map(_read_report, run["chains"])),
+        tuple(read_fields(ChainReport, report) for report in run["chains"]),
         float(run["compile_seconds"]),
         bool(run["interrupted"]),
     )
-
-
-def _write_report(report: ChainReport) -> dict[str, Any]:
-    return {
-        "runs": report.runs,
-        "tuning": report.tuning,
-        "warmup_seconds": report.warmup_seconds,
-        "sampling_seconds": report.sampling_seconds,
-        "failures": [
-            {
-                "status": Status(failure.status).name.lower(),
-                "line": failure.position.line,
-                "column": failure.position.column,
-                "reason": failure.reason,
-                "count": failure.count,
-            }
-            for failure in report.failures
-        ],
-    }
-
-
-def _read_report(report: Mapping[str, Any]) -> ChainReport:
-    failures = tuple(
-        Failure(Status[f["status"].upper()], Position(f["line"], f["column"]), f["reason"], int(f["count"]))
-        for f in report["failures"]
-    )
-    tuning = {name: float(value) for name, value in report["tuning"].items()}
-    seconds = float(report["warmup_seconds"]), float(report["sampling_seconds"])
-    return ChainReport(failures, int(report["runs"]), tuning, *seconds)
 
 
 def _write_data(data: Any) -> Any:

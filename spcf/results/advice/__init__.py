@@ -1,0 +1,36 @@
+"""Whether a run can be trusted, and if not, why and what to do. Each module looks for one cause of doubt."""
+
+from collections.abc import Callable, Iterable
+
+from spcf.results.advice import (
+    completeness,
+    divergences,
+    domains,
+    findings,
+    infinities,
+    limits,
+    mixing,
+    weights,
+)
+from spcf.results.advice.evidence import Evidence
+from spcf.results.advice.verdict import Doubt, Note, Verdict
+
+# The verdict repeats the remedy of the first doubt, so a cause comes before those that it can bring about.
+ADVISERS: tuple[Callable[[Evidence], Iterable[Doubt | Note]], ...] = (
+    completeness.advise,
+    findings.advise,
+    weights.advise,
+    mixing.advise,
+    divergences.advise,
+    infinities.advise,
+    domains.advise,
+    limits.advise,
+)
+
+
+def judge(evidence: Evidence) -> Verdict:
+    advice = [piece for advise in ADVISERS for piece in advise(evidence)]
+    return Verdict(
+        tuple(piece for piece in advice if isinstance(piece, Doubt)),
+        tuple(piece for piece in advice if isinstance(piece, Note)),
+    )

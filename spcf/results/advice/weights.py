@@ -1,0 +1,37 @@
+"""Importance weights that rest on too few draws."""
+
+from collections.abc import Iterator
+
+from spcf.results.advice.evidence import Evidence
+from spcf.results.advice.length import LOWEST_ESS, more_samples, shortfall
+from spcf.results.advice.verdict import Doubt
+
+HIGHEST_PARETO_K = 0.4  # the variance is infinite from 0.5, and an estimate of k is good to about 0.1
+_OTHER_SAMPLER = "Try --algo np-dhmc."
+
+
+def advise(evidence: Evidence) -> Iterator[Doubt]:
+    importance, count = evidence.importance, len(evidence.draws)
+    if not (importance and count):
+        return
+    heavy = importance.pareto_k is not None and importance.pareto_k > HIGHEST_PARETO_K
+    if importance.ess == 0:
+        yield Doubt("no draw has any weight", f"All {count:,} draws have weight 0.", _OTHER_SAMPLER)
+    elif importance.ess < LOWEST_ESS:
+        # A tail that looks heavy in few draws often proves bounded in more, so this comes first.
+        factor = shortfall(importance.ess)
+        yield Doubt(
+            "a few draws have nearly all the weight",
+            f"The ESS of the importance weights is {int(importance.ess)}, under {LOWEST_ESS}, so the "
+            "estimates, log Z and their errors are unreliable.",
+            f"Try --algo np-dhmc, or {more_samples(factor)}.",
+            factor,
+        )
+    elif heavy:
+        yield Doubt(
+            "the importance weights have a heavy tail",
+            f"The importance weights have a heavy tail: Pareto k is about {importance.pareto_k:.2f}, and "
+            "from 0.5 their variance is infinite. The estimates and log Z may be further off than their "
+            "errors and the ESS say.",
+            _OTHER_SAMPLER,
+        )

@@ -1,0 +1,48 @@
+"""The figures of a run and the verdict on it, apart from any way of showing them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from spcf.results.advice.verdict import Verdict
+from spcf.results.record import RunRecord
+from spcf.results.statistics.estimates import Estimate, Importance
+
+
+@dataclass(frozen=True, repr=False)
+class Digest:
+    variables: Mapping[str, Estimate]
+    log_weight: Estimate | None  # `None` if there are no draws
+    trace_length: Estimate | None
+    importance: Importance | None
+    _verdict: Verdict
+    draws_per_chain: tuple[int, ...]
+    record: RunRecord | None = field(compare=False)
+
+    def __getitem__(self, name: str) -> Estimate:
+        return self.variables[name]
+
+    @property
+    def trusted(self) -> bool:
+        """Whether the estimates can be relied on, which is so when there is no warning."""
+        return not self._verdict.doubts
+
+    @property
+    def verdict(self) -> str:
+        """Whether the run can be trusted, and if not, why and what to do."""
+        return str(self._verdict)
+
+    @property
+    def shortfall(self) -> float | None:
+        """How many times as many draws, in all, a run needs if its only fault is to be short.
+
+        It is over 1, or `None` if the run is trusted or more draws would not make it so.
+        """
+        return self._verdict.shortfall
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return tuple(doubt.warning for doubt in self._verdict.doubts)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return tuple(note.text for note in self._verdict.notes)
