@@ -20,6 +20,7 @@ class Context(Struct):
     tape: Address  # grows downwards
     log_weight: float
     scores_left: int
+    log_density: float
 
     granted: int  # the steps taken, plus `fuel`
     halt: int  # why the run stopped early, packed by `halt_code`; 0 while it goes on
@@ -27,6 +28,8 @@ class Context(Struct):
     runs: int  # so far
     was_misused: int  # whether a run wanted what had not been compiled
     host_stack: Address  # where the caller's stack ends, while the model is on its own
+    scope: int  # the address of the call that is being made, if choices are recorded
+    forgotten: int  # and whether it is, or is inside, `Run.forget`
 
     # Set once.
     run: Address
@@ -41,6 +44,8 @@ class Context(Struct):
     boundaries: Address
     boundary_limit: int
     caches: Address
+    load: Address  # `int64 load(Run *)` compiles what the run wants and gives it a new context, or returns 0
+    recording: Address  # a model for runs that want choices, once it is loaded
 
 
 @struct

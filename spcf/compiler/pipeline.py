@@ -3,18 +3,17 @@
 from collections.abc import Mapping, Sequence
 
 from spcf.compiler import ir
-from spcf.compiler.codegen.entry import entry_point
 from spcf.compiler.codegen.plan import Plan
 from spcf.compiler.image import Image
-from spcf.compiler.jit import MachineCode, host
+from spcf.compiler.jit import host
 from spcf.compiler.llvm import Module, Target
-from spcf.compiler.memory import Demands
 from spcf.compiler.passes.activity import find_active
 from spcf.compiler.passes.fuse import find_fused
 from spcf.compiler.passes.lift import lift
 from spcf.compiler.passes.loops import find_loops
 from spcf.compiler.passes.monomorphise import monomorphise
 from spcf.compiler.passes.specialise import specialise
+from spcf.compiler.variants import Variants
 from spcf.compiler.weight_function import CompiledProgram
 from spcf.grammar.program import InputValue, Program
 from spcf.recursion import deeply, without_collection
@@ -45,13 +44,11 @@ def _compile(
     program: Program, data: Mapping[str, InputValue], kinds: tuple[Kind, ...], needs: Needs, target: Target
 ) -> CompiledProgram:
     unit = lower(program)
-    active = find_active(unit, kinds, boundaries=needs.boundaries)
-    plan = Plan(Module(target), unit, kinds, active, find_fused(unit), own_stack=_needs_own_stack(unit))
-    entry = entry_point(plan, needs)
-    demands = Demands(plan.module.size, plan.cache_bytes, plan.own_stack, needs.boundaries)
-    code, image = MachineCode(entry), Image(plan.data.keys, data)
+    active = find_active(unit, kinds, boundaries=needs.boundaries, holding=needs.holding)
+    plan = Plan(Module(target), unit, kinds, active, find_fused(unit), _needs_own_stack(unit), needs.holding)
+    code, image = Variants(plan, needs), Image(plan.data.keys, data)
     return CompiledProgram(
-        kinds, program.source, code, image, demands, program.facts, has_scores=program.has_scores
+        kinds, program.source, code, image, program.facts, needs.holding, has_scores=program.has_scores
     )
 
 

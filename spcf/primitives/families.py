@@ -266,7 +266,7 @@ _family(
 )
 
 
-def _beta_logit() -> Formula:
+def beta_logit() -> Formula:
     """With b = 1 the CDF is a power of x, and with a = 1 the same holds of 1 - x."""
     log_x, log_rest = log_cdf_normal(q) / a, log_cdf_normal(-q) / b
     general = branch(equal(b, 1), log_x - log(-fn.expm1(log_x)), fn.beta_logit_quantile(_odds, a, b))
@@ -280,7 +280,7 @@ _family(
     support=(x >= 0, x <= 1),
     kernel=times_log(a - 1, log(x)) + times_log(b - 1, log1p(-x)),
     normaliser=-fn.log_beta(a, b),
-    quantile=fn.sigmoid(_beta_logit()),
+    quantile=fn.sigmoid(beta_logit()),
 )
 
 # An infinite bound must not move with the mean and the sd.

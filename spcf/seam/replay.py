@@ -7,9 +7,13 @@ from dataclasses import dataclass
 from typing import Any
 
 from spcf.errors import Position
-from spcf.seam.run import EXTEND, MODEL, Entry, Kind, Run, Status, Stream
+from spcf.seam.run import EXTEND, MODEL, Choice, Entry, Kind, Run, Status, Stream
 from spcf.seam.structs import Address
 from spcf.seam.weight_function import Limits, WeightFunction
+
+
+class Held(float):
+    """An item of a trace that is a draw's held value, rather than its q."""
 
 
 @dataclass(frozen=True)
@@ -25,6 +29,8 @@ class Replay:
     position: Position
     cause: int
     steps: int
+    log_density: float
+    choices: list[Choice]
 
 
 class Replayer:
@@ -35,10 +41,10 @@ class Replayer:
         self._kinds = function.kinds
         self._streams = [Stream() for _ in self._kinds]
         self._site_at = {ctypes.addressof(stream): site for site, stream in enumerate(self._streams)}
-        self._extend = EXTEND(self._append_entry)
+        self._extend, self._make_room = EXTEND(self._append_entry), MODEL(self._widen_choices)
         self._run = Run(step_limit=self._limits.steps)
         self._run.streams = _pointer_to(ctypes.POINTER(Stream), [ctypes.pointer(s) for s in self._streams])
-        self._run.extend = Address(ctypes.cast(self._extend, ctypes.c_void_p).value or 0)
+        self._run.extend, self._run.make_room = _address(self._extend), _address(self._make_room)
         self._attachment = function.attach(self._run, self._limits)
         self._offered: Iterator[float] = iter(())
         self._read: list[tuple[float, Stream, int]] = []
@@ -47,14 +53,18 @@ class Replayer:
         self,
         trace: Iterable[float],
         *,
+        value: bool = True,
         gradient: bool = False,
         boundaries: bool = False,
+        choices: bool = False,
+        forget: int = 0,
         normal_of: int = -1,
         score_limit: int = 0,
     ) -> Replay:
         """Run on as many entries of `trace` as the model reads."""
         run = self._run
-        run.want_value, run.want_gradient, run.want_boundaries = True, gradient, boundaries
+        run.want_value, run.want_gradient, run.want_boundaries = value, gradient, boundaries
+        run.want_choices, run.want_positions, run.forget = choices, choices, forget
         run.normal_of, run.score_limit = normal_of, score_limit
         self._offered, self._read = iter(trace), []
         for stream in self._streams:
@@ -62,16 +72,19 @@ class Replayer:
         MODEL(run.model)(ctypes.addressof(run))
         self._attachment.raise_pending()
         has_gradient = gradient and run.status <= Status.PAUSED
+        has_value = value and run.status == Status.FINISHED
         return Replay(
             status=Status(run.status),
             log_weight=run.log_weight,
             trace=[q for q, _, _ in self._read],
-            value=[run.value[i] for i in range(run.value_size)] if run.status == Status.FINISHED else [],
+            value=[run.value[i] for i in range(run.value_size)] if has_value else [],
             gradient=[stream.entries[i].gradient for _, stream, i in self._read] if has_gradient else [],
             outcomes=[run.boundaries[i].outcome for i in range(run.boundary_count)] if boundaries else [],
             position=Position(run.line, run.column),
             cause=run.cause,
             steps=run.steps,
+            log_density=run.log_density,
+            choices=[Choice.from_buffer_copy(run.choices[i]) for i in range(run.choices.size * choices)],
         )
 
     def _append_entry(self, _run: int, stream_address: int) -> int:
@@ -81,13 +94,25 @@ class Replayer:
         site = self._site_at[stream_address]
         entries = self._streams[site].entries
         if entries.size == entries.capacity:
-            entries.capacity = 2 * entries.capacity + 4
-            entries.data = _pointer_to(Entry, [entries[i] for i in range(entries.size)], entries.capacity)
-        unit = self._kinds[site] == Kind.UNIT_JUMP
-        entries[entries.size] = Entry(position=0.5 * math.erfc(-q / math.sqrt(2)) if unit else q)
+            _widen(entries, Entry)
+        held = isinstance(q, Held)
+        unit = self._kinds[site] == Kind.UNIT_JUMP and not held
+        entries[entries.size] = Entry(position=0.5 * math.erfc(-q / math.sqrt(2)) if unit else q, held=held)
         self._read.append((q, self._streams[site], entries.size))
         entries.size += 1
         return 1
+
+    def _widen_choices(self, _run: int) -> None:
+        _widen(self._run.choices, Choice)
+
+
+def _address(callback: Any) -> Address:
+    return Address(ctypes.cast(callback, ctypes.c_void_p).value or 0)
+
+
+def _widen(buffer: Any, item_type: Any) -> None:
+    buffer.capacity = 2 * buffer.capacity + 4
+    buffer.data = _pointer_to(item_type, [buffer[i] for i in range(buffer.size)], buffer.capacity)
 
 
 def _pointer_to(item_type: Any, items: list[Any], capacity: int = 0) -> Any:

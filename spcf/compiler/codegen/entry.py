@@ -32,6 +32,10 @@ def entry_point(plan: Plan, needs: Needs) -> Code:
             _start(plan, variant, code, run)
             code.ret()
 
+        with code.when(run["want_choices"]):
+            if needs.holding:
+                _hand_over(code, run, "recording")
+            _refuse(code, run)
         with code.when(run["want_boundaries"]):
             if needs.boundaries:
                 with code.when(run["want_gradient"] | (run["normal_of"] >= 0)):
@@ -48,10 +52,36 @@ def entry_point(plan: Plan, needs: Needs) -> Code:
     return plan.module.function("model", [POINTER], [], write)
 
 
+def variant_entry_point(plan: Plan, variant: Variant) -> Code:
+    """A model that runs one variant, whatever is wanted."""
+
+    def write(code: Code) -> None:
+        code.linkage = "external"
+        _start(plan, variant, code, Fields(code.parameters[0], Run))
+        code.ret()
+
+    return plan.module.function("model", [POINTER], [], write)
+
+
+def _hand_over(code: Code, run: Fields, model: str) -> None:
+    """Leave the run to a model that is compiled only when it is first wanted."""
+    context = Fields(run["context"], Context)
+    with code.when(context[model].equals(0), rarely=True):
+        (is_loaded,) = code.call_address(context["load"], [run.address], [INT])
+        with code.when(is_loaded.equals(0)):
+            _interrupt(code, run)
+    code.call_address(Fields(run["context"], Context)[model], [run.address], [])
+    code.ret()
+
+
 def _refuse(code: Code, run: Fields) -> None:
     """The run wants something that was not compiled."""
     Fields(run["context"], Context)["was_misused"] = 1
-    run.update(status=Status.INTERRUPTED, log_weight=-math.inf)
+    _interrupt(code, run)
+
+
+def _interrupt(code: Code, run: Fields) -> None:
+    run.update(status=Status.INTERRUPTED, log_weight=-math.inf, log_density=0.0)
     code.ret()
 
 
@@ -87,6 +117,11 @@ def _run(plan: Plan, variant: Variant, code: Code) -> None:
         fuel = run["step_limit"].min(FUEL_SLICE)
         context.update(fuel=fuel, granted=fuel, halt=0, log_weight=0.0, scores_left=run["score_limit"])
         context.update(heap=context["arena"], tape=context["arena_end"], runs=context["runs"] + 1)
+        if plan.holding:
+            context["log_density"] = 0.0
+        if variant.choices:
+            context.update(scope=0, forgotten=0)
+            run.inner("choices")["size"] = 0
         if variant.boundaries:
             run.update(boundaries=context["boundaries"], boundary_count=0)
         code.call(main_function(plan, variant), context.address, run.address, context["depth_limit"])
@@ -103,6 +138,9 @@ def _run(plan: Plan, variant: Variant, code: Code) -> None:
         code.jump(reported)
     _report_finished(context, run)
     code.start(reported)
+    run["log_density"] = (
+        (run["status"] <= Status.PAUSED).select(context["log_density"], 0.0) if plan.holding else 0.0
+    )
     if variant.tape:
         with code.when(run["status"] <= Status.PAUSED):
             sweep = plan.module.function("sweep", [POINTER, POINTER], [], tape.sweep, attributes="noinline")

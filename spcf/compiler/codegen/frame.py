@@ -9,11 +9,12 @@ from __future__ import annotations
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import contextmanager
 
+from spcf.compiler.codegen.addresses import Scope
 from spcf.compiler.codegen.plan import Plan, Variant
 from spcf.compiler.layout import BYTES_PER_STEP, CACHE_LINE, FUEL_SLICE, WORD, Context, halt_code
 from spcf.compiler.llvm import INT, POINTER, Cell, Code, Fields, Operand, Value
 from spcf.primitives import Cause
-from spcf.seam.run import Run, Status
+from spcf.seam.run import Run, Status, Stream
 
 LEADING = (POINTER, POINTER, INT)  # every function's first parameters: the context, the run, the depth left
 _MEMORY, _WEIGHT = ("fuel", "heap", "tape"), ("log_weight", "scores_left")
@@ -27,7 +28,9 @@ class Frame:
         context, run, self.depth, *self.parameters = code.parameters
         self.context, self.run = Fields(context, Context), Fields(run, Run)
         self.lanes = plan.module.target.lanes
-        self.state = {name: code.cell(self.context[name]) for name in _MEMORY + _WEIGHT * scores}
+        totals = (*_WEIGHT, "log_density") if plan.holding else _WEIGHT
+        self.state = {name: code.cell(self.context[name]) for name in _MEMORY + totals * scores}
+        self.scope: Scope | None = None  # the innermost call or iteration, if choices are recorded
         self.used: dict[int, Cell] = {}  # copies of `Stream.used`, for sites that no other function reads
         self._halt = code.cell(0, INT)
         self._weightless, self._pausing, self._failing, self._leaving = (code.label() for _ in range(4))
@@ -54,6 +57,9 @@ class Frame:
         context.update(halt=self._halt.value, granted=steps - 1, fuel=-1)
         code.start(self._leaving)
         code.ret()
+
+    def stream(self, site: int) -> Fields:
+        return stream_of(self.run, self.code.value(site, INT))
 
     # Stopping.
 
@@ -190,6 +196,11 @@ def _fault_of(log_weight: Value) -> Value:
     infinite = log_weight.code.value(halt_code(Status.OUT_OF_DOMAIN, Cause.INFINITE_WEIGHT), INT)
     otherwise = (log_weight > 0).select(infinite, halt_code(Status.OUT_OF_DOMAIN, Cause.NAN_SCORE))
     return (log_weight < 0).select(Status.REJECTED, otherwise)
+
+
+def stream_of(run: Fields, site: Value) -> Fields:
+    streams = run.at("streams").load(POINTER, invariant=True)
+    return Fields((streams + site * WORD).load(POINTER, invariant=True), Stream)
 
 
 def stack_pointer(code: Code) -> Value:

@@ -7,12 +7,15 @@ from dataclasses import replace
 
 from spcf.compiler import costs, ir
 from spcf.compiler.codegen import broadcasting, distributions, draws, lists, scalars, vectors
+from spcf.compiler.codegen.addresses import Scope, named, numbered
 from spcf.compiler.codegen.broadcasting import Argument
+from spcf.compiler.codegen.choices import Origin
 from spcf.compiler.codegen.densities import Densities
 from spcf.compiler.codegen.frame import LEADING, Frame
 from spcf.compiler.codegen.kernels import Elementwise
 from spcf.compiler.codegen.plan import Plan, Slot, Variant
 from spcf.compiler.codegen.results import write_result
+from spcf.compiler.codegen.streams import sites_of_main
 from spcf.compiler.codegen.tape import Real, adjoint_of
 from spcf.compiler.codegen.values import (
     Leaf,
@@ -36,7 +39,7 @@ from spcf.seam.run import Kind
 def main_function(plan: Plan, variant: Variant) -> Code:
     def write(code: Code) -> None:
         writer = _Writer(plan, variant, code)
-        writer.frame.used = {site: code.cell(0, INT) for site in draws.sites_of_main(plan)}
+        writer.frame.used = {site: code.cell(0, INT) for site in sites_of_main(plan)}
         results = writer.run(plan.unit.main.body, [])
         writer.locate(plan.unit.main.position)
         write_result(writer.frame, results)
@@ -52,6 +55,9 @@ class _Writer:
         self._plan, self._variant, self._code = plan, variant, code
         self._values: dict[ir.Atom, Argument] = {}
         self._loops: dict[ir.Loop, tuple[Variables, str]] = {}
+        if variant.choices:
+            context = self.frame.context
+            self.frame.scope = Scope(context["scope"], context["forgotten"].differs(0))
 
     def locate(self, position: Position) -> None:
         self.frame.place = self._code.value(place_code(position), INT)
@@ -101,9 +107,17 @@ class _Writer:
                 distributions.validate(frame, family, arguments)
                 return []
             case ir.Normal(site, as_probability):
-                return [draws.normal(frame, site, as_probability=as_probability)]
+                return [
+                    draws.draw(
+                        self._origin(instruction, site),
+                        "probability" if as_probability else "standard_normal",
+                        [],
+                    )
+                ]
             case ir.Draw(family, site):
-                return [draws.draw(frame, site, family, distributions.validated(arguments))]
+                return [
+                    draws.draw(self._origin(instruction, site), family, distributions.validated(arguments))
+                ]
             case ir.Density(family):
                 densities = Densities(frame, is_latent=instruction.operands[0] in self._plan.active)
                 return [densities.at(arguments[0], family, distributions.validated(arguments[1:]))]
@@ -131,11 +145,14 @@ class _Writer:
                 parameters = self._slots(function.body.parameters + function.captured)
                 results = self._slots(function.body.results)
                 words = to_words(frame, leaves, parameters)
-                return self._call(self._direct_code(function), words, results)
+                return self._call(instruction, self._direct_code(function), words, results)
             case ir.CallClosure(), [Object(address=closure), *arguments]:
                 words = to_words(frame, arguments, self._open_slots(instruction.operands[1:]))
                 return self._call(
-                    closure.load(POINTER), [closure, *words], self._open_slots(instruction.results)
+                    instruction,
+                    closure.load(POINTER),
+                    [closure, *words],
+                    self._open_slots(instruction.results),
                 )
             case ir.Branch(), [Real() as test]:
                 is_boolean = instruction.operands[0].type == BOOLEAN
@@ -172,10 +189,21 @@ class _Writer:
         variables, head = Variables(self.frame, self._slots(body.parameters)), self._code.label()
         self._loops[loop] = variables, head
         variables.assign(initial)
+        outer, address, turns = self.frame.scope, self._address(loop), self._code.cell(0, INT)
         self._code.start(head)
-        return self.run(body, variables.read())
+        if address is not None:
+            turns.value += 1
+            self.frame.scope = self._scope(numbered(address, turns.value))
+        results = self.run(body, variables.read())
+        self.frame.scope = outer
+        return results
 
-    def _call(self, address: Value, words: Sequence[Value], results: Sequence[Slot]) -> list[Leaf]:
+    def _call(
+        self, call: ir.Instruction, address: Value, words: Sequence[Value], results: Sequence[Slot]
+    ) -> list[Leaf]:
+        if (place := self._address(call)) is not None:
+            scope = self._scope(place)
+            self.frame.context.update(scope=scope.address, forgotten=scope.forgotten.cast("zext", INT))
         return from_words(self.frame.call(address, words, word_types(results)), results)
 
     def _direct_code(self, function: ir.Function) -> Value:
@@ -216,6 +244,21 @@ class _Writer:
         self.frame.work(1 + len(function.captured) // 4)
         leaves = self.run(function.body, self._leaves(function.body.parameters))
         self.frame.finish(to_words(self.frame, leaves, results))
+
+    # Addresses.
+
+    def _address(self, instruction: ir.Instruction) -> Value | None:
+        """If the instruction can lead to a choice that is recorded."""
+        if self.frame.scope is None or instruction not in self._plan.keys:
+            return None
+        return named(self.frame.scope.address, self._plan.keys[instruction])
+
+    def _scope(self, address: Value) -> Scope:
+        assert self.frame.scope
+        return self.frame.scope.inner(address, self.frame.run["forget"])
+
+    def _origin(self, draw: ir.Instruction, site: int) -> Origin:
+        return Origin(self.frame, site, self._address(draw))
 
     # Variables.
 

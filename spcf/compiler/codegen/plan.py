@@ -2,9 +2,11 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Generic, NamedTuple, TypeVar
 
 from spcf.compiler import ir
+from spcf.compiler.codegen.addresses import find_keys
 from spcf.compiler.llvm import Module
 from spcf.grammar.types import Type
 from spcf.seam.run import Kind
@@ -17,6 +19,7 @@ class Variant(NamedTuple):
 
     tape: bool = False
     boundaries: bool = False
+    choices: bool = False
 
 
 class Slot(NamedTuple):
@@ -54,6 +57,7 @@ class Plan:
     active: frozenset[ir.Atom]
     fused: frozenset[ir.Instruction]
     own_stack: bool
+    holding: bool = False
     data: Numbering[ir.Input | ir.Literal] = field(default_factory=Numbering)
     forms: Numbering[Form] = field(default_factory=Numbering)
     caches: Numbering[tuple[Hashable, int]] = field(default_factory=Numbering)  # each with its size in bytes
@@ -66,6 +70,10 @@ class Plan:
     def form_of(self, instruction: ir.MakeDistribution) -> Form:
         parameters = tuple(Slot(atom.type, atom in self.active) for atom in instruction.operands)
         return Form(instruction.results[0].type, instruction.family, parameters)
+
+    @cached_property
+    def keys(self) -> dict[ir.Instruction, int]:
+        return find_keys(self.unit, self.kinds)
 
     @property
     def cache_bytes(self) -> int:

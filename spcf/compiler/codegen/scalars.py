@@ -1,6 +1,7 @@
 """Formulas on reals: their values, derivatives, domains and boundaries. And the weight."""
 
 from collections.abc import Callable, Iterable, Mapping
+from typing import TypeAlias
 
 from spcf.compiler import costs
 from spcf.compiler.codegen.formulas import Evaluator, remembered, with_constants
@@ -10,6 +11,9 @@ from spcf.compiler.layout import WORD, halt_code
 from spcf.compiler.llvm import Operand, Value
 from spcf.primitives import SCALARS, ZERO, Cause, Condition, Formula, Scalar, derivative, margin_of
 from spcf.seam.run import Status
+
+Linearised: TypeAlias = tuple[Value, list[tuple[Real, Value]]]
+"""A value, and its partial derivatives by some reals."""
 
 
 class Bindings:
@@ -25,13 +29,16 @@ class Bindings:
 
     def real(self, formula: Formula, *, remember: bool = True) -> Real:
         """`remember` suits a formula whose arguments are likely to be those of an earlier run."""
+        return chain(self._frame, *self.linearised(formula, remember=remember))
+
+    def linearised(self, formula: Formula, *, remember: bool = True) -> Linearised:
         formula = with_constants(formula, self._values)
         slopes = [(real, derivative(formula, name)) for name, real in self._reals.items() if real.terms]
         slopes = [(real, slope) for real, slope in slopes if slope is not ZERO]
         if remember and not slopes and costs.is_worth_caching(formula):
-            return Real(remembered(self._frame, formula, self._values))
+            return remembered(self._frame, formula, self._values), []
         value = self._evaluate(formula).to_double()
-        return chain(self._frame, value, [(real, self._evaluate(slope)) for real, slope in slopes])
+        return value, [(real, self._evaluate(slope)) for real, slope in slopes]
 
     def test(self, formula: Formula) -> Value:
         """Whether an inequality, or any other test, holds. The first kind is a boundary."""
@@ -102,6 +109,11 @@ def add_factor(frame: Frame, log_factor: Real) -> None:
 
 def weigh(frame: Frame, log_factor: Real) -> None:
     frame.set_log_weight(frame.state["log_weight"].value + log_factor.value)
+    differentiate(frame, log_factor)
+
+
+def differentiate(frame: Frame, log_factor: Real) -> None:
+    """Add to the gradient of the target, unless that of a margin is wanted instead."""
     if frame.variant.boundaries and log_factor.terms:
         with frame.code.when(frame.run["normal_of"] < 0):
             seed(log_factor)

@@ -16,12 +16,17 @@ _ENTRIES, _WEIGHT = "entries", "weight"
 _Flow = tuple[Iterable[Hashable], Iterable[Hashable]]  # each of the first can affect each of the second
 
 
-def find_active(unit: ir.Unit, kinds: Sequence[Kind], *, boundaries: bool) -> frozenset[ir.Atom]:
-    """With `boundaries`, the gradient of any decision's margin may be asked for, as well as the weight's."""
+def find_active(
+    unit: ir.Unit, kinds: Sequence[Kind], *, boundaries: bool, holding: bool = False
+) -> frozenset[ir.Atom]:
+    """With `boundaries`, the gradient of any decision's margin may be asked for, as well as the weight's.
+
+    With `holding`, the density of any draw may be part of the target.
+    """
     forwards: dict[Hashable, list[Hashable]] = defaultdict(list)
     backwards: dict[Hashable, list[Hashable]] = defaultdict(list)
     for instruction in unit.instructions():
-        for sources, targets in _flows(instruction, kinds):
+        for sources, targets in _flows(instruction, kinds, holding):
             for target in targets:
                 if not (isinstance(target, ir.Variable) and target.type == BOOLEAN):
                     for source in sources:
@@ -32,7 +37,7 @@ def find_active(unit: ir.Unit, kinds: Sequence[Kind], *, boundaries: bool) -> fr
     return frozenset(variable for variable in varied if variable in useful)
 
 
-def _flows(instruction: ir.Instruction, kinds: Sequence[Kind]) -> Iterator[_Flow]:
+def _flows(instruction: ir.Instruction, kinds: Sequence[Kind], holding: bool) -> Iterator[_Flow]:
     operands, results = instruction.operands, instruction.results
     for block in instruction.blocks:
         yield from _pairwise(block.results, results)
@@ -55,6 +60,8 @@ def _flows(instruction: ir.Instruction, kinds: Sequence[Kind]) -> Iterator[_Flow
         case ir.Score() | ir.Factor():
             yield operands, [*results, _WEIGHT]
         case ir.Draw() | ir.Normal():
+            if holding and kinds[instruction.site] != Kind.FREE:
+                yield operands, [_WEIGHT]
             if not _is_stepwise(instruction):
                 yield [*operands, *[_ENTRIES] * (kinds[instruction.site] == Kind.SMOOTH)], results
         case _ if not instruction.blocks and not _is_stepwise(instruction):

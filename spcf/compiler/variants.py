@@ -1,0 +1,36 @@
+"""A program's machine code. The variants that a sampler may never ask for are compiled when it first does."""
+
+import threading
+from dataclasses import replace
+
+from spcf.compiler.codegen.entry import entry_point, variant_entry_point
+from spcf.compiler.codegen.plan import Plan, Variant
+from spcf.compiler.jit import MachineCode
+from spcf.compiler.llvm import Module
+from spcf.compiler.memory import Demands
+from spcf.recursion import deeply, without_collection
+from spcf.seam.weight_function import Needs
+
+
+class Variants:
+    def __init__(self, plan: Plan, needs: Needs) -> None:
+        self.model = MachineCode(entry_point(plan, needs))
+        self.demands = Demands(plan.module.size, plan.cache_bytes, plan.own_stack, needs.boundaries)
+        self._plan = replace(plan, module=Module(plan.module.target))
+        self._later: dict[Variant, MachineCode] = {}
+        self._lock = threading.Lock()
+
+    def model_for(self, variant: Variant) -> MachineCode:
+        """This may raise `demands`."""
+        with self._lock:
+            if variant not in self._later:
+                with without_collection():
+                    self._later[variant] = deeply(self._compile, variant)
+            return self._later[variant]
+
+    def _compile(self, variant: Variant) -> MachineCode:
+        plan = replace(self._plan, module=Module(self._plan.module.target))
+        code = MachineCode(variant_entry_point(plan, variant))
+        instructions = max(self.demands.instructions, plan.module.size)
+        self.demands = self.demands._replace(instructions=instructions, cache_bytes=plan.cache_bytes)
+        return code

@@ -1,0 +1,241 @@
+"""How each family's draws are held: as an unconstrained value `y`, which `spcf.seam.run` describes."""
+
+import math
+import operator
+import sys
+from functools import reduce
+from typing import NamedTuple
+
+from spcf.primitives import elementary as fn
+from spcf.primitives.calculus import substitute
+from spcf.primitives.elementary import exp, log, log1p, softplus
+from spcf.primitives.families import FAMILIES, LOG_GAMMA_DRAW, beta_logit
+from spcf.primitives.formula import (
+    TRUE,
+    ZERO,
+    Formula,
+    Operand,
+    as_formula,
+    branch,
+    declare,
+    equal,
+    select,
+    variable,
+)
+from spcf.primitives.special import beta, gamma, normal
+from spcf.primitives.special.floats import LOG_2, LOG_SQRT_TAU
+
+y, q, u = map(variable, "yqu")
+a, b, n, p = map(variable, "abnp")
+mean, sd, lo, hi, mu, sigma = map(variable, ("mean", "sd", "lo", "hi", "mu", "sigma"))
+location, scale, shape, rate, df, logit = map(variable, ("location", "scale", "shape", "rate", "df", "logit"))
+
+_gamma_odds = declare("gamma_odds", gamma.gamma_odds, None, "special")
+_beta_odds = declare("beta_odds", beta.beta_odds, None, "special")
+_score_of_odds = declare("quantile_of_odds", normal.quantile_of_odds, None, "special")
+_TINY, _HUGE, _NEARLY_ONE = sys.float_info.min, sys.float_info.max, math.nextafter(1, 0)
+_LINEAR_TAIL = 30  # past this log of a ratio, the first term of a series in it is exact
+
+
+def _clamp(x: Formula, least: Operand, greatest: Operand) -> Formula:
+    return select(x < least, least, select(x > greatest, greatest, x))
+
+
+class Holding(NamedTuple):
+    """Formulas of a family's parameters, and of `y` unless they say otherwise."""
+
+    draw: Formula  # what the program sees
+    log_density: Formula  # with the Jacobian; minus infinity outside the support
+    score: Formula  # the greatest q that gives y
+    unit_score: Formula  # Φ of that
+    quantile: Formula | None = None  # y from q, unless y is the draw itself
+    lowest: Formula = as_formula(-math.inf)
+    highest: Formula = as_formula(math.inf)
+    is_discrete: bool = False
+
+    @property
+    def placeholder(self) -> Formula:
+        """A draw that costs next to nothing."""
+        return substitute(self.draw, {"y": _clamp(ZERO, self.lowest, self.highest)})
+
+    def positions(self, *, unit: bool) -> tuple[Formula, Formula]:
+        """The first and the last q, or u, that give y."""
+        score, start, end = (self.unit_score, 0, 1) if unit else (self.score, -math.inf, math.inf)
+        if not self.is_discrete:
+            return score, score
+        before = substitute(score, {"y": y - 1})
+        return branch(y > self.lowest, before, start), branch(y < self.highest, score, end)
+
+
+def _in_family(name: str, draw: Formula) -> Formula:
+    family = FAMILIES[name]
+    inside = reduce(operator.and_, family.support, TRUE)
+    return substitute(select(inside, family.log_density, -math.inf), {"x": draw})
+
+
+def _as_drawn(name: str, score: Formula) -> Holding:
+    return Holding(y, _in_family(name, y), score, fn.cdf_normal(score))
+
+
+def _in_logs(log_density: Formula, score: Formula, quantile: Formula) -> Holding:
+    return Holding(_clamp(exp(y), _TINY, _HUGE), log_density, score, fn.cdf_normal(score), quantile)
+
+
+def _discrete(name: str, lowest: Operand, highest: Operand, odds: Formula) -> Holding:
+    """With the log odds of a draw of at most y, for y below the highest."""
+    family = FAMILIES[name]
+    assert family.cdf is not None
+    draw, cdf = equal(y, 1) if family.is_boolean else y, substitute(family.cdf, {"x": y})
+    ends = as_formula(lowest), as_formula(highest)
+    return Holding(draw, _in_family(name, y), _score_of_odds(odds), cdf, None, *ends, is_discrete=True)
+
+
+def _normaliser(name: str) -> Formula:
+    return FAMILIES[name].log_normaliser
+
+
+def _log_quantile(name: str) -> Formula:
+    return log(FAMILIES[name].quantile)
+
+
+def _odds_of(log_p: Formula) -> Formula:
+    return log_p - log(-fn.expm1(log_p))
+
+
+_z, _log_ratio = (y - location) / scale, y - log(scale)
+
+
+def _symmetric(log_tail: Formula) -> Formula:
+    """The score of a point with this much mass beyond it."""
+    return _score_of_odds(select(_z < 0, _odds_of(log_tail), -_odds_of(log_tail)))
+
+
+def _student_odds(log_magnitude: Formula) -> Formula:
+    return _beta_odds(2 * log_magnitude - log(df), 0.5, 0.5 * df)
+
+
+def _hazard_score(log_hazard: Formula) -> Formula:
+    return _score_of_odds(select(log_hazard < -_LINEAR_TAIL, log_hazard, -_odds_of(-exp(log_hazard))))
+
+
+def _half_normal_score() -> Formula:
+    z, log_z = exp(y) / sd, y - log(sd)
+    odds = log(fn.erf(z * math.sqrt(0.5))) - LOG_2 - fn.log_cdf_normal(-z)
+    return _score_of_odds(select(log_z < -_LINEAR_TAIL, log_z + LOG_2 - LOG_SQRT_TAU, odds))
+
+
+def _log_atan(log_x: Formula) -> Formula:
+    return select(log_x < -_LINEAR_TAIL, log_x, log(fn.atan(exp(log_x))))
+
+
+def _between(name: str, odds: Formula) -> Holding:
+    """A draw that has rounded to a bound keeps a finite score."""
+    finite = select(fn.is_finite(odds), odds, select(y - lo < hi - y, 1, -1) * math.log(_TINY))
+    return _as_drawn(name, _score_of_odds(finite))._replace(lowest=lo, highest=hi)
+
+
+def _truncated_odds() -> Formula:
+    start, point, end = ((x - mean) / sd for x in (lo, y, hi))
+    return fn.log_normal_mass(start, point) - fn.log_normal_mass(point, end)
+
+
+def _with_parameters(holding: Holding, **values: float) -> Holding:
+    formulas = {name: item for name, item in holding._asdict().items() if isinstance(item, Formula)}
+    return holding._replace(**{name: substitute(item, values) for name, item in formulas.items()})  # type: ignore[arg-type]
+
+
+_log_hazard = log(-fn.log_cdf_normal(-q))
+_beta_score = _score_of_odds(_beta_odds(y, a, b))
+
+HOLDINGS: dict[str, Holding] = {
+    "normal": _as_drawn("normal", (y - mean) / sd),
+    "cauchy": _as_drawn("cauchy", _symmetric(log(fn.atan(1 / abs(_z)) / math.pi))),
+    "laplace": _as_drawn("laplace", _symmetric(-abs(_z) - LOG_2)),
+    "logistic": _as_drawn("logistic", _score_of_odds(_z)),
+    "student_t": _as_drawn("student_t", _symmetric(-softplus(_student_odds(log(abs(_z)))) - LOG_2)),
+    "half_normal": _in_logs(
+        _in_family("half_normal", exp(y)) + y, _half_normal_score(), _log_quantile("half_normal")
+    ),
+    "half_cauchy": _in_logs(
+        y - softplus(2 * _log_ratio) + _normaliser("half_cauchy"),
+        _score_of_odds(_log_atan(_log_ratio) - _log_atan(-_log_ratio)),
+        _log_quantile("half_cauchy"),
+    ),
+    "half_student_t": _in_logs(
+        y - 0.5 * (df + 1) * softplus(2 * _log_ratio - log(df)) + _normaliser("half_student_t"),
+        _score_of_odds(_student_odds(_log_ratio)),
+        log(scale) + 0.5 * (log(df) + fn.beta_logit_quantile(fn.log_odds_normal(q), 0.5, 0.5 * df)),
+    ),
+    "lognormal": _in_logs(
+        substitute(_in_family("normal", y), {"mean": mu, "sd": sigma}), (y - mu) / sigma, mu + sigma * q
+    ),
+    "exponential": _in_logs(
+        y - rate * exp(y) + log(rate), _hazard_score(y + log(rate)), _log_hazard - log(rate)
+    ),
+    "gamma": _in_logs(
+        shape * y - rate * exp(y) + _normaliser("gamma"),
+        _score_of_odds(_gamma_odds(y + log(rate), shape)),
+        LOG_GAMMA_DRAW - log(rate),
+    ),
+    "inverse_gamma": _in_logs(
+        -shape * y - scale * exp(-y) + _normaliser("inverse_gamma"),
+        _score_of_odds(-_gamma_odds(-_log_ratio, shape)),
+        log(scale) - substitute(LOG_GAMMA_DRAW, {"q": -q}),
+    ),
+    "weibull": _in_logs(
+        shape * _log_ratio - exp(shape * _log_ratio) + log(shape),
+        _hazard_score(shape * _log_ratio),
+        log(scale) + _log_hazard / shape,
+    ),
+    "uniform": _between("uniform", log(y - lo) - log(hi - y))._replace(unit_score=(y - lo) / (hi - lo)),
+    "truncnormal": _between("truncnormal", _truncated_odds()),
+    "beta": Holding(
+        _clamp(fn.sigmoid(y), _TINY, _NEARLY_ONE),
+        -a * softplus(-y) - b * softplus(y) + _normaliser("beta"),
+        _beta_score,
+        fn.cdf_normal(_beta_score),
+        beta_logit(),
+    ),
+    "bernoulli": _discrete("bernoulli", 0, 1, log1p(-p) - log(p)),
+    "bernoulli_logit": _discrete("bernoulli_logit", 0, 1, -logit),
+    "binomial": _discrete("binomial", 0, n, -_beta_odds(log(p) - log1p(-p), y + 1, n - y)),
+    "poisson": _discrete("poisson", 0, math.inf, -_gamma_odds(log(rate), y + 1)),
+    "geometric": _discrete("geometric", 1, math.inf, -_odds_of(y * log1p(-p))),
+    "discrete_uniform": _discrete("discrete_uniform", lo, hi, log(y - lo + 1) - log(hi - y)),
+    "flat": Holding(y, select(fn.is_finite(y), 0, -math.inf), y, fn.cdf_normal(y)),
+    "half_flat": _in_logs(y, y, q),
+}
+
+# The draws that are of no family of the language: `normal`, `cdf_normal(normal)`, and a part of a Dirichlet.
+HOLDINGS["standard_normal"] = _with_parameters(HOLDINGS["normal"], mean=0, sd=1)
+HOLDINGS["probability"] = _with_parameters(HOLDINGS["uniform"], lo=0, hi=1)
+HOLDINGS["log_gamma"] = _with_parameters(HOLDINGS["gamma"], rate=1)._replace(draw=y, quantile=None)
+
+
+class Quantile(NamedTuple):
+    """How an entry that is not held gives a draw."""
+
+    parameters: tuple[str, ...]
+    of_q: Formula
+    of_u: Formula | None = None  # where that needs no Φ⁻¹
+    margin: Formula | None = None  # of a discrete draw with the outcome x
+    log_factor: Formula | None = None  # what makes an improper draw flat
+
+
+QUANTILES = {
+    **{
+        name: Quantile(family.parameters, family.quantile, family.unit_quantile, family.margin)
+        for name, family in FAMILIES.items()
+    },
+    "flat": Quantile((), q, log_factor=-fn.log_pdf_normal(q)),
+    "half_flat": Quantile((), exp(q), log_factor=q - fn.log_pdf_normal(q)),
+    "standard_normal": Quantile((), q),
+    "probability": Quantile((), fn.cdf_normal(q), u),
+    "log_gamma": Quantile(("shape",), LOG_GAMMA_DRAW),
+}
+
+
+def weighted_position(*, unit: bool) -> Formula:
+    """The position that parts the weights of a categorical draw into the sums `below` and `above`."""
+    below, above = variable("below"), variable("above")
+    return below / (below + above) if unit else _score_of_odds(log(below) - log(above))
