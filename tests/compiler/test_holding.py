@@ -1,6 +1,5 @@
 """Held entries and the record of choices, in every family."""
 
-
 import numpy as np
 import pytest
 from scipy import special
@@ -19,7 +18,8 @@ let xs = sample normal([0, p, s], s) in
 let m = sample normal([[0, 1], [p, 3]], 2) in
 let k = sample categorical(w) in
 let g = sample mixture(w, [gamma(2 + s, 3), mixture([1, p], [normal(p, 1), normal(2, s)]), poisson(s)]) in
-letrec tree depth = if depth < 3 and flip p then tree (depth + 1) + tree (depth + 1) else sample uniform(0, 1 + s) in
+letrec tree depth =
+  if depth < 3 and flip p then tree (depth + 1) + tree (depth + 1) else sample uniform(0, 1 + s) in
 let more = sample flat() * sample half_flat() + normal + cdf_normal(normal) in
 observe(1, normal(xs[k] + g + tree 0 + m[1][0], 5)); factor(-more * more);
 (xs, k, g)
