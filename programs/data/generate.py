@@ -49,8 +49,25 @@ def hmm(random: np.random.Generator) -> Table:
     return np.array(series)
 
 
+def ark(random: np.random.Generator) -> Table:
+    beta, series = np.array([0.6, 0.3, 0.1, -0.1, -0.2]), [0.0] * 5
+    for noise in random.normal(0, 0.15, size=200):
+        series.append(0.1 + beta @ series[:-6:-1] + noise)
+    return np.array(series[5:])
+
+
+def schools(random: np.random.Generator) -> Table:
+    sigma = random.integers(9, 19, size=8)
+    return np.column_stack([np.round(random.normal(random.normal(5, 4, size=8), sigma)), sigma])
+
+
+def children(random: np.random.Generator) -> Table:
+    mom_iq = np.round(random.normal(100, 15, size=400))
+    return np.column_stack([np.round(random.normal(25 + 0.6 * mom_iq, 18)), mom_iq])
+
+
 def write_all(folder: Path) -> None:
-    streams = iter(np.random.default_rng(SEED).spawn(6))
+    streams = iter(np.random.default_rng(SEED).spawn(9))
     mixture = points(next(streams))
     tables = {
         "points": ("x,y,z", mixture[:200]),
@@ -60,6 +77,10 @@ def write_all(folder: Path) -> None:
         "arma": ("y", arma(next(streams))),
         "garch": ("y", garch(next(streams))),
         "hmm": ("y", hmm(next(streams))),
+        "ark": ("y", ark(next(streams))),
+        "ark_order": ("K", np.array([5.0])),
+        "schools": ("y,sigma", schools(next(streams))),
+        "children": ("kid_score,mom_iq", children(next(streams))),
     }
     for name, (header, table) in tables.items():
         np.savetxt(folder / f"{name}.csv", table, fmt="%.6g", delimiter=",", header=header, comments="")
