@@ -9,9 +9,9 @@ from collections.abc import Collection, Sequence
 
 from spcf.data.messages import counted, note, quoted
 from spcf.data.numerals import is_number, is_word
+from spcf.data.numeric_headers import is_numeric_header
 from spcf.data.rows import COMMENT, Row, filled_width, sample_of
 from spcf.data.table import fold
-from spcf.errors import DataError
 
 
 def find_header(rows: list[Row], origin: str, wanted: Collection[str]) -> tuple[Row | None, list[Row]]:
@@ -20,7 +20,7 @@ def find_header(rows: list[Row], origin: str, wanted: Collection[str]) -> tuple[
     start = shape.start_of_data(rows)
     above = [row for row in rows[:start] if any(row.cells)]
     header = _choose_header(above, shape.width, set(map(fold, wanted)))
-    if header is None and _is_numbered_header(sample_of(rows[start:]), origin):
+    if header is None and is_numeric_header(sample_of(rows[start:]), origin):
         header = rows[start]
     if titles := [row for row in above if header is None or row.line < header.line]:
         more = f" and {counted(len(titles) - 1, 'more row')}" if len(titles) > 1 else ""
@@ -90,21 +90,3 @@ def _uncommented(cells: list[str], width: int) -> list[str]:
 
 def _are_names(cells: Sequence[str], width: int) -> bool:
     return filled_width(cells) == width and all(cell.isidentifier() for cell in cells[:width])
-
-
-def _is_numbered_header(rows: Sequence[Row], origin: str) -> bool:
-    """pandas heads unnamed columns with 0, 1, 2, which looks just like data unless there is an index."""
-    if len(rows) < 2:
-        return False
-    (line, cells), *rest = rows
-    counting = [str(number) for number in range(len(cells))]
-    if len(cells) > 1 and cells == ["", *counting[:-1]] and all(row.cells[0] for row in rest):
-        return True
-    if cells == counting:
-        fractional = not any(cell.lstrip("-").isdigit() for row in rest for cell in row.cells)
-        doubt = f"{origin}, row {line}: {quoted(','.join(cells))} could be a header written by pandas"
-        if fractional and len(cells) > 1:
-            raise DataError(f"{doubt} or a row of data. Replace it with names, or put names above it.")
-        if fractional or len(cells) > 2:
-            note(f"{doubt}, but is read as data.")
-    return False

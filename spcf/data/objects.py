@@ -66,6 +66,22 @@ def as_input(value: Any, name: str, type_: Type, origin: str) -> InputValue:
     return {field: as_input(value[field], f"{name}.{field}", item, origin) for field, item in fields}
 
 
+def refuse_masked(value: Any) -> None:
+    """Conversion would drop the mask of an array or a tensor, and keep the numbers beneath it."""
+    if hasattr(value, "get_mask"):  # torch marks what is present, and NumPy what is missing
+        hidden = ~np.asarray(value.get_mask())
+    elif isinstance(value, np.ndarray) and hasattr(value, "mask"):
+        hidden = np.asarray(value.mask)
+    else:
+        return
+    if hidden.any():
+        first = ", ".join(map(str, np.argwhere(hidden)[0]))
+        raise DataError(
+            f"{f'item {first} of an array' if first else 'a number'} is masked, so its value is missing. "
+            "Leave out the masked items, as with `ys.compressed()`, or fill them in."
+        )
+
+
 def _array(value: Any, rank: int, label: str) -> NDArray[np.float64]:
     """A fresh array of that rank. Only a change of shape that can mean nothing else is made."""
     array = _numbers(value, label, depth=0)

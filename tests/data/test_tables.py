@@ -37,6 +37,31 @@ def read(tmp_path):
     return read
 
 
+@pytest.mark.parametrize(
+    ("content", "type_", "value", "noted"),
+    [
+        ("2019,2020,2021\n3,5,4\n6,2,8\n", "matrix", [[3, 5, 4], [6, 2, 8]], "taken for a header of years"),
+        ("2020;2015\n1999,5;2\n", "matrix", [[2020, 2015], [1999.5, 2]], "could be a header of years"),
+        ("2020;2015\n1999,5;2,5\n", "matrix", [[1999.5, 2.5]], "taken for a header of years"),
+        (",2019,2020\n0,3,5\n1,6,2\n", "matrix", [[3, 5], [6, 2]], "taken for a header of years"),
+        ("id,2019,2020\n7,3,5\n9,6,2\n", "matrix", [[7, 3, 5], [9, 6, 2]], "taken for a header of years"),
+        ("Sales\n2019;2020\n3;5\n", "matrix", [[3, 5]], "taken for a header of years"),
+        ("2024\n3\n5\n", "vector", [2024, 3, 5], "could be a header of years"),
+        (pd.Series([3, 5]).to_csv(index=False), "vector", [0, 3, 5], "written by pandas"),
+        (pd.DataFrame([[3, 5]]).to_csv(index=False), "matrix", [[0, 1], [3, 5]], "written by pandas"),
+        ("5,10\n.5,.1\n.2,.3\n.4,.6\n", "matrix", [[5, 10], [0.5, 0.1], [0.2, 0.3], [0.4, 0.6]], "a header"),
+        ("1851\n1852\n1890\n", "vector", [1851, 1852, 1890], None),
+        ("1990,1995\n1971,2003\n", "matrix", [[1990, 1995], [1971, 2003]], None),
+        ("2019,3\n2020,5\n", "matrix", [[2019, 3], [2020, 5]], None),
+        ("y\n0\n3\n", "vector", [0, 3], None),
+    ],
+)
+def test_a_header_of_numbers_is_never_data_without_a_note(read, content, type_, value, noted):
+    found, notes = read(content, type_)
+    assert found == value
+    assert noted in notes if noted else not notes
+
+
 SAME = {
     "clean": CLEAN,
     "byte-order mark": CLEAN.encode("utf-8-sig"),

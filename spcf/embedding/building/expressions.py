@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from types import FrameType
 from typing import Any, NoReturn, TypeAlias
 
+from spcf.data.objects import refuse_masked
 from spcf.embedding.building import recording
 from spcf.embedding.building.recording import Binder, Block, Nested, Variable, mistake
 from spcf.grammar import is_name, syntax
@@ -269,6 +270,7 @@ def as_syntax(value: Value) -> Syntax:
         case Mapping():
             return syntax.Record(field_names(value), tuple([as_syntax(item) for item in value.values()]))
     if hasattr(value, "tolist"):
+        refuse_masked(value)
         return as_syntax(value.tolist())
     if callable(value):
         return syntax.Function(*trace(value))

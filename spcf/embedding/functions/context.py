@@ -8,6 +8,7 @@ from torch import Tensor
 
 from spcf.embedding.building.expressions import Distribution, Expression
 from spcf.embedding.functions import families, torch_distributions
+from spcf.embedding.functions.shapes import require_fit
 from spcf.embedding.functions.tensors import as_tensor, repeated
 from spcf.interpreter import Reals
 from spcf.primitives import FAMILIES
@@ -65,6 +66,7 @@ class Context:
     def observe(self, x: Numbers, distribution: AnyDistribution) -> None:
         """Multiply the weight by the density at `x`, or at each of its items."""
         ours = isinstance(_checked(distribution), Distribution)
+        require_fit(x, distribution)
         log_density: Any = families.log_density if ours else torch_distributions.log_density
         self._perform(lambda run: run.factor(log_density(self._reals, distribution, x)))
 

@@ -10,6 +10,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from spcf.data.objects import refuse_masked
 from spcf.embedding.building.expressions import Distribution
 from spcf.embedding.functions.tensors import as_tensor, elementwise, holds
 from spcf.interpreter import Reals, distributions
@@ -106,6 +107,7 @@ def _is_scalar(value: Any) -> bool:
 
 def _number(value: Any) -> Number:
     """A float, unless it carries a gradient."""
+    refuse_masked(value)
     return as_tensor(value) if getattr(value, "requires_grad", False) else float(value)
 
 

@@ -9,6 +9,7 @@ import torch
 from scipy.special import digamma, gammaln
 from torch import Tensor
 
+from spcf.data.objects import refuse_masked
 from spcf.embedding.building.expressions import Expression
 from spcf.primitives import ZERO, Formula, derivative, evaluate
 
@@ -25,6 +26,7 @@ _ON_ARRAYS: dict[str, Callable[..., Any]] = {
 
 def as_tensor(value: Any) -> Tensor:
     """In double precision. The items of a list keep their gradients."""
+    refuse_masked(value)
     if isinstance(value, Tensor):
         return value if value.dtype is torch.float64 else value.double()
     if isinstance(value, int | float):
