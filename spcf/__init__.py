@@ -6,6 +6,8 @@ Each public name is imported at its first use, so that importing the package cos
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from spcf import optional as _optional
+
 if TYPE_CHECKING:
     from spcf import builder
     from spcf.embedding.functions.context import Context
@@ -43,12 +45,16 @@ _HOMES = {
 }
 
 if not TYPE_CHECKING:  # a type checker would take it to mean that every name exists
+    if not _optional.has_torch():  # so that `import *` and `help` still work
+        __all__.remove("Context")
 
     def __getattr__(name: str) -> object:
         if name == "__version__":
             return import_module("importlib.metadata").version(__name__)
         if name == "builder":
             return import_module("spcf.builder")
+        if name == "Context":
+            _optional.require_torch("a Python function as a model")
         for home, names in _HOMES.items():
             if name in names:
                 return getattr(import_module(home), name)

@@ -1,29 +1,28 @@
 """A model's log weight as a node of torch's autograd graph."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable
+from typing import Any, TypeAlias
 
 import torch
 
-if TYPE_CHECKING:
-    from spcf.model import Model
+Evaluate: TypeAlias = Callable[..., Any]
+"""A model's `evaluate`: from a trace and the keyword `gradient` to a `log_weight` and a `gradient`."""
 
 
-def log_weight(model: Model, trace: torch.Tensor) -> torch.Tensor:
+def log_weight(evaluate: Evaluate, trace: torch.Tensor) -> torch.Tensor:
     if not trace.is_floating_point():
         trace = trace.double()
     if not (trace.requires_grad and torch.is_grad_enabled()):
-        return trace.new_tensor(model.evaluate(trace).log_weight)
+        return trace.new_tensor(evaluate(trace).log_weight)
     node: Any = _LogWeight
-    result: torch.Tensor = node.apply(trace, model)
+    result: torch.Tensor = node.apply(trace, evaluate)
     return result
 
 
 class _LogWeight(torch.autograd.Function):
     @staticmethod
-    def forward(context: Any, trace: torch.Tensor, model: Model) -> torch.Tensor:
-        evaluation = model.evaluate(trace, gradient=True)
+    def forward(context: Any, trace: torch.Tensor, evaluate: Evaluate) -> torch.Tensor:
+        evaluation = evaluate(trace, gradient=True)
         context.save_for_backward(trace, trace.new_tensor(evaluation.gradient))
         return trace.new_tensor(evaluation.log_weight)
 

@@ -3,11 +3,11 @@
 import contextlib
 import hashlib
 import os
-import tempfile
+import secrets
 from collections.abc import Iterable
 from pathlib import Path
 
-import platformdirs
+from spcf.folders import user_folder
 
 _CHECKSUM_SIZE = hashlib.sha256().digest_size
 
@@ -16,7 +16,7 @@ class Cache:
     """Named entries on one `topic`, in a folder of their own for each version of what they depend on."""
 
     def __init__(self, topic: str, dependencies: Iterable[bytes]) -> None:
-        root = os.environ.get("SPCF_CACHE_DIR") or platformdirs.user_cache_dir("spcf")
+        root = os.environ.get("SPCF_CACHE_DIR") or user_folder("cache") or os.devnull
         self._folder = Path(root, topic, hashlib.sha256(b"\0".join(dependencies)).hexdigest()[:20])
 
     def read(self, name: str) -> bytes | None:
@@ -30,9 +30,12 @@ class Cache:
 
     def write(self, name: str, content: bytes) -> None:
         """Renaming keeps two writers from harming each other. Without a writable folder, nothing is kept."""
+        temporary = self._folder / f".{secrets.token_hex(8)}"
         with contextlib.suppress(OSError):
             self._folder.mkdir(parents=True, exist_ok=True)
-            with tempfile.NamedTemporaryFile(dir=self._folder, delete=False) as file:
-                file.write(hashlib.sha256(content).digest() + content)
-            Path(file.name).chmod(0o644)
-            Path(file.name).replace(self._folder / name)
+            try:
+                temporary.write_bytes(hashlib.sha256(content).digest() + content)
+                temporary.chmod(0o644)
+                temporary.replace(self._folder / name)
+            finally:
+                temporary.unlink(missing_ok=True)

@@ -16,9 +16,11 @@ from numpy.typing import NDArray
 
 from spcf.data import bind_data
 from spcf.errors import Source, SpcfError
+from spcf.folders import expanded
 from spcf.grammar import check_source, for_moves, require_data_result
 from spcf.grammar.program import InputValue, Program
 from spcf.grammar.types import Type
+from spcf.optional import require_torch
 from spcf.results.values import unflatten
 from spcf.samplers.settings import Algorithm
 from spcf.seam.replay import Replay, Replayer
@@ -115,7 +117,7 @@ class Model:
         if _is_tensor(trace):
             from spcf.autograd import log_weight
 
-            return log_weight(self, trace)
+            return log_weight(self.evaluate, trace)
         return self.evaluate(trace).log_weight
 
     def gradient(self, trace: Trace | torch.Tensor) -> NDArray[np.float64]:
@@ -160,6 +162,8 @@ class Model:
                 else:
                     from spcf.interpreter import interpret_program
 
+                    if needs.gradient and Kind.SMOOTH in kinds:
+                        require_torch("a gradient in the interpreter")
                     self._functions[kinds, needs] = interpret_program(program, self.data, kinds)
             return self._functions[kinds, needs]
 
@@ -194,10 +198,6 @@ def is_path(source: object) -> TypeGuard[str | os.PathLike[str]]:
 
 def read_source(path: str | os.PathLike[str]) -> Source:
     return Source(read_text(expanded(path), _LARGEST_FILE), str(expanded(path)))
-
-
-def expanded(path: str | os.PathLike[str]) -> Path:
-    return Path(os.path.expanduser(path))  # noqa: PTH111 (Path's raises for an unknown user)
 
 
 def _as_source(text: object) -> Source:

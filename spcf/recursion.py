@@ -31,6 +31,7 @@ def deeply(
 
     def work() -> None:
         try:
+            _lift_c_limit()
             outcome.set_result(function(*arguments, **keywords))
         except BaseException as error:
             outcome.set_exception(error)
@@ -67,6 +68,8 @@ def _running(worker: threading.Thread) -> Iterator[None]:
             usual_stack = threading.stack_size(_STACK_BYTES)
             try:
                 worker.start()
+            except RuntimeError as error:  # there is no address space for the stack
+                raise MemoryError from error
             finally:
                 threading.stack_size(usual_stack)
         yield
@@ -78,6 +81,24 @@ def _running(worker: threading.Thread) -> Iterator[None]:
             _workers.discard(worker)
             if not _workers:
                 sys.setrecursionlimit(_usual_limit)
+
+
+def _lift_c_limit() -> None:
+    """Python 3.12 and 3.13 also count a thread's calls through C, such as by `map`, against a fixed limit.
+
+    Nothing sets it, so we find the count in the thread's state as the one number that leaving a call raises.
+    """
+    if not (3, 12) <= sys.version_info < (3, 14):
+        return
+    api = ctypes.PyDLL(None)
+    api.PyThreadState_Get.restype = ctypes.POINTER(ctypes.c_int * 32)
+    state = api.PyThreadState_Get().contents
+    before = state[:]
+    api.Py_LeaveRecursiveCall()
+    after = state[:]
+    raised = [index for index, count in enumerate(before) if after[index] == count + 1]
+    if len(raised) == 1:
+        state[raised[0]] += _FRAMES
 
 
 def _interrupt(worker: threading.Thread) -> None:

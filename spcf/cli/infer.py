@@ -13,6 +13,7 @@ from spcf.cli.delivery import deliver
 from spcf.cli.flags import flag_of, spelling_flags
 from spcf.cli.parameters import Count, Reals, Size, backend_option, data_option, load_model, program_argument
 from spcf.cli.process import Command, run_and_exit, stopping_on_signals
+from spcf.folders import expanded
 from spcf.running.options import DEFAULTS, PYTHON_DEFAULTS, validate
 from spcf.samplers.settings import ALGORITHMS
 
@@ -107,6 +108,4 @@ def main() -> NoReturn:
 
 
 def _path(name: str | None) -> Path | None:
-    from spcf.model import expanded
-
     return None if name is None else expanded(name)

@@ -147,7 +147,7 @@ def evaluate(
 def summary(file: str, as_json: bool, plot: str | None, weighted: bool) -> None:
     """Summarise the draws saved in a .csv, .nc or .jsonl file."""
     from spcf.cli.delivery import deliver
-    from spcf.model import expanded
+    from spcf.folders import expanded
     from spcf.results import check_plot, load
     from spcf.running.files import Outputs
 

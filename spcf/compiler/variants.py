@@ -4,6 +4,7 @@ import threading
 from dataclasses import replace
 
 from spcf.compiler.codegen.entry import entry_point, variant_entry_point
+from spcf.compiler.codegen.growth import with_growth
 from spcf.compiler.codegen.plan import Plan, Variant
 from spcf.compiler.jit import MachineCode
 from spcf.compiler.llvm import Module
@@ -14,7 +15,7 @@ from spcf.seam.weight_function import Needs
 
 class Variants:
     def __init__(self, plan: Plan, needs: Needs) -> None:
-        self.model = MachineCode(entry_point(plan, needs))
+        self.model = MachineCode(with_growth(entry_point(plan, needs)))
         self.demands = Demands(plan.module.size, plan.cache_bytes, plan.own_stack, needs.boundaries)
         self._plan = replace(plan, module=Module(plan.module.target))
         self._later: dict[Variant, MachineCode] = {}

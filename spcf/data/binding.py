@@ -13,6 +13,7 @@ from spcf.data.messages import closest, listed, note, quoted, suggestion
 from spcf.data.objects import as_input, as_table
 from spcf.data.table import Table
 from spcf.errors import DataError
+from spcf.folders import expanded
 from spcf.grammar.program import InputValue, Program
 from spcf.grammar.types import MATRIX, REAL, VECTOR, RecordType, Type
 
@@ -39,7 +40,7 @@ def bind_arguments(
             files.append(argument)
     binder.named = set(binder.values)
     for file in files:
-        binder.add_file(_path(file))
+        binder.add_file(expanded(file))
     return binder.finish(folder, from_python=False)
 
 
@@ -47,7 +48,7 @@ def bind_data(program: Program, data: Any = None, folder: Path | None = None) ->
     """The inputs in a mapping, a data frame or a file. A mapping's values may be paths too."""
     binder = _Binder(program)
     if isinstance(data, str | os.PathLike):
-        binder.add_file(_path(data))
+        binder.add_file(expanded(data))
     elif isinstance(data, Mapping):
         binder.add_mapping(data, _PYTHON, paths=True)
     elif table := as_table(data, _PYTHON):
@@ -186,10 +187,6 @@ def _headings(name: str, type_: Type) -> tuple[str, ...]:
     return type_.names if isinstance(type_, RecordType) else (name,)
 
 
-def _path(text: str | os.PathLike[str]) -> Path:
-    return Path(os.path.expanduser(text))  # noqa: PTH111 (Path's raises for an unknown user)
-
-
 def _read(path: Path, wanted: Iterable[str], one_column: bool) -> Any:
     """A table or parsed JSON. The contents decide if the suffix does not, as for a pipe."""
     text, suffix = read_data_text(path), path.suffix.lower()
@@ -217,8 +214,8 @@ def _from_text(text: str, name: str, type_: Type, origin: str) -> InputValue:
     if not text:
         raise DataError(f"{origin}: give a value or a file for {name}.")
     items = [item.strip() for item in text.removesuffix(",").split(",")]
-    if not all(map(numerals.is_number, items)) and os.path.exists(_path(text)):  # noqa: PTH110 (never raises)
-        return _from_file(_path(text), name, type_)
+    if not all(map(numerals.is_number, items)) and os.path.exists(expanded(text)):  # noqa: PTH110 (never raises)
+        return _from_file(expanded(text), name, type_)
     if text[0] in "[{":
         return as_input(parse_json(text, origin), name, type_, origin)
     if not (any(map(numerals.is_number, items)) or numerals.is_missing(text)):

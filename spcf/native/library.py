@@ -77,9 +77,10 @@ def processor() -> tuple[str, str]:
 
 
 def host_machine() -> llvm.TargetMachine:
+    """With the large code model, since nothing keeps the loaded sections within 2 GB of each other."""
     cpu, features = processor()
     target = llvm.Target.from_triple(llvm.get_process_triple())
-    return target.create_target_machine(cpu=cpu, features=features, opt=3, reloc="pic", codemodel="small")
+    return target.create_target_machine(cpu=cpu, features=features, opt=3, jit=True)
 
 
 @cache

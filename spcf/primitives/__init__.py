@@ -4,7 +4,6 @@ from spcf.primitives.calculus import derivative, evaluate, substitute
 from spcf.primitives.causes import Cause, Condition, explain, margin_of
 from spcf.primitives.families import FAMILIES, LOG_GAMMA_DRAW, Family
 from spcf.primitives.formula import ONE, OPERATIONS, ZERO, Formula, Operation, constant, variable
-from spcf.primitives.native import native_addresses
 from spcf.primitives.scalars import SCALARS, Jump, Scalar
 from spcf.primitives.structured import (
     LIST_PRIMITIVES,
@@ -38,7 +37,6 @@ __all__ = [
     "evaluate",
     "explain",
     "margin_of",
-    "native_addresses",
     "substitute",
     "variable",
 ]

@@ -98,7 +98,7 @@ class Formula:
 
 
 class Operation(NamedTuple):
-    """An elementary operation. Unless it is an instruction, `native_addresses` finds its C function."""
+    """An elementary operation. Unless it is an instruction, generated code calls a C function for it."""
 
     name: str
     evaluate: Callable[..., float]

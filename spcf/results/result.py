@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict
 from difflib import get_close_matches
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,13 +20,22 @@ from spcf.results.names import parse_place
 from spcf.results.record import RunRecord
 from spcf.results.summary import Summary, summarise
 from spcf.results.values import Floats, Integers, padded
-from spcf.samplers.settings import ALGORITHMS, Settings
 from spcf.seam.records import Batch, ChainReport
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _NOT_STARTED = ChainReport(failures=(), runs=0, tuning={}, warmup_seconds=0.0, sampling_seconds=0.0)
+
+
+class RunSettings(Protocol):
+    """A dataclass, whose fields are recorded."""
+
+    __dataclass_fields__: ClassVar[dict[str, Any]]
+
+    @property
+    def weighted(self) -> bool:
+        """Whether the draws come with importance weights."""
 
 
 class Result:
@@ -48,7 +57,7 @@ class Result:
         reports: Sequence[ChainReport | None],
         *,
         source: Source,
-        settings: Settings,
+        settings: RunSettings,
         backend: str = "native",
         data: Mapping[str, InputValue] | None = None,
         compile_seconds: float = 0.0,
@@ -66,7 +75,7 @@ class Result:
             compile_seconds,
             interrupted,
         )
-        return Result(Draws.from_batches(result_type, batches, ALGORITHMS[settings.algo].weighted), record)
+        return Result(Draws.from_batches(result_type, batches, settings.weighted), record)
 
     @property
     def names(self) -> tuple[str, ...]:

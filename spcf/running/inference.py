@@ -10,7 +10,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
 
 from spcf.errors import Source
-from spcf.model import Backend, Model, compile, expanded
+from spcf.folders import expanded
+from spcf.model import Backend, Model, compile
+from spcf.optional import require_torch
 from spcf.results import Result
 from spcf.running.files import Outputs
 from spcf.running.options import OptionError, validate
@@ -100,6 +102,7 @@ def _as_target(model: Inferable, data: object, backend: Backend | None) -> Targe
     if isinstance(model, str | os.PathLike | Source):
         return compile(model, data, backend=backend or "native")
     if callable(model):
+        require_torch("a Python function as a model")
         from spcf.embedding.functions.target import FunctionTarget
 
         if backend is not None:

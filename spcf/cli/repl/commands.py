@@ -213,7 +213,8 @@ def _infer(session: Session, arguments: Arguments) -> None:
     from spcf.cli.delivery import deliver
     from spcf.cli.flags import spelling_flags
     from spcf.cli.infer import command
-    from spcf.model import Model, expanded
+    from spcf.folders import expanded
+    from spcf.model import Model
     from spcf.running.files import Outputs
     from spcf.running.options import validate
     from spcf.running.sampling import Execution, sample

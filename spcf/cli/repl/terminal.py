@@ -8,7 +8,6 @@ from functools import partial
 from pathlib import Path
 
 import click
-import platformdirs
 from prompt_toolkit import PromptSession
 from prompt_toolkit.completion import CompleteEvent, Completer, Completion, PathCompleter
 from prompt_toolkit.document import Document
@@ -24,6 +23,7 @@ from prompt_toolkit.styles import Style
 from spcf.cli.repl.commands import COMMANDS, wants_more
 from spcf.cli.repl.entries import COMMAND, split_pasted
 from spcf.cli.repl.session import Session
+from spcf.folders import user_folder
 from spcf.grammar import KEYWORDS, builtin_names, show_type
 
 _WORD = r"(?!λ)[^\W\d](?:(?!λ)[\w'])*"
@@ -52,7 +52,7 @@ def typed_entries(session: Session) -> Iterator[str]:
         prompt_continuation="  ... ",
         multiline=True,
         key_bindings=_keys(session),
-        history=History(platformdirs.user_state_path("spcf", appauthor=False) / "history"),
+        history=History((user_folder("state") or Path(os.devnull)) / "history"),
         completer=Names(session),
         complete_while_typing=False,
         lexer=Highlighter(session),

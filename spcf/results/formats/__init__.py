@@ -4,6 +4,7 @@ from pathlib import Path
 from types import ModuleType
 
 from spcf.errors import SpcfError
+from spcf.folders import expanded
 from spcf.results.draws import Draws
 from spcf.results.formats import csv_file, jsonl_file, netcdf_file
 from spcf.results.formats.header import DAMAGE
@@ -26,7 +27,7 @@ def write(path: PathLike, draws: Draws, record: RunRecord | None) -> None:
 
 
 def read(path: PathLike, weighted: bool | None) -> tuple[Draws, RunRecord | None]:
-    module, file = _format(path, "read"), Path(path).expanduser()
+    module, file = _format(path, "read"), expanded(path)
     if not file.is_file():
         raise SpcfError(f"cannot read {path}: there is no such file")
     try:

@@ -29,8 +29,9 @@ def write(path: Path, draws: Draws, record: RunRecord | None) -> None:
                 array.encoding |= {"zlib": True, "complevel": 1, "shuffle": True}
     tree = xarray.DataTree.from_dict(datasets)
     tree.attrs = {"format": FORMAT, "format_version": VERSION}
+    content = tree.to_netcdf(engine="h5netcdf")  # in memory, since HDF5 may crash once a write has failed
     with atomic_write(path) as temporary:
-        tree.to_netcdf(temporary, engine="h5netcdf")
+        temporary.write_bytes(content)
 
 
 def read(path: Path) -> tuple[Draws, RunRecord | None]:

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TypeAlias
 
 from spcf.errors import SpcfError
+from spcf.folders import expanded
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
@@ -38,7 +39,7 @@ def atomic_write(path: PathLike) -> Iterator[Path]:
 
 def _target(path: PathLike) -> Path:
     """Writing goes through a symbolic link rather than replacing it."""
-    return Path(os.path.realpath(Path(path).expanduser()))
+    return Path(os.path.realpath(expanded(path)))
 
 
 def _create_temporary(path: PathLike) -> Path:

@@ -10,7 +10,8 @@ import sys
 
 import pytest
 
-from spcf.primitives import OPERATIONS, native_addresses
+from spcf.compiler.linking import native_addresses
+from spcf.primitives import OPERATIONS
 
 POSITIVE = [1e-3, 0.4, 1.0, 3.0, 250.0]
 REAL = [-37.0, -2.0, 0.0, 0.6, 9.0]
@@ -61,7 +62,7 @@ def test_special_function_ends_on_any_input(name):
 
 def test_it_works_where_no_cache_can_be_written_and_leaves_numba_unimported():
     code = (
-        "import ctypes, sys, spcf.primitives as p;"
+        "import ctypes, sys, spcf.compiler.linking as p;"
         "address = p.native_addresses(['digamma'])['digamma'];"
         "print(ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_double)(address)(1));"
         "assert 'numba' not in sys.modules"
