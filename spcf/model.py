@@ -164,7 +164,7 @@ class Model:
 
                     if needs.gradient and Kind.SMOOTH in kinds:
                         require_torch("a gradient in the interpreter")
-                    self._functions[kinds, needs] = interpret_program(program, self.data, kinds)
+                    self._functions[kinds, needs] = interpret_program(program, self.data, kinds, needs)
             return self._functions[kinds, needs]
 
     def __reduce__(self) -> tuple[Any, ...]:

@@ -1,13 +1,14 @@
 """Checking, sampling and the density of distributions, scalar or structured."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from functools import partial
 from itertools import accumulate
 
 from spcf.interpreter.lists import broadcast, common_length, log_sum_exp, total, whole_number
 from spcf.interpreter.reals import Reals
 from spcf.interpreter.values import Items, Law, Value
-from spcf.primitives import FAMILIES, SIMPLEX_TOLERANCE, Cause
+from spcf.primitives import FAMILIES, SIMPLEX_TOLERANCE, Cause, Family
 from spcf.primitives.special.floats import LOG_SQRT_TAU
 from spcf.seam.callback import Number
 
@@ -39,25 +40,33 @@ def _known(reals: Reals, items: Items) -> Iterator[float]:
 def sample(reals: Reals, law: Law, site: int) -> Value:
     while law.family == "mixture":
         weights, components = law.arguments
-        law = components[_choose(reals, weights, site)]
+        law = components[_choose(reals, "mixture", weights, site)]
     match law.family, law.arguments:
         case "categorical", [weights]:
-            return float(_choose(reals, weights, site))
+            return float(_choose(reals, "categorical", weights, site))
         case "dirichlet", [alphas]:
-            logs = [reals.log_gamma_draw(alpha, site) for alpha in alphas]
+            logs = [
+                reals.draw("log_gamma", [a], site, partial(reals.log_gamma_draw, a, site)) for a in alphas
+            ]
             log_total = log_sum_exp(reals, logs)
             return Items([reals.apply("exp", reals.apply("sub", item, log_total)) for item in logs])
         case "flat", _:
-            return _flat(reals, site)
+            return reals.draw("flat", [], site, lambda: _flat(reals, site))
         case "half_flat", _:
-            log_draw = _flat(reals, site)
-            reals.context.add_log_weight(log_draw)
-            return reals.apply("exp", log_draw)
+            return reals.draw("half_flat", [], site, lambda: _half_flat(reals, site))
     family = FAMILIES[law.family]
-    return broadcast(reals, lambda *row: reals.sample(family, row, site), law.arguments, law.ranks)
+    return broadcast(reals, lambda *row: sample_scalar(reals, family, row, site), law.arguments, law.ranks)
 
 
-def _choose(reals: Reals, weights: Items, site: int) -> int:
+def sample_scalar(reals: Reals, family: Family, parameters: Sequence[Number], site: int) -> Number:
+    return reals.draw(family.name, parameters, site, lambda: reals.sample(family, parameters, site))
+
+
+def _choose(reals: Reals, family: str, weights: Items, site: int) -> int:
+    return reals.choose(family, list(weights), site, lambda: _search(reals, weights, site))
+
+
+def _search(reals: Reals, weights: Items, site: int) -> int:
     """Φ(q) Σ w <= w[0] + ... + w[k], rearranged so that it is accurate in both tails."""
     apply = reals.apply
     if reals.context.is_unit(site):
@@ -78,8 +87,14 @@ def _choose(reals: Reals, weights: Items, site: int) -> int:
 def _flat(reals: Reals, site: int) -> Number:
     q = reals.context.draw(site)
     half_square = reals.apply("mul", 0.5, reals.apply("mul", q, q))
-    reals.context.add_log_weight(reals.apply("add", half_square, LOG_SQRT_TAU))
+    reals.context.flatten_prior(reals.apply("add", half_square, LOG_SQRT_TAU))
     return q
+
+
+def _half_flat(reals: Reals, site: int) -> Number:
+    log_draw = _flat(reals, site)
+    reals.context.flatten_prior(log_draw)
+    return reals.apply("exp", log_draw)
 
 
 def log_density(reals: Reals, law: Law, point: Value, rank: int) -> Number:

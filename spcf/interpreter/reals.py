@@ -1,7 +1,7 @@
 """All that the rules know of reals. A subclass can run the same rules on symbolic ones."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import NoReturn
 
 from spcf.primitives import (
@@ -72,6 +72,16 @@ class Reals:
 
     def validate(self, family: Family, parameters: Sequence[Number]) -> None:
         self._require(family.validity, self._bind(family, parameters))
+
+    def draw(
+        self, family: str, parameters: Sequence[Number], site: int, unheld: Callable[[], Number]
+    ) -> Number:
+        """A draw from one of `HOLDINGS`. Only a sampler's runs have any other way to it than `unheld`."""
+        return unheld()
+
+    def choose(self, family: str, weights: Sequence[Number], site: int, unheld: Callable[[], int]) -> int:
+        """Likewise, for the draw of an index by weight."""
+        return unheld()
 
     def sample(self, family: Family, parameters: Sequence[Number], site: int) -> Number:
         """The quantile at Φ(q), where q is the next entry of `site`."""

@@ -73,7 +73,7 @@ def if_(state: State, redex: terms.If, scope: Substitution, test: Value) -> Clos
 
 def normal(state: State, redex: terms.Normal, scope: Substitution) -> Number:
     """⟨normal, w, t⟩ → ⟨r, w, t ++ [r]⟩"""
-    return state.context.draw(redex.site)
+    return state.reals.draw("standard_normal", [], redex.site, lambda: state.context.draw(redex.site))
 
 
 def score(state: State, redex: terms.Score, scope: Substitution, factor: Number) -> Number:

@@ -1,37 +1,50 @@
 """The interpreter behind the seam, for the samplers."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
+from spcf.grammar import terms
 from spcf.grammar.program import InputValue, Program
 from spcf.grammar.types import BooleanType, ListType, RealType, RecordType, TupleType, Type
+from spcf.interpreter.addresses import AddressingMachine
+from spcf.interpreter.choices import SeamReals
 from spcf.interpreter.machine import Machine
-from spcf.interpreter.reals import Reals
 from spcf.interpreter.values import Value, from_input
 from spcf.primitives import Cause
 from spcf.seam.callback import CallbackFunction, Context, RunContext, as_float
 from spcf.seam.run import Kind, Status
-from spcf.seam.weight_function import WeightFunction
+from spcf.seam.weight_function import Needs, WeightFunction
 
 _NANOSECONDS_PER_STEP = 10.0
 _STEPS_PER_ITEM = 100
 
 
 def interpret_program(
-    program: Program, data: Mapping[str, InputValue], kinds: Sequence[Kind]
+    program: Program, data: Mapping[str, InputValue], kinds: Sequence[Kind], needs: Needs | None = None
 ) -> WeightFunction:
-    return _Interpreted(program, data, kinds)
+    return _Interpreted(program, data, kinds, needs or Needs())
 
 
 class _Interpreted(CallbackFunction):
-    def __init__(self, program: Program, data: Mapping[str, InputValue], kinds: Sequence[Kind]) -> None:
-        super().__init__(kinds, program.source, _NANOSECONDS_PER_STEP)
+    def __init__(
+        self, program: Program, data: Mapping[str, InputValue], kinds: Sequence[Kind], needs: Needs
+    ) -> None:
+        super().__init__(kinds, program.source, _NANOSECONDS_PER_STEP, holding=needs.holding)
         self._program, self._inputs = program, from_input(data)
         self.facts, self.has_scores = program.facts, program.has_scores
+        self._under_cdf = set(_sites_under_cdf(program.term))
 
     def execute(self, context: RunContext) -> list[float]:
-        result = Machine(self._program, self._inputs, Reals(context)).run()
+        machine = AddressingMachine if context.wants_choices else Machine
+        result = machine(self._program, self._inputs, SeamReals(context, self._under_cdf)).run()
         return flatten(self._program, result, context)
+
+
+def _sites_under_cdf(term: terms.Term) -> Iterator[int]:
+    for node in terms.walk(term):
+        match node:
+            case terms.Primitive("cdf_normal", (terms.Normal(site),)):
+                yield site
 
 
 def flatten(program: Program, result: Value, context: Context) -> list[float]:

@@ -8,14 +8,16 @@ from __future__ import annotations
 import ctypes
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
-from contextlib import AbstractContextManager, nullcontext
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import Any, NoReturn, TypeAlias
 
 from spcf.errors import NOWHERE, Position, Source
 from spcf.primitives import Cause, explain
 from spcf.primitives.special.normal import quantile_normal
-from spcf.seam.run import EXTEND, MODEL, Boundary, Kind, Run, Status
+from spcf.seam.places import Place
+from spcf.seam.run import EXTEND, MODEL, Boundary, Choice, Entry, Kind, Run, Status
 from spcf.seam.structs import Address
 from spcf.seam.weight_function import Limits, SiteFacts
 
@@ -67,6 +69,10 @@ class Context(ABC):
         if not math.isfinite(total):
             self.fail(Status.OUT_OF_DOMAIN, Cause.INFINITE_WEIGHT if total > 0 else Cause.NAN_SCORE)
 
+    def flatten_prior(self, log_factor: Number) -> None:
+        """Add what makes an improper draw from q flat."""
+        self.add_log_weight(log_factor)
+
     def factor(self, log_factor: Number) -> None:
         """A score, given as its logarithm."""
         self.add_log_weight(log_factor)
@@ -86,10 +92,10 @@ class Context(ABC):
 class CallbackFunction(ABC):
     """A `WeightFunction` for which a subclass supplies `execute`."""
 
-    def __init__(self, kinds: Sequence[Kind], source: Source, step_cost: float) -> None:
+    def __init__(self, kinds: Sequence[Kind], source: Source, step_cost: float, *, holding: bool) -> None:
         self.kinds, self.source, self.step_cost = tuple(kinds), source, step_cost
         self.facts = (SiteFacts(),) * len(self.kinds)
-        self.can_hold, self.has_scores = False, True
+        self.can_hold, self.has_scores = holding, True
 
     @abstractmethod
     def execute(self, context: RunContext) -> Sequence[float]:
@@ -107,29 +113,94 @@ class CallbackFunction(ABC):
 class RunContext(Context):
     """The context of a run that a sampler asked for."""
 
-    def __init__(self, run: Run, kinds: tuple[Kind, ...], limits: Limits) -> None:
+    def __init__(self, run: Run, kinds: tuple[Kind, ...], limits: Limits, *, holding: bool) -> None:
         super().__init__(limits)
+        if run.want_choices and not holding:
+            raise RuntimeError("a run asked for choices, which were not among the model's needs")
+        self.wants_choices, self.forget = run.want_choices, run.forget
+        self.wants_positions = run.want_choices and run.want_positions
+        self.log_density: Number = 0.0
         self.wants_gradient = run.want_gradient or run.normal_of >= 0
         self.wants_boundaries = run.want_boundaries or run.normal_of >= 0
         self.outcomes: list[float] = []
-        self._run, self._kinds = run, kinds
+        self._run, self._kinds, self._holding = run, kinds, holding
+        self._place, self._visits = Place(), Counter[int]()
         self._scores = 0
         self._margin: Number | None = None
         self._leaves: dict[tuple[int, int], Number] = {}  # by site and index
         for site in range(len(kinds)):
             run.streams[site][0].used = 0
+        if run.want_choices:
+            run.choices.size = 0
 
     def is_unit(self, site: int) -> bool:
         return self._kinds[site] == Kind.UNIT_JUMP
 
-    def entry(self, site: int) -> Number:
+    def skips(self, site: int) -> bool:
+        return self._kinds[site] == Kind.FREE and not self._run.want_value
+
+    def may_hold(self, site: int) -> bool:
+        return self._holding and self._kinds[site] != Kind.FREE
+
+    def move_to(self, place: Place) -> None:
+        """Say where the next draws are made. Those at one place are told apart by their order."""
+        self._place = place
+
+    def look_ahead(self, site: int, family: str) -> bool:
+        """Open the record of the site's next entry, and say whether that is held."""
+        if self.wants_choices:
+            run, place = self._run, self._place.inner(site, family)
+            self._visits[place.address] += 1
+            address = place.inner(self._visits[place.address]).address
+            if run.choices.size == run.choices.capacity:
+                MODEL(run.make_room)(ctypes.addressof(run))
+            if run.choices.size == run.choices.capacity:
+                self.fail(Status.OVER_MEMORY)
+            index = run.streams[site][0].used
+            run.choices[run.choices.size] = Choice(site, index, address, place.scope, place.forgotten)
+            run.choices.size += 1
+        return self._upcoming(site).held
+
+    def record(self, **fields: float) -> None:
+        """Fill in the latest choice, if choices are wanted."""
+        if self.wants_choices:
+            for name, value in fields.items():
+                setattr(self._run.choices[self._run.choices.size - 1], name, value)
+
+    def last_normal(self, site: int) -> float:
+        """The q of the entry that was read last, which is not held."""
+        stream = self._run.streams[site][0]
+        position = stream.entries[stream.used - 1].position
+        return quantile_normal(position) if self.is_unit(site) else position
+
+    def add_log_density(self, log_density: Number) -> None:
+        self.log_density = self.log_density + log_density
+        if not math.isfinite(as_float(self.log_density)):
+            self.fail(Status.REJECTED)
+
+    def flatten_prior(self, log_factor: Number) -> None:
+        (self.add_log_density if self._holding else self.add_log_weight)(log_factor)
+
+    @contextmanager
+    def flat_rate(self, steps: int) -> Iterator[None]:
+        """Charge this much, and nothing for what is done meanwhile."""
+        self.charge(steps)
+        charged, self.steps = self.steps, 0
+        try:
+            yield
+        finally:
+            self.steps = charged
+
+    def _upcoming(self, site: int) -> Entry:
         run, stream = self._run, self._run.streams[site][0]
-        index = stream.used
-        exhausted = index == stream.entries.size
+        exhausted = stream.used == stream.entries.size
         if exhausted and not EXTEND(run.extend)(ctypes.addressof(run), ctypes.addressof(stream)):
             self.fail(Status.OVER_DRAWS)
-        stream.used = index + 1
-        position = stream.entries[index].position
+        return stream.entries[stream.used]
+
+    def entry(self, site: int) -> Number:
+        position, stream = self._upcoming(site).position, self._run.streams[site][0]
+        index, stream.used = stream.used, stream.used + 1
         if not (self.wants_gradient and self._kinds[site] == Kind.SMOOTH):
             return position
         import torch
@@ -166,7 +237,7 @@ class RunContext(Context):
         return torch.enable_grad()
 
     def write_gradient(self) -> None:
-        target = self.log_weight if self._margin is None else self._margin
+        target = self.log_weight + self.log_density if self._margin is None else self._margin
         slopes: Sequence[Number] = [None] * len(self._leaves)
         if self._leaves and getattr(target, "requires_grad", False):
             import torch
@@ -193,10 +264,10 @@ class Callback:
 
     def _call(self, address: int) -> None:
         run = Run.from_address(address)
-        run.status, run.log_weight = Status.INTERRUPTED, -math.inf
+        run.status, run.log_weight, run.log_density = Status.INTERRUPTED, -math.inf, 0.0
         run.steps = run.line = run.column = run.cause = run.value_size = run.boundary_count = 0
         try:
-            context = RunContext(run, self._function.kinds, self._limits)
+            context = RunContext(run, self._function.kinds, self._limits, holding=self._function.can_hold)
             if self._pending is None and not run.stop:
                 self._answer(run, context)
         except BaseException as error:
@@ -219,5 +290,5 @@ class Callback:
             run.value, run.value_size = self._value, len(value)
         if status <= Status.PAUSED:
             context.write_gradient()
-            run.log_weight = as_float(context.log_weight)
+            run.log_weight, run.log_density = as_float(context.log_weight), as_float(context.log_density)
         run.status = status

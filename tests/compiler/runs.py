@@ -15,7 +15,7 @@ WEIGHT_ONLY = Needs(gradient=False)
 
 
 def weight_function(text, data=None, *, kind=Kind.SMOOTH, needs=WEIGHT_ONLY, target=None):
-    """With every site of one `kind`, or with `kind=None`, as analysed."""
+    """With every site of one `kind`, or a list of them, or with `kind=None`, as analysed."""
     program = check_source(Source(text))
     return compile_program(program, data or {}, _kinds(program, kind), needs, target=target)
 
@@ -24,7 +24,14 @@ def compiled(text, data=None, *, limits=None, **options):
     return Replayer(weight_function(text, data, **options), limits)
 
 
+def interpreted(text, data=None, *, kind=Kind.SMOOTH, needs=WEIGHT_ONLY):
+    program = check_source(Source(text))
+    return Replayer(interpret_program(program, data or {}, _kinds(program, kind), needs))
+
+
 def _kinds(program, kind):
+    if isinstance(kind, list):
+        return tuple(kind)
     return tuple(site.kind if kind is None else kind for site in program.sites)
 
 

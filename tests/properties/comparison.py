@@ -21,6 +21,7 @@ def differences(expected, found):
         "draws": failed or len(expected.trace) == len(found.trace),
         "value": close(expected.value, found.value),
         "weight": close([expected.log_weight], [found.log_weight]),
+        "density": close([expected.log_density], [found.log_density]),
         # An infinite slope has no finite differences, and samplers do not use it.
         "gradient": not math.isfinite(slopes)
         or close(expected.gradient, found.gradient, 1e-8 * (1 + slopes)),

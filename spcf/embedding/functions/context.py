@@ -1,7 +1,9 @@
 """What a Python model draws and scores through."""
 
+import sys
 from collections.abc import Callable, Sequence
-from typing import Any, TypeAlias, TypeVar
+from types import FrameType
+from typing import Any, TypeAlias, TypeVar, cast
 
 import torch
 from torch import Tensor
@@ -10,10 +12,11 @@ from spcf.embedding.building.expressions import Distribution, Expression
 from spcf.embedding.functions import families, torch_distributions
 from spcf.embedding.functions.shapes import require_fit
 from spcf.embedding.functions.tensors import as_tensor, repeated
-from spcf.interpreter import Reals
+from spcf.embedding.origins import span_of
+from spcf.interpreter.choices import SeamReals
 from spcf.primitives import FAMILIES
-from spcf.seam import callback
-from spcf.seam.callback import Halt, Number
+from spcf.seam.callback import Halt, Number, RunContext
+from spcf.seam.places import Place
 from spcf.seam.run import Kind, Status
 
 AnyDistribution: TypeAlias = Expression | torch.distributions.Distribution
@@ -21,7 +24,7 @@ Numbers: TypeAlias = Any
 """A number, a tensor, an array or a list of those."""
 T = TypeVar("T")
 
-KINDS = tuple(Kind)
+KINDS = (Kind.SMOOTH, Kind.JUMP, Kind.UNIT_JUMP)
 """There is one stream for each kind, and the kind is its site."""
 
 _STEPS_PER_CALL = 500  # the call, and a guess at the arithmetic that leads up to it
@@ -33,9 +36,10 @@ class Context:
     A draw is a tensor of doubles. A method that gives the run weight 0 does not return.
     """
 
-    def __init__(self, run: callback.Context) -> None:
-        self._run: callback.Context | None = run
-        self._reals = Reals(run)
+    def __init__(self, run: RunContext) -> None:
+        self._run: RunContext | None = run
+        self._reals = SeamReals(run)
+        self._maker: FrameType | None = sys._getframe(1)  # the frame that calls the model
         self._halt: Halt | None = None
 
     def sample(
@@ -55,6 +59,8 @@ class Context:
             raise ValueError(f"a shape cannot be negative, but this is {sizes}")
         site = _kind(distribution, discontinuous)
         draw: Any = families.draw if isinstance(distribution, Distribution) else torch_distributions.draw
+        if self._run and self._run.wants_choices:
+            self._run.move_to(self._place(self._run.forget))
         return self._perform(lambda _: repeated(lambda: draw(self._reals, distribution, site), sizes))
 
     def normal(self, mean: Numbers = 0.0, sd: Numbers = 1.0, *, discontinuous: bool = False) -> Tensor:
@@ -85,7 +91,19 @@ class Context:
         holds = bool(test.all() if hasattr(test, "all") else all(test) if isinstance(test, list) else test)
         self._perform(lambda run: None if holds else run.fail(Status.REJECTED))
 
-    def _perform(self, action: Callable[[callback.Context], T]) -> T:
+    def _place(self, forget: int) -> Place:
+        """Of the draw that is being made. Python's loops cannot be seen, so only its calls are scopes."""
+        calls, frame = [], cast("FrameType | None", sys._getframe())
+        while frame and frame is not self._maker:
+            if frame.f_globals is not globals():
+                calls.append((frame.f_code.co_name, span_of(frame.f_code, frame.f_lasti)))
+            frame = frame.f_back
+        place = Place()
+        for call in reversed(calls[1:]):
+            place = place.inner(call).as_scope(forget)
+        return place.inner(calls[:1])
+
+    def _perform(self, action: Callable[[RunContext], T]) -> T:
         if self._run is None:
             raise RuntimeError("this context belongs to a run that has ended")
         if self._halt:
@@ -99,7 +117,7 @@ class Context:
 
     def _close(self) -> Halt | None:
         """What ended the run early, which counts even if the model caught it."""
-        self._run, self._halt, halt = None, None, self._halt
+        self._run, self._maker, self._halt, halt = None, None, None, self._halt
         return halt
 
 

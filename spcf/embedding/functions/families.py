@@ -61,7 +61,7 @@ def log_density(reals: Reals, distribution: Distribution, point: Any) -> Number:
 
 def _scalar_draw(reals: Reals, family: Family, parameters: Sequence[Number], site: int) -> Tensor:
     reals.validate(family, parameters)
-    return as_tensor(reals.sample(family, parameters, site))
+    return as_tensor(distributions.sample_scalar(reals, family, parameters, site))
 
 
 def _log_densities(reals: Reals, distribution: Distribution, points: Tensor) -> Tensor:

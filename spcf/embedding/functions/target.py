@@ -28,7 +28,7 @@ from spcf.samplers.settings import Algorithm
 from spcf.seam.callback import CallbackFunction, Halt, RunContext
 from spcf.seam.replay import Replayer
 from spcf.seam.run import Kind, Status
-from spcf.seam.weight_function import Limits, WeightFunction
+from spcf.seam.weight_function import Limits, Needs, SiteFacts, WeightFunction
 
 # The unit of `Reals`, which charges for the formulas. The model's own arithmetic cannot be seen.
 _NANOSECONDS_PER_STEP = 10.0
@@ -69,7 +69,8 @@ class FunctionTarget:
         return None if self._seen is results.UNKNOWN else results.settled(self._seen)
 
     def weight_function(self, algorithm: Algorithm) -> WeightFunction:
-        function = _Runner(self, algorithm.kinds(KINDS))
+        kinds = algorithm.kinds(KINDS)
+        function = _Runner(self, kinds, algorithm.needs(kinds))
         self._check_repeatable(function)
         return function
 
@@ -118,8 +119,9 @@ class FunctionTarget:
 
 
 class _Runner(CallbackFunction):
-    def __init__(self, target: FunctionTarget, kinds: Sequence[Kind]) -> None:
-        super().__init__(kinds, target.source, _NANOSECONDS_PER_STEP)
+    def __init__(self, target: FunctionTarget, kinds: Sequence[Kind], needs: Needs) -> None:
+        super().__init__(kinds, target.source, _NANOSECONDS_PER_STEP, holding=needs.holding)
+        self.facts = tuple(SiteFacts(discrete=kind != Kind.SMOOTH) for kind in KINDS)
         self._target = target
 
     def execute(self, context: RunContext) -> list[float]:
