@@ -237,7 +237,8 @@ class RunContext(Context):
         return torch.enable_grad()
 
     def write_gradient(self) -> None:
-        target = self.log_weight + self.log_density if self._margin is None else self._margin
+        with self.recording():
+            target = self.log_weight + self.log_density if self._margin is None else self._margin
         slopes: Sequence[Number] = [None] * len(self._leaves)
         if self._leaves and getattr(target, "requires_grad", False):
             import torch
