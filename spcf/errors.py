@@ -53,5 +53,12 @@ class ProgramError(SpcfError):
         return "\n".join(filter(None, [heading, self.source.excerpt(self.position), self.hint]))
 
 
+class NoStart(ProgramError):
+    """No run with a positive weight was found."""
+
+    streams: tuple[tuple[float, ...], ...] = ()
+    """For each site, the standard normal entries of a run that failed in the commonest way."""
+
+
 class DataError(SpcfError):
     """Data that is missing, ambiguous or not what the program declared."""

@@ -3,30 +3,27 @@
 Run as a module, it takes functions' full names and prints their code as JSON.
 """
 
+import inspect
 import json
 import pkgutil
 import sys
 from collections.abc import Callable
-from types import FunctionType
 from typing import Any, get_type_hints
 
 import llvmlite.binding as llvm
 import numba
-from numba.extending import register_jitable
 
-from spcf.native.jit import OPTIONS, Reference
 from spcf.native.library import host_machine, symbol_of
+from spcf.native.lowering import OPTIONS, Reference, admit_callees
 
 _INLINE_THRESHOLD = 1500  # sampler loops are made of many small functions
-_NUMBA_TYPES = {int: numba.int64, float: numba.float64, type(None): numba.void}
-
-_admitted: set[FunctionType] = set()
+_NUMBA_TYPES = {int: numba.int64, bool: numba.int64, float: numba.float64, type(None): numba.void}
 
 
 def build(function: Callable[..., Any], symbol: str, machine: llvm.TargetMachine) -> bytes:
     """Export `function`, from structs and numbers to a number or nothing, as the C function `symbol`."""
-    function = getattr(function, "py_func", function)
-    _admit_callees(function)
+    function = inspect.unwrap(function)
+    admit_callees(function)
     *parameters, result = (
         _NUMBA_TYPES.get(hint) or Reference(hint) for hint in get_type_hints(function).values()
     )
@@ -51,14 +48,6 @@ def build(function: Callable[..., Any], symbol: str, machine: llvm.TargetMachine
     if needed:
         raise RuntimeError(f"{symbol} can raise or allocate, so it would need numba's {needed}")
     return bytes(machine.emit_object(module))
-
-
-def _admit_callees(function: Callable[..., Any]) -> None:
-    """Let numba compile the plain Python functions that this one calls, such as the special functions."""
-    for name in function.__code__.co_names:
-        if isinstance(callee := function.__globals__.get(name), FunctionType) and callee not in _admitted:
-            _admitted.add(register_jitable(**OPTIONS)(callee))
-            _admit_callees(callee)
 
 
 if __name__ == "__main__":

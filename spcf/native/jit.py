@@ -1,184 +1,55 @@
-"""Numba, taught to use the seam's structs.
-
-Compiled samplers hold nothing but numbers and raw pointers, so they count no references and need no
-numba at run time.
-"""
+"""What compiled functions are written with. Numba is imported only once one of them is compiled."""
 
 from __future__ import annotations
 
-import ctypes
-import operator
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, TypeVar, cast
+from functools import cached_property
+from typing import Any, TypeVar, cast
 
-import numba
-from llvmlite import ir
-from numba.core import cgutils, types
-from numba.core.imputils import lower_builtin, lower_getattr_generic, lower_setattr_generic
-from numba.core.typing.templates import AbstractTemplate, AttributeTemplate, infer_getattr, infer_global
-from numba.extending import intrinsic, models, register_model
-
-from spcf.seam.structs import Address, Buffer, Struct, fields
+from spcf.seam.structs import Address, Buffer, Struct
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-OPTIONS = {"error_model": "numpy", "_nrt": False, "no_rewrites": True}
-_BYTES = ir.IntType(8).as_pointer()
-_WORD = ir.IntType(64)
-_SCALARS = {
-    ctypes.c_int64: types.int64,
-    ctypes.c_uint64: types.uint64,
-    ctypes.c_double: types.float64,
-    ctypes.c_bool: types.boolean,
-}
+
+class _Native:
+    """Numba asks any object that it meets for its `_numba_type_`."""
+
+    def __init__(self, function: Callable[..., Any], is_intrinsic: bool) -> None:
+        self.__wrapped__, self._is_intrinsic = function, is_intrinsic
+
+    @cached_property
+    def _numba_type_(self) -> Any:
+        from spcf.native import lowering
+
+        if self._is_intrinsic:
+            return lowering.type_of_intrinsic(self.__wrapped__.__name__)
+        return lowering.type_of_function(self.__wrapped__)
 
 
 def native(function: F) -> F:
     """Mark a function as compiled. It can be called only from other compiled functions."""
-    compiled = numba.njit(function, no_cpython_wrapper=True, no_cfunc_wrapper=True, **OPTIONS)
-    # Left alone, numba compiles a function again for each constant that it is called with.
-    template_for = compiled.get_call_template
-    compiled.get_call_template = lambda given, named: template_for(tuple(map(types.unliteral, given)), named)
-    return cast(F, compiled)
+    return cast(F, _Native(function, is_intrinsic=False))
 
 
-class Reference(types.Type):  # type: ignore[misc]
-    """The address of a struct, or of the first item of an array."""
-
-    def __init__(self, target: Any) -> None:
-        self.target = target
-        super().__init__(f"{target.__module__}.{target.__name__}")
+def _intrinsic(function: F) -> F:
+    """`lowering.py` has the code of a function that is only declared here."""
+    return cast(F, _Native(function, is_intrinsic=True))
 
 
-register_model(Reference)(models.OpaqueModel)
+@_intrinsic
+def call(address: Address, argument: Struct) -> None:
+    """Call the C function `void f(Struct *)` at `address`."""
 
 
-def _numba_type(c_type: Any) -> Any:
-    return _SCALARS.get(c_type) or Reference(getattr(c_type, "_type_", c_type))
+@_intrinsic
+def ask(address: Address, first: Struct, second: int) -> int:
+    """Call the C function `int64 f(Struct *, int64)` at `address`. Its second argument may be an address."""
+    raise NotImplementedError
 
 
-def _read(context: Any, builder: Any, address: Any, c_type: Any) -> Any:
-    if issubclass(c_type, Struct):
-        return address
-    held = _numba_type(c_type)
-    return context.unpack_value(
-        builder, held, builder.bitcast(address, context.get_data_type(held).as_pointer())
-    )
-
-
-def _write(context: Any, builder: Any, address: Any, c_type: Any, value: Any, given: Any) -> None:
-    held = _numba_type(c_type)
-    slot = builder.bitcast(address, context.get_data_type(held).as_pointer())
-    context.pack_value(builder, held, context.cast(builder, value, given, held), slot)
-
-
-def _field(builder: Any, reference: Reference, base: Any, name: str) -> tuple[Any, Any]:
-    offset = getattr(reference.target, name).offset
-    return builder.gep(base, [_WORD(offset)], inbounds=True), fields(reference.target)[name]
-
-
-class _Fields(AttributeTemplate):  # type: ignore[misc]
-    key = Reference
-
-    def generic_resolve(self, reference: Reference, name: str) -> Any:
-        c_type = fields(reference.target).get(name)
-        return c_type and _numba_type(c_type)
-
-
-def _get_field(context: Any, builder: Any, reference: Reference, base: Any, name: str) -> Any:
-    return _read(context, builder, *_field(builder, reference, base, name))
-
-
-def _set_field(context: Any, builder: Any, signature: Any, arguments: Any, name: str) -> None:
-    _write(
-        context,
-        builder,
-        *_field(builder, signature.args[0], arguments[0], name),
-        arguments[1],
-        signature.args[1],
-    )
-
-
-infer_getattr(_Fields)
-lower_getattr_generic(Reference)(_get_field)
-lower_setattr_generic(Reference)(_set_field)
-
-
-def _item_type(array: Reference) -> Any:
-    return array.target.item if issubclass(array.target, Buffer) else array.target
-
-
-def _item(context: Any, builder: Any, array: Reference, base: Any, index: Any) -> tuple[Any, Any]:
-    if issubclass(array.target, Buffer):
-        base = _get_field(context, builder, array, base, "data")
-    offset = builder.mul(index, _WORD(ctypes.sizeof(_item_type(array))))
-    return builder.gep(base, [offset], inbounds=True), _item_type(array)
-
-
-class _GetItem(AbstractTemplate):  # type: ignore[misc]
-    def generic(self, arguments: Any, _: Any) -> Any:
-        array = arguments[0]
-        return _numba_type(_item_type(array))(array, types.int64) if isinstance(array, Reference) else None
-
-
-class _SetItem(AbstractTemplate):  # type: ignore[misc]
-    def generic(self, arguments: Any, _: Any) -> Any:
-        array, _, item = arguments
-        return types.none(array, types.int64, item) if isinstance(array, Reference) else None
-
-
-def _get_item(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    return _read(context, builder, *_item(context, builder, signature.args[0], *arguments))
-
-
-def _set_item(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-    address, c_type = _item(context, builder, signature.args[0], *arguments[:2])
-    if issubclass(c_type, Struct):
-        cgutils.raw_memcpy(builder, address, arguments[2], _WORD(1), ctypes.sizeof(c_type))
-    else:
-        _write(context, builder, address, c_type, arguments[2], signature.args[2])
-
-
-infer_global(operator.getitem)(_GetItem)
-infer_global(operator.setitem)(_SetItem)
-lower_builtin(operator.getitem, Reference, types.int64)(_get_item)
-lower_builtin(operator.setitem, Reference, types.int64, types.Any)(_set_item)
-
-
-def _type_call(_: Any, address: Any, argument: Any) -> Any:
-    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> None:
-        function_type = ir.FunctionType(ir.VoidType(), [_BYTES])
-        builder.call(builder.inttoptr(arguments[0], function_type.as_pointer()), [arguments[1]])
-
-    return types.none(address, argument), generate
-
-
-def _type_grow(_: Any, buffer: Any, capacity: Any) -> Any:
-    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> None:
-        base, capacity = arguments
-        realloc = cgutils.get_or_insert_function(
-            builder.module, ir.FunctionType(_BYTES, [_BYTES, _WORD]), "realloc"
-        )
-        width = _WORD(ctypes.sizeof(_item_type(buffer)))
-        before = builder.mul(_get_field(context, builder, buffer, base, "capacity"), width)
-        after = builder.mul(capacity, width)
-        data = builder.call(realloc, [_get_field(context, builder, buffer, base, "data"), after])
-        cgutils.memset(builder, builder.gep(data, [before]), builder.sub(after, before), 0)
-        _write(context, builder, *_field(builder, buffer, base, "data"), data, Reference(_item_type(buffer)))
-        _write(context, builder, *_field(builder, buffer, base, "capacity"), capacity, types.int64)
-
-    return types.none(buffer, types.int64), generate
-
-
-if TYPE_CHECKING:
-
-    def call(address: Address, argument: Struct) -> None:
-        """Call the C function `void f(Struct *)` at `address`."""
-
-    def _grow(buffer: Buffer[Any], capacity: int) -> None: ...
-
-else:
-    call, _grow = intrinsic(_type_call), intrinsic(_type_grow)
+@_intrinsic
+def _grow(buffer: Buffer[Any], capacity: int) -> None:
+    """Reallocate, and zero what is new."""
 
 
 @native
@@ -193,3 +64,10 @@ def resize(buffer: Buffer[Any], size: int) -> None:
 def append(buffer: Buffer[Any], item: Any) -> None:
     resize(buffer, buffer.size + 1)
     buffer[buffer.size - 1] = item
+
+
+@native
+def exchange(first: Buffer[Any], second: Buffer[Any]) -> None:
+    first.data, second.data = second.data, first.data
+    first.size, second.size = second.size, first.size
+    first.capacity, second.capacity = second.capacity, first.capacity

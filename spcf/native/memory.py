@@ -138,3 +138,13 @@ def _owns_buffers(c_type: Any) -> bool:
 def release(root: Struct) -> None:
     """Free every buffer that `root` owns."""
     _release(_root(root), type(root))
+
+
+@cache
+def layout_of(c_type: Any) -> str:
+    """Text that differs between two types unless a dump of one fits the other."""
+    if issubclass(c_type, Buffer):
+        return f"[{layout_of(vars(c_type)['item'])}]"
+    if issubclass(c_type, Struct):
+        return "{" + ",".join(f"{name}:{layout_of(kind)}" for name, kind in fields(c_type).items()) + "}"
+    return dtype_of(c_type).str

@@ -23,11 +23,11 @@ _FIRST_COMPILATION = "compiling the sampler for this machine, which takes some s
 
 def build(target: Target, settings: Settings, on_compile: Callable[[], object] | None) -> WeightFunction:
     """Compile the model, and load its sampler."""
-    from spcf.samplers.chain import prepare
+    from spcf.samplers.kernels import prepare
 
     function = target.weight_function(settings.algorithm)
     check_step_sizes(settings, len(function.kinds))
-    prepare(settings.algo, on_compile)
+    prepare(function, settings.algorithm, on_compile)
     return function
 
 

@@ -4,83 +4,70 @@ import ctypes
 import math
 import time
 import weakref
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from spcf.errors import Position, ProgramError
+from spcf.errors import Position
 from spcf.native import memory
-from spcf.native.library import addresses_of
-from spcf.samplers.core.state import STORED_FIELDS, ChainState, Site
-from spcf.samplers.settings import ALGORITHMS, Settings
+from spcf.samplers import kernels, snapshot
+from spcf.samplers.core.state import ChainState, Form, Site
+from spcf.samplers.settings import Settings
+from spcf.samplers.snapshot import Snapshot
+from spcf.samplers.start import init, outcome
 from spcf.samplers.tuning.warmup import Warmup
 from spcf.seam.records import Batch, ChainReport, Failure
 from spcf.seam.run import MODEL, Kind, Status, Stream
-from spcf.seam.structs import Address
 from spcf.seam.weight_function import WeightFunction
-
-_WHY = {
-    Status.REJECTED: "had weight 0 here",
-    Status.OUT_OF_DOMAIN: "failed here",
-    Status.OVER_STEPS: "went over the limit on steps here",
-    Status.OVER_DRAWS: "went over the limit on draws here",
-    Status.OVER_DEPTH: "went over the limit on recursion depth here",
-    Status.OVER_MEMORY: "went over the limit on memory here",
-}
-_LIMIT_FLAGS = {
-    Status.OVER_STEPS: "--max-steps",
-    Status.OVER_DRAWS: "--max-draws",
-    Status.OVER_DEPTH: "--max-depth",
-    Status.OVER_MEMORY: "--max-memory",
-}
-
-
-class Sampler(NamedTuple):
-    advance: Address
-    extend: Address
-    transition: Address
-
-
-def prepare(algo: str, on_compile: Callable[[], object] | None = None) -> Sampler:
-    """Load one sampler. If it has to be compiled, which takes seconds, `on_compile` is called first."""
-    names = ("driver.advance", "core.trace.extend", f"algorithms.{ALGORITHMS[algo].module}.transition")
-    return Sampler(*addresses_of([f"{__package__}.{name}" for name in names], on_compile))
 
 
 class Chain:
     """The draws depend on the model, the settings and `index`, never on how the calls are cut."""
 
     def __init__(self, function: WeightFunction, settings: Settings, index: int) -> None:
-        sampler, algorithm = prepare(settings.algo), ALGORITHMS[settings.algo]
+        code, algorithm = kernels.prepare(function, settings.algorithm), settings.algorithm
         self._function, self._settings = function, settings
         self.total = settings.warmup + settings.samples * settings.thin
-        self._advance = MODEL(sampler.advance)
+        """The `progress` at which it is done. It may be changed between calls of `advance`, as may `thin`."""
+        self.thin = settings.thin
+        self._search, self._drive = MODEL(code[kernels.SEARCH]), MODEL(code[kernels.DRIVE])
         self._work_per_second = 1e7  # a cautious guess, until measured
-        self.state = state = ChainState(extend=sampler.extend, normal_of=-1, acceptance=1.0)
-        weakref.finalize(self, memory.release, state).atexit = False
+        self.state = state = ChainState(extend=code[kernels.EXTEND], normal_of=-1, acceptance=1.0)
         self._attachment = function.attach(state, settings.limits)
 
-        plan = state.plan
-        plan.transition, plan.step_cost = sampler.transition, function.step_cost
+        plan, kinds = state.plan, function.kinds
+        if function.can_hold:
+            plan.convert, state.make_room = code[kernels.CONVERT], code[kernels.MAKE_ROOM]
+        plan.step_cost, plan.warmup, plan.weighted = function.step_cost, settings.warmup, algorithm.weighted
         plan.max_steps, plan.max_draws = settings.limits.steps, settings.limits.draws
-        plan.warmup, plan.thin, plan.particles = settings.warmup, settings.thin, settings.particles
-        plan.weighted, plan.has_gradient = algorithm.weighted, algorithm.needs(function.kinds).gradient
-        plan.has_jumps = any(kind != Kind.SMOOTH for kind in function.kinds)
+        plan.has_gradient = algorithm.hamiltonian and Kind.SMOOTH in kinds
+        plan.has_jumps = Kind.JUMP in kinds or Kind.UNIT_JUMP in kinds
+        plan.has_free = Kind.FREE in kinds
 
         generator = np.random.SFC64(np.random.SeedSequence(settings.seed, spawn_key=(index,)))
         random = state.random
         random.a, random.b, random.c, random.counter = generator.state["state"]["state"].tolist()
-        state.point.log_weight = -math.inf
-        memory.allocate(state.sites, len(function.kinds))["kind"] = function.kinds
-        self._connect_streams()
-        self._warmup = Warmup(state, settings)
+        state.point.log_weight, state.point.form = -math.inf, Form.ANY
+        self._describe_sites()
+        init.give(state, function, settings.init)
+
+        self.moves = [move(state, function, settings) for move in kernels.moves_of(function, algorithm)]
+        memory.allocate(plan.kernels, len(self.moves))[:] = [
+            (code[kernels.attempt_of(type(move))], ctypes.addressof(move.own), move.form)
+            for move in self.moves
+        ]
+        for owner in (state, *(move.own for move in self.moves)):
+            weakref.finalize(self, memory.release, owner).atexit = False
+        self._warmup = Warmup(state, function, settings, self.moves)
 
     @property
     def progress(self) -> int:
-        return self.state.draw
+        """The draws of warm-up so far, and those made since, before thinning."""
+        warmup = self._settings.warmup
+        return warmup + self.state.made if self.state.made else min(self.state.warmed, warmup)
 
     @property
     def done(self) -> bool:
@@ -88,7 +75,7 @@ class Chain:
 
     @property
     def warming_up(self) -> bool:
-        return not self.state.search.over or self.progress < self._settings.warmup
+        return not self.state.search.over or self.state.warmed < self._settings.warmup
 
     @property
     def interrupted(self) -> bool:
@@ -97,6 +84,16 @@ class Chain:
     def interrupt(self) -> None:
         """From any thread: make `advance` return at once. The chain cannot go on afterwards."""
         self.state.stop = True
+
+    def hurry(self, share: float) -> None:
+        """Skip ahead, if need be, so that at least this share of warm-up is over. It needs a start first."""
+        state, warmed = self.state, int(min(share, 1.0) * self._settings.warmup)
+        with self._timed():
+            if not state.search.over and state.point.log_weight > -math.inf and share > 0.1:
+                self._begin()
+            if state.search.over and state.warmed < warmed:
+                state.warmed = warmed
+                self._warmup.catch_up(hurried=True)
 
     def advance(self, seconds: float = math.inf) -> Batch:
         """Work for about `seconds`, without the GIL, and return the draws kept meanwhile."""
@@ -110,54 +107,76 @@ class Chain:
             return self._take_draws()
 
     def snapshot(self) -> dict[str, NDArray[Any]]:
-        return memory.dump(self.state, STORED_FIELDS)
+        return snapshot.take(self.state, self.moves)
 
-    def restore(self, snapshot: Mapping[str, NDArray[Any]]) -> None:
-        memory.load(self.state, STORED_FIELDS, snapshot)
+    def restore(self, arrays: Snapshot) -> None:
+        snapshot.restore(self.state, self.moves, arrays, self._function.can_hold)
         self._connect_streams()
 
     def report(self) -> ChainReport:
         state = self.state
-        failures = tuple(failure for failure in self._failures() if failure.status != Status.REJECTED)
         return ChainReport(
-            failures, state.runs, self._warmup.outcome(), state.warmup_seconds, state.sampling_seconds
+            failures=tuple(failure for failure in self._failures() if failure.status != Status.REJECTED),
+            runs=state.runs,
+            tuning=self._warmup.outcome(),
+            warmup_seconds=state.warmup_seconds,
+            sampling_seconds=state.sampling_seconds,
+            findings=(*outcome.findings(state), *(found for move in self.moves for found in move.findings())),
+            work=state.work,
+            warmup_work=state.warmup_work,
         )
 
     @contextmanager
     def _timed(self) -> Iterator[None]:
         """Count this thread's CPU time, so that waiting for a core is not taken for work."""
-        warming_up, start = self.warming_up, time.thread_time()
+        state, warming_up, work, start = self.state, self.warming_up, self.state.work, time.thread_time()
         yield
         if warming_up:
-            self.state.warmup_seconds += time.thread_time() - start
+            state.warmup_seconds += time.thread_time() - start
+            state.warmup_work = state.warmup_work + state.work - work if state.made else state.work
         else:
-            self.state.sampling_seconds += time.thread_time() - start
+            state.sampling_seconds += time.thread_time() - start
+
+    def _describe_sites(self) -> None:
+        function = self._function
+        sites = memory.allocate(self.state.sites, len(function.kinds))
+        sites["number"], sites["kind"] = np.arange(len(sites)), function.kinds
+        for name in ("discrete", "improper", "holds"):
+            sites[name] = [getattr(facts, name) for facts in function.facts]
+        self._connect_streams()
 
     def _connect_streams(self) -> None:
-        first, count = memory.view(self.state.sites).ctypes.data, self.state.sites.size
-        self._streams = first + ctypes.sizeof(Site) * np.arange(count, dtype=np.uintp)
+        sites = memory.view(self.state.sites)
+        self._streams = sites.ctypes.data + ctypes.sizeof(Site) * np.arange(len(sites), dtype=np.uintp)
         streams: Any = self._streams.ctypes.data_as(ctypes.POINTER(ctypes.POINTER(Stream)))
         self.state.streams = streams
 
     def _call(self, seconds: float) -> None:
         """One call of compiled code, and the tuning that is then due."""
         state, searching = self.state, not self.state.search.over
-        state.plan.until = self._warmup.window_end() if self.warming_up else self.total
+        state.plan.until, state.plan.thin = self.total - self._settings.warmup, self.thin
         work, start = state.work, time.perf_counter()
         state.plan.until_work = work + max(seconds * self._work_per_second, 1e3)
-        self._advance(ctypes.addressof(state))
+        (self._search if searching else self._drive)(ctypes.addressof(state))
         self._attachment.raise_pending()
         measured = (state.work - work) / (time.perf_counter() - start)
         self._work_per_second = min(measured, 10 * self._work_per_second)
         if state.stop:
             return
-        if searching and state.search.over:
-            if not state.search.survivors:
-                state.search.over = False
-                raise self._no_start()
-            self._warmup.begin()
-        elif not searching and state.survey.active and state.draw == state.plan.until:
-            self._warmup.close_window()
+        if not searching:
+            self._warmup.catch_up()
+        elif state.search.over:
+            self._begin()
+        self._attachment.raise_pending()
+
+    def _begin(self) -> None:
+        state = self.state
+        state.search.over = state.point.log_weight > -math.inf
+        if not state.search.over:
+            raise outcome.no_start(state, self._function, self._failures())
+        if state.search.insists:
+            init.check_all_were_read(state, self._function, self._settings.init)
+        self._warmup.begin()
 
     def _take_draws(self) -> Batch:
         scratch = self.state.scratch
@@ -174,28 +193,7 @@ class Chain:
                 Position(line, column),
                 self._function.explain(cause) if status == Status.OUT_OF_DOMAIN else "",
                 count,
+                in_warmup,
             )
-            for status, line, column, cause, count in memory.view(self.state.tallies).tolist()
+            for status, line, column, cause, count, in_warmup in memory.view(self.state.tallies).tolist()
         ]
-
-    def _no_start(self) -> ProgramError:
-        failures = self._failures()
-        worst = max(failures, key=lambda failure: failure.count)
-        runs = sum(failure.count for failure in failures)
-        subject = (
-            f"of {runs:,} runs from the prior, {worst.count:,}" if runs > 1 else "the run from the prior"
-        )
-        why = ": ".join(filter(None, [_WHY[worst.status], worst.reason]))
-        message = f"found no run with a positive weight: {subject} {why}"
-        if worst.status in _LIMIT_FLAGS:
-            hint = (
-                f"The program may never end. If it does, raise the limit with {_LIMIT_FLAGS[worst.status]}."
-            )
-        elif worst.status == Status.REJECTED:
-            hint = (
-                "Is an observed value outside its distribution's support? "
-                "If this is a condition that is only rare, observe it with noise or build it into the prior."
-            )
-        else:
-            hint = ""
-        return ProgramError(message, self._function.source, worst.position, hint)

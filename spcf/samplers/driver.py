@@ -2,92 +2,88 @@
 
 import math
 
-from spcf.native.jit import append, call, native, resize
+from spcf.native.jit import append, ask, native, resize
+from spcf.samplers.core.forms import take_form
 from spcf.samplers.core.randomness import uniform
-from spcf.samplers.core.state import ChainState, MoveKind
+from spcf.samplers.core.state import ChainState
 from spcf.samplers.core.survey import note_attempt, note_round, read_monitors
-from spcf.samplers.core.trace import append_result
-from spcf.samplers.moves import attempt
-from spcf.samplers.start.search import try_start
+from spcf.samplers.core.trace import append_result, entries_used
 
 _ATTEMPT_WORK = 35.0
 _LONGEST_REACH = 2.0**24  # enough to span the limit on steps
+# A draw of warm-up that takes more work than this counts for several, to spare slow models.
+_SLOW_WORK = 2e6
+_MOST_COUNTED = 4
 
 
 @native
-def _attempt(chain: ChainState, kind: int) -> None:
-    survey, work, taken = chain.survey, chain.work, True
-    survey.probing = kind == MoveKind.TRANSITION and survey.probe_length > 0 and survey.rounds % 2 == 1
-    if kind == MoveKind.TRANSITION:
-        call(chain.plan.transition, chain)
-    else:
-        taken = attempt(chain, kind)
+def _attempt(chain: ChainState, move: int) -> None:
+    survey, kernel, work = chain.survey, chain.plan.kernels[move], chain.work
+    survey.probing = False
+    taken = take_form(chain, kernel.form) and ask(kernel.attempt, chain, kernel.own) != 0
     chain.work += _ATTEMPT_WORK
     if survey.probing:
         read_monitors(chain, survey.monitors)
     elif survey.active:
-        note_attempt(chain, chain.tuning.moves[kind].seen, chain.work - work, taken)
+        note_attempt(chain, chain.tuning.shares[move].seen, chain.work - work, taken)
 
 
 @native
 def _round(chain: ChainState) -> None:
     """The transition and the moves take turns until each has had its share, whatever the state."""
-    moves, due = chain.tuning.moves, 0
+    shares, due = chain.tuning.shares, 0
     chain.scratch.reach = int(min(2 / uniform(chain.random), _LONGEST_REACH))
-    for kind in range(moves.size):
-        moves[kind].credit += moves[kind].per_round
-        due += int(moves[kind].credit)
-    kind = 0
+    for move in range(shares.size):
+        shares[move].credit += shares[move].per_round
+        due += int(shares[move].credit)
+    move = 0
     while due and not chain.stop:
-        if moves[kind].credit >= 1:
-            moves[kind].credit -= 1
+        if shares[move].credit >= 1:
+            shares[move].credit -= 1
             due -= 1
-            _attempt(chain, kind)
-        kind = kind + 1 if kind + 1 < moves.size else 0
+            _attempt(chain, move)
+        move = move + 1 if move + 1 < shares.size else 0
 
 
 @native
-def _repeat_only_result(chain: ChainState) -> None:
+def _repeat_only_result(chain: ChainState) -> bool:
     """A run that draws nothing is the program's only one, and need not be made again."""
     result = chain.scratch.result
     if not result.size:
         append_result(chain, result)
     for i in range(result.size):
         append(chain.scratch.values, result[i])
+    return True
 
 
 @native
-def _record(chain: ChainState, runs: int) -> None:
-    scratch, start = chain.scratch, chain.scratch.values.size
-    if chain.point.length:
-        append_result(chain, scratch.values)
-    else:
-        _repeat_only_result(chain)
-    if chain.stop:
+def _record(chain: ChainState, runs: int) -> bool:
+    scratch, start, has_free = chain.scratch, chain.scratch.values.size, chain.plan.has_free
+    varies = chain.point.length > 0 or has_free
+    if not (append_result(chain, scratch.values) if varies else _repeat_only_result(chain)) or chain.stop:
         scratch.values.size = start
-        return
+        return False
     resize(scratch.draws, scratch.draws.size + 1)
     draw = scratch.draws[scratch.draws.size - 1]
-    draw.log_weight = chain.point.log_weight
+    draw.log_weight = chain.point.score
     if chain.plan.weighted and chain.point.length:
         draw.log_weight = scratch.log_total - math.log(chain.tuning.rounds * chain.plan.thin)
-    draw.trace_length, draw.value_size, draw.runs = (
-        chain.point.length,
-        scratch.values.size - start,
-        chain.runs - runs,
-    )
+    draw.trace_length = entries_used(chain) if has_free else chain.point.length
+    draw.value_size, draw.runs = scratch.values.size - start, chain.runs - runs
     draw.acceptance = chain.acceptance
-    draw.diverging, draw.moved = scratch.diverging, chain.point.moved
+    draw.diverging = scratch.diverging
+    draw.moved = chain.point.moved or (has_free and not chain.point.length)
+    return True
 
 
 @native
 def _draw(chain: ChainState) -> None:
     """One draw of warm-up, or one kept draw with those thinned away before it."""
-    scratch, runs, sampling = chain.scratch, chain.runs, chain.draw >= chain.plan.warmup
+    scratch, runs, work, sampling = chain.scratch, chain.runs, chain.work, chain.warmed >= chain.plan.warmup
     scratch.transitions, scratch.acceptance, scratch.diverging, scratch.log_total = 0, 0.0, False, -math.inf
     chain.point.moved = False
     # A checkpoint does not hold the last run, so no draw may count on that of the draw before.
-    chain.want_value, scratch.ran_current = True, False
+    chain.want_value, scratch.ran_current, scratch.has_ledger = not chain.plan.has_free, False, False
     count = chain.plan.thin if sampling else 1
     if chain.survey.active and not chain.survey.monitors.size:
         read_monitors(chain, chain.survey.monitors)
@@ -99,20 +95,17 @@ def _draw(chain: ChainState) -> None:
             note_round(chain)
     if scratch.transitions:
         chain.acceptance = scratch.acceptance / scratch.transitions
-    if sampling:
-        _record(chain, runs)
-    if not chain.stop:
-        chain.draw += count
+    if not sampling:
+        chain.warmed += min(1 + int((chain.work - work) / _SLOW_WORK), _MOST_COUNTED)
+    elif _record(chain, runs):
+        chain.made += count
 
 
 @native
 def advance(chain: ChainState) -> None:
-    """Search for a start or, once that is over, make draws, until a bound in the plan is reached."""
-    searching = not chain.search.over
+    """Make draws until a window or warm-up ends, or a bound in the plan is reached."""
+    sampling = chain.warmed >= chain.plan.warmup
     while not chain.stop and chain.work < chain.plan.until_work:
-        if searching and not chain.search.over:
-            try_start(chain)
-        elif not searching and chain.draw < chain.plan.until:
-            _draw(chain)
-        else:
+        if chain.made >= chain.plan.until if sampling else chain.warmed >= chain.survey.end:
             return
+        _draw(chain)

@@ -1,14 +1,20 @@
 """The samplers on offer, and the settings of one chain."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import TypeAlias
 
 from spcf.seam.run import Kind
-from spcf.seam.weight_function import Limits, Needs
+from spcf.seam.weight_function import Limits, Needs, SiteFacts
+
+Init: TypeAlias = tuple[tuple[str, tuple[float, ...]], ...]
+"""Names of draws, each with its starting values in the order drawn."""
 
 
 @dataclass(frozen=True)
 class Algorithm:
-    module: str  # in `algorithms`; its `transition` is the kernel
+    module: str  # in `algorithms`; it has the `Transition`
     summary: str
     hamiltonian: bool = False
     all_smooth: bool = False
@@ -18,27 +24,31 @@ class Algorithm:
     single_site: bool = False
     weighted: bool = False
     moves: bool = False  # whether other moves join its transition
+    given_start: bool = False  # whether the user has given starting values
 
     @property
     def holding(self) -> bool:
-        """Whether it holds entries by their values."""
-        return False
+        """Whether it may hold entries at their values."""
+        return self.given_start or (self.hamiltonian and not self.boundaries)
 
     def kinds(self, analysed: tuple[Kind, ...]) -> tuple[Kind, ...]:
         """The kinds with which to build the weight function."""
         return (Kind.SMOOTH,) * len(analysed) if self.all_smooth else analysed
 
-    def needs(self, kinds: tuple[Kind, ...]) -> Needs:
-        return Needs(gradient=self.hamiltonian and Kind.SMOOTH in kinds, boundaries=self.boundaries)
+    def needs(self, kinds: tuple[Kind, ...], facts: Sequence[SiteFacts] = ()) -> Needs:
+        """Holding takes time to compile, and does nothing for continuous jump entries alone."""
+        is_smooth, is_edited = Kind.SMOOTH in kinds, self.moves and any(site.discrete for site in facts)
+        holding = self.holding and (is_smooth or is_edited or self.given_start)
+        return Needs(self.hamiltonian and is_smooth, self.boundaries, holding)
 
+
+_hamiltonian = partial(Algorithm, hamiltonian=True, moves=True)
 
 ALGORITHMS = {
-    "np-dhmc": Algorithm("hmc", "discontinuous HMC", hamiltonian=True, has_length=True),
-    "np-hmc": Algorithm("hmc", "HMC", hamiltonian=True, has_length=True, all_smooth=True),
-    "np-rhmc": Algorithm(
-        "rhmc", "reflective HMC", hamiltonian=True, has_length=True, all_smooth=True, boundaries=True
-    ),
-    "np-nuts": Algorithm("nuts", "the No-U-Turn sampler", hamiltonian=True, in_every_draw=True),
+    "np-dhmc": _hamiltonian("hmc", "discontinuous HMC", has_length=True),
+    "np-hmc": _hamiltonian("hmc", "HMC", has_length=True, all_smooth=True),
+    "np-rhmc": _hamiltonian("rhmc", "reflective HMC", has_length=True, all_smooth=True, boundaries=True),
+    "np-nuts": _hamiltonian("nuts", "the No-U-Turn sampler", in_every_draw=True),
     "lmh": Algorithm("lmh", "single-site Metropolis-Hastings from the prior", single_site=True),
     "rmh": Algorithm("rmh", "single-site random-walk Metropolis-Hastings", single_site=True),
     "pgibbs": Algorithm("pgibbs", "particle Gibbs"),
@@ -61,12 +71,13 @@ class Settings:
     step_size: float | tuple[float, ...] | None = None  # one for all sites, or one for each
     moves: bool = True
     particles: int = 16
+    init: Init = ()
     limits: Limits = field(default_factory=Limits)
 
     @property
     def algorithm(self) -> Algorithm:
         algorithm = ALGORITHMS[self.algo]
-        return replace(algorithm, moves=algorithm.hamiltonian and self.moves)
+        return replace(algorithm, moves=algorithm.moves and self.moves, given_start=bool(self.init))
 
     @property
     def weighted(self) -> bool:

@@ -32,12 +32,14 @@ class Failure:
     position: Position
     reason: str  # for OUT_OF_DOMAIN
     count: int
+    in_warmup: int = 0  # how many of those came before sampling began
 
 
 class Concern(StrEnum):
     UNVISITED = "unvisited"  # scouting found a region with real mass, which the chain never entered
     UNSCOUTED = "unscouted"  # a choice never varied, and scouting could not rule the others out
     IMPROPER = "improper"  # the weight does not fall off along a draw with a flat prior
+    UNENDED = "unended"  # runs from the prior went on for longer than the search could wait
 
 
 @dataclass(frozen=True)
@@ -57,3 +59,5 @@ class ChainReport:
     warmup_seconds: float
     sampling_seconds: float
     findings: tuple[Finding, ...] = ()
+    work: float = 0.0  # in nominal nanoseconds, warm-up included
+    warmup_work: float = 0.0

@@ -34,6 +34,7 @@ class SiteFacts(NamedTuple):
     discrete: bool = False  # whether any of its draws may be
     improper: bool = False  # whether any may be `flat` or `half_flat`
     holds: bool = False  # whether smooth draws reach its parameters, so trajectories hold its values
+    families: tuple[str, ...] = ()  # that it may draw from
 
 
 class Attachment(Protocol):

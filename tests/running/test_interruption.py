@@ -70,7 +70,7 @@ def test_while_searching_for_a_start(monkeypatch):
 
 def test_compilation_is_not_waited_for(mixed, monkeypatch):
     compiling, released = threading.Event(), threading.Event()
-    monkeypatch.setattr("spcf.samplers.chain.prepare", lambda *_: (compiling.set(), released.wait()))
+    monkeypatch.setattr("spcf.samplers.kernels.prepare", lambda *_: (compiling.set(), released.wait()))
     when(monkeypatch, lambda _: compiling.is_set(), press_ctrl_c)
     with pytest.raises(KeyboardInterrupt):
         spcf.infer(mixed)

@@ -10,7 +10,8 @@ from scipy import special
 import spcf
 from spcf.native import memory
 from spcf.samplers.chain import Chain
-from spcf.samplers.settings import ALGORITHMS, Settings
+from spcf.samplers.core.state import Form
+from spcf.samplers.settings import Settings
 from spcf.seam.run import MODEL, Kind
 
 # There are some hundreds of statistical checks: by chance, one suite in a few hundred has one this far out.
@@ -19,7 +20,8 @@ Z_LIMIT = 4.5
 
 def make_chain(source, algo="np-dhmc", index=0, **settings):
     model = source if isinstance(source, spcf.Model) else spcf.compile(source)
-    return Chain(model.weight_function(ALGORITHMS[algo]), Settings(seed=1, algo=algo, **settings), index)
+    settings = Settings(seed=1, algo=algo, **settings)
+    return Chain(model.weight_function(settings.algorithm), settings, index)
 
 
 def warmed_up(source, algo="np-dhmc", **settings):
@@ -38,10 +40,11 @@ def place(chain, streams):
     state.want_gradient, state.step_limit = False, state.plan.max_steps
     MODEL(state.model)(ctypes.addressof(state))
     for site in sites:
-        site.length, site.entries.size = site.used, max(site.used, site.pinned)
+        site.length = site.used
+        site.entries.size = site.used if state.plan.convert else max(site.used, site.pinned)
     point = state.point
-    point.log_weight, point.steps = state.log_weight, state.steps
-    point.value, point.differentiated = math.nan, False
+    point.log_weight, point.score, point.steps = state.log_weight, state.log_weight, state.steps
+    point.value, point.differentiated, point.form = math.nan, False, Form.ANY
     point.length = sum(site.length for site in sites)
     assert point.log_weight > -math.inf
 

@@ -8,10 +8,11 @@ import numpy as np
 import pytest
 
 from spcf.native import memory
-from spcf.native.jit import OPTIONS, Reference
+from spcf.native.lowering import OPTIONS, Reference
 from spcf.samplers.core import randomness
 from spcf.samplers.core.state import ChainState
 from spcf.samplers.hamiltonian import integrator
+from spcf.samplers.hamiltonian.dynamics import Dynamics
 from spcf.seam.run import Kind
 from tests.samplers.chains import warmed_up
 
@@ -33,24 +34,30 @@ LAUNCH, STEP, NEGATE, UNIFORM = range(4)
 
 @cache
 def _compiled():
-    @numba.cfunc(numba.float64(Reference(ChainState), numba.int64, numba.float64), **OPTIONS)
-    def perform(chain, action, step_size):
+    @numba.cfunc(
+        numba.float64(Reference(ChainState), Reference(Dynamics), numba.int64, numba.float64), **OPTIONS
+    )
+    def perform(chain, dynamics, action, step_size):
         if action == LAUNCH:
-            integrator.launch(chain)
+            integrator.launch(chain, dynamics)
         elif action == STEP:
-            integrator.step(chain, step_size, 0.7)
+            integrator.step(chain, dynamics, step_size, 0.7)
         elif action == NEGATE:
             integrator.negate_momenta(chain)
         else:
             return randomness.uniform(chain.random)
         return 0.0
 
-    prototype = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_void_p, ctypes.c_int64, ctypes.c_double)
+    prototype = ctypes.CFUNCTYPE(
+        ctypes.c_double, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_int64, ctypes.c_double
+    )
     return prototype(perform.address), perform
 
 
 def perform(chain, action, step_size=0.0):
-    return _compiled()[0](ctypes.addressof(chain.state), action, step_size)
+    return _compiled()[0](
+        ctypes.addressof(chain.state), ctypes.addressof(chain.moves[0].own), action, step_size
+    )
 
 
 def entries(chain, field):
@@ -73,7 +80,7 @@ def energy(chain):
 def test_the_energy_error_falls_as_the_square_of_the_step_size(settings, time):
     def error(steps):
         chain = warmed_up(SMOOTH, **settings)
-        assert bool(chain.state.tuning.dense.size) == (not settings)
+        assert bool(chain.moves[0].own.dense.size) == (not settings)
         perform(chain, LAUNCH)
         for _ in range(steps):
             perform(chain, STEP, time / steps)
@@ -114,7 +121,7 @@ def test_a_trajectory_reverses(program):
         perform(chain, STEP, 0.3)
     assert np.abs(entries(chain, "position") - positions).max() > 0.01
     perform(chain, NEGATE)
-    chain.state.scratch.forwards ^= True
+    chain.moves[0].own.scratch.forwards ^= True
     for _ in range(15):
         perform(chain, STEP, 0.3)
     assert entries(chain, "position") == pytest.approx(positions, abs=1e-9)

@@ -9,8 +9,8 @@ from scipy import stats
 
 import spcf
 from spcf.native import memory
-from spcf.samplers.core.state import MoveKind
-from spcf.seam.run import EXTEND, MODEL, Stream
+from spcf.samplers.moves import MOVES
+from spcf.seam.run import EXTEND, Stream
 from tests.samplers.chains import Z_LIMIT, draw_more, place, warmed_up
 
 # Correlated smooth entries, a jump in q with a wall, a loop whose terms are not exchangeable, and a
@@ -33,6 +33,7 @@ observe(1.5, normal(total + (if c > 0.5 then a else 0), 0.7));
 LONGEST = 40  # a longer loop has prior probability 10⁻⁹
 STARTS = 20_000
 APPLICATIONS = 10
+ATTEMPT = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p, ctypes.c_void_p)
 
 
 @cache
@@ -82,7 +83,7 @@ def address(callback):
 
 def transition_alone(algo, **settings):
     chain = warmed_up(model(), algo, **settings)
-    memory.view(chain.state.tuning.moves)["per_round"] = [kind == MoveKind.TRANSITION for kind in MoveKind]
+    memory.view(chain.state.tuning.shares)["per_round"] = [move is chain.moves[0] for move in chain.moves]
     chain.state.tuning.rounds = {"lmh": 4 * APPLICATIONS, "rmh": 4 * APPLICATIONS, "np-rhmc": 6}.get(
         algo, APPLICATIONS
     )
@@ -110,11 +111,10 @@ def test_a_transition_keeps_it_with_coarse_steps_and_pinned_entries_that_go_unus
     assert shift < Z_LIMIT
 
 
-@pytest.mark.parametrize("kind", list(MoveKind)[1:], ids=lambda kind: kind.name)
+@pytest.mark.parametrize("kind", MOVES, ids=lambda kind: kind.name)
 def test_a_move_keeps_the_posterior(kind):
     chain = transition_alone("np-dhmc")
-    chain.state.tuning.moves[MoveKind.TRANSITION].per_round = 0
-    chain.state.tuning.moves[kind].per_round = 10
+    memory.view(chain.state.tuning.shares)["per_round"] = [10 * (type(move) is kind) for move in chain.moves]
     shift, moved = largest_shift(chain)
     assert moved > 0.4
     assert shift < Z_LIMIT
@@ -122,15 +122,16 @@ def test_a_move_keeps_the_posterior(kind):
 
 def test_the_check_catches_a_kernel_that_retries_when_it_is_rejected():
     chain = transition_alone("lmh")
-    honest = MODEL(chain.state.plan.transition)
+    honest = ATTEMPT(chain.state.plan.kernels[0].attempt)
 
-    @MODEL
-    def retrying(state):
+    @ATTEMPT
+    def retrying(state, own):
         chain.state.point.moved = False
         while not chain.state.point.moved:
-            honest(state)
+            honest(state, own)
+        return 1
 
-    chain.state.plan.transition = address(retrying)
+    chain.state.plan.kernels[0].attempt = address(retrying)
     assert largest_shift(chain)[0] > Z_LIMIT
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from spcf.native.jit import OPTIONS, Reference
+from spcf.native.lowering import OPTIONS, Reference
 from spcf.samplers.core import randomness
 from spcf.samplers.core.state import Random
 from tests.samplers.chains import Z_LIMIT

@@ -77,7 +77,9 @@ def _sites(
         kind = Kind.SMOOTH if not jumps else Kind.UNIT_JUMP if draw.site in on_unit_interval else Kind.JUMP
         drawn = families.get(draw.site, ())
         discrete, improper = any(map(is_discrete, drawn)), "flat" in drawn or "half_flat" in drawn
-        facts = SiteFacts(draw.position, names.get(draw.site, ""), discrete, improper, draw.site in held)
+        facts = SiteFacts(
+            draw.position, names.get(draw.site, ""), discrete, improper, draw.site in held, tuple(drawn)
+        )
         return Site(draw.position, kind, reason, cause, facts)
 
     return tuple(map(site, draws))

@@ -23,6 +23,12 @@ WORDS = {
         "whose prior is flat. There is then no distribution for the draws to settle on.",
         "Give that draw a proper prior, or add data that bear on it.",
     ),
+    Concern.UNENDED: Words(
+        "some runs may never end",
+        "Runs from the prior were still going{where} when they were given up{details}, and may never end. "
+        "The estimates leave such runs out.",
+        "See that every recursion ends, or add the condition under which it does.",
+    ),
     Concern.UNVISITED: Words(
         "a part of the posterior was never visited",
         "The draw{where} has an outcome{details} that seems to hold real posterior mass, but that a chain "

@@ -1,1 +1,1 @@
-"""One module for each `--algo`. Its `transition` is the kernel."""
+"""One module for each `--algo`. Its `Transition` is the first move of a chain."""

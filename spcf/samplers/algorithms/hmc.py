@@ -2,5 +2,10 @@
 
 from spcf.samplers.hamiltonian.integrator import step
 from spcf.samplers.hamiltonian.trajectory import fixed_length
+from spcf.samplers.hamiltonian.tuning import Trajectories
 
-transition = fixed_length(step)
+attempt = fixed_length(step)
+
+
+class Transition(Trajectories):
+    pass

@@ -6,10 +6,11 @@ States are weighted by exp(−energy error), and a turn is measured on the entri
 import math
 
 from spcf.native.jit import native, resize
-from spcf.samplers.core.adaptation import adapt_step_size, entry_step, note_acceptance
+from spcf.samplers.core.adaptation import entry_step, note_acceptance
 from spcf.samplers.core.randomness import accepts, coin, log_sum
 from spcf.samplers.core.state import ChainState, Saved
 from spcf.samplers.core.trace import load, save
+from spcf.samplers.hamiltonian.dynamics import Dynamics, adapt_step_size
 from spcf.samplers.hamiltonian.integrator import (
     DIVERGENT_ERROR,
     acceptance_of,
@@ -20,6 +21,7 @@ from spcf.samplers.hamiltonian.integrator import (
     rate,
     step,
 )
+from spcf.samplers.hamiltonian.tuning import Trajectories
 from spcf.seam.run import Kind
 
 # Places in `scratch.states`. The two ends come first, each with its momenta pointing outwards.
@@ -40,7 +42,7 @@ def _turns(chain: ChainState, first: Saved, sign: float, step_size: float, jump_
                 steps = (now.whitened - then.whitened) / (step_size * rate(site, i))
                 head += steps * now.momentum
                 tail += steps * then.momentum
-            else:
+            elif not site.holds:
                 steps = (now.position - then.position) / (jump_factor * entry_step(site, i))
                 head += steps * math.copysign(1.0, now.momentum)
                 tail += steps * math.copysign(1.0, then.momentum)
@@ -50,14 +52,16 @@ def _turns(chain: ChainState, first: Saved, sign: float, step_size: float, jump_
 
 
 @native
-def _double(chain: ChainState, depth: int, step_size: float, jump_factor: float) -> tuple[float, float, int]:
+def _double(
+    chain: ChainState, dynamics: Dynamics, depth: int, step_size: float, jump_factor: float
+) -> tuple[float, float, int]:
     """Take 2^depth steps, and keep one of their states as the candidate.
 
     Returns their log total weight (−∞ if they turn back or fail), summed acceptance and number.
     """
-    states, log_total, acceptance = chain.scratch.states, -math.inf, 0.0
+    states, log_total, acceptance = dynamics.scratch.states, -math.inf, 0.0
     for n in range(1 << depth):
-        step(chain, step_size, jump_factor)
+        step(chain, dynamics, step_size, jump_factor)
         error = chain.point.error
         if not error < DIVERGENT_ERROR or chain.stop:
             chain.scratch.diverging |= error < math.inf  # a failed run is a wall, not a divergence
@@ -75,23 +79,23 @@ def _double(chain: ChainState, depth: int, step_size: float, jump_factor: float)
 
 
 @native
-def transition(chain: ChainState) -> None:
-    states = chain.scratch.states
+def attempt(chain: ChainState, dynamics: Dynamics) -> bool:
+    states = dynamics.scratch.states
     resize(states, _FIRST + 64)
-    launch(chain)
+    launch(chain, dynamics)
     smooth = has_smooth_entries(chain)
-    step_size, jump_factor = jitter(chain)
+    step_size, jump_factor = jitter(chain, dynamics)
     save(chain, states[_CHOSEN])
     save(chain, states[0])
     negate_momenta(chain)
     save(chain, states[1])
 
-    log_total, acceptance, steps, depth, forwards = 0.0, 0.0, 0, 0, chain.scratch.forwards
-    while steps + (1 << depth) <= chain.tuning.length:
+    log_total, acceptance, steps, depth, forwards = 0.0, 0.0, 0, 0, dynamics.scratch.forwards
+    while steps + (1 << depth) <= dynamics.length:
         side = int(coin(chain.random))
         load(chain, states[side])
-        chain.scratch.forwards = forwards != bool(side)  # going back in time reverses the sweeps
-        log_part, part_acceptance, part_steps = _double(chain, depth, step_size, jump_factor)
+        dynamics.scratch.forwards = forwards != bool(side)  # going back in time reverses the sweeps
+        log_part, part_acceptance, part_steps = _double(chain, dynamics, depth, step_size, jump_factor)
         acceptance, steps, depth = acceptance + part_acceptance, steps + part_steps, depth + 1
         if log_part == -math.inf:
             break
@@ -106,4 +110,9 @@ def transition(chain: ChainState) -> None:
     load(chain, states[_CHOSEN])
     note_acceptance(chain, acceptance / steps)
     if smooth:
-        adapt_step_size(chain, acceptance / steps)
+        adapt_step_size(dynamics, acceptance / steps)
+    return True
+
+
+class Transition(Trajectories):
+    pass

@@ -6,20 +6,37 @@ One that has finished keeps its weight while the others go on.
 
 import math
 
+import numpy as np
+from numpy.typing import NDArray
+
 from spcf.native.jit import native, resize
 from spcf.samplers.core.adaptation import note_acceptance
+from spcf.samplers.core.move import Move
 from spcf.samplers.core.randomness import uniform
 from spcf.samplers.core.state import ChainState, Saved
 from spcf.samplers.core.trace import commit, load, run, save
 from spcf.seam.run import Status
+from spcf.seam.structs import Buffer, Struct, struct
 
 _PATIENCE = 16
 
 
+@struct
+class _Population(Struct):
+    states: Buffer[Saved]  # two generations
+    numbers: Buffer[float]
+
+
+@struct
+class Particles(Struct):
+    count: int
+    scratch: _Population
+
+
 @native
-def _choose(chain: ChainState) -> int:
+def _choose(chain: ChainState, particles: Particles) -> int:
     """A particle, by the cumulative weights in the scratch numbers."""
-    cumulative, count = chain.scratch.numbers, chain.plan.particles
+    cumulative, count = particles.scratch.numbers, particles.count
     target, low, high = uniform(chain.random) * cumulative[count - 1], 0, count - 1
     while low < high:
         middle = (low + high) // 2
@@ -43,12 +60,14 @@ def _carry_on(chain: ChainState, particle: Saved, finished: bool, step_limit: in
 
 
 @native
-def _generation(chain: ChainState, parents: int, children: int, step_limit: int) -> bool:
+def _generation(
+    chain: ChainState, particles: Particles, parents: int, children: int, step_limit: int
+) -> bool:
     """Resample and carry on the particles, with the retained one first. True once all have finished."""
-    states, numbers, count = chain.scratch.states, chain.scratch.numbers, chain.plan.particles
+    states, numbers, count = particles.scratch.states, particles.scratch.numbers, particles.count
     largest, finished = -math.inf, True
     for i in range(count):
-        parent = states[parents + (_choose(chain) if i else 0)]
+        parent = states[parents + (_choose(chain, particles) if i else 0)]
         load(chain, parent if i or parent.finished else chain.scratch.start)
         gain = _carry_on(chain, states[children + i], parent.finished, step_limit) - parent.point.log_weight
         numbers[count + i] = gain
@@ -61,14 +80,14 @@ def _generation(chain: ChainState, parents: int, children: int, step_limit: int)
 
 
 @native
-def transition(chain: ChainState) -> None:
+def attempt(chain: ChainState, particles: Particles) -> bool:
     # The limit is drawn without regard to the state, so a sweep within it leaves the posterior alone.
     step_limit = _PATIENCE * chain.tuning.usual_steps * chain.scratch.reach
     if chain.point.steps > step_limit:
-        return
-    states, count = chain.scratch.states, chain.plan.particles
+        return False
+    states, count = particles.scratch.states, particles.count
     resize(states, 2 * count)
-    resize(chain.scratch.numbers, 2 * count)
+    resize(particles.scratch.numbers, 2 * count)
     save(chain, chain.scratch.start)
 
     # All descend from the empty trace.
@@ -78,15 +97,24 @@ def transition(chain: ChainState) -> None:
     save(chain, states[0])
     states[0].finished = False
     for i in range(count):
-        chain.scratch.numbers[i] = 1.0
+        particles.scratch.numbers[i] = 1.0
 
     parents, finished = 0, False
     while not finished and not chain.stop:
         # Pauses thin out after the first 16 scores, or rerunning would cost the square of their number.
         chain.score_limit += 1 + chain.score_limit // 16
-        finished = _generation(chain, parents, count - parents, step_limit)
+        finished = _generation(chain, particles, parents, count - parents, step_limit)
         parents = count - parents
     chain.score_limit = 0
-    chosen = 0 if chain.stop else _choose(chain)
+    chosen = 0 if chain.stop else _choose(chain, particles)
     load(chain, states[parents + chosen] if chosen else chain.scratch.start)
     note_acceptance(chain, chosen > 0)
+    return True
+
+
+class Transition(Move):
+    State = Particles
+    own: Particles
+
+    def begin(self, lengths: NDArray[np.int64]) -> None:
+        self.own.count = self.settings.particles

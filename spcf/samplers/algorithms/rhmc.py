@@ -10,9 +10,11 @@ import math
 from spcf.native.jit import native, resize
 from spcf.samplers.core.state import ChainState, Saved
 from spcf.samplers.core.trace import commit, load, propose, save
+from spcf.samplers.hamiltonian.dynamics import Dynamics
 from spcf.samplers.hamiltonian.integrator import give_momenta, kick, negate_momenta, rate, rotate, set_forces
 from spcf.samplers.hamiltonian.metric import pull_back
 from spcf.samplers.hamiltonian.trajectory import fixed_length
+from spcf.samplers.hamiltonian.tuning import Trajectories
 from spcf.seam.run import Status
 
 _BISECTIONS = 32
@@ -22,9 +24,9 @@ _SAME, _FAILED = -1, -2
 
 
 @native
-def _probe(chain: ChainState, gradient: bool) -> float:
+def _probe(chain: ChainState, dynamics: Dynamics, gradient: bool) -> float:
     """Run the model where the entries stand, and keep those that it creates."""
-    sizes = chain.scratch.numbers
+    sizes = dynamics.scratch.numbers
     resize(sizes, chain.sites.size)
     for s in range(chain.sites.size):
         sizes[s] = chain.sites[s].entries.size
@@ -37,26 +39,26 @@ def _probe(chain: ChainState, gradient: bool) -> float:
 
 
 @native
-def _note_path(chain: ChainState) -> float:
+def _note_path(chain: ChainState, dynamics: Dynamics) -> float:
     """Note the outcomes where the entries stand, and return the log weight."""
-    log_weight = _probe(chain, False)
-    resize(chain.scratch.path, chain.boundary_count)
+    log_weight = _probe(chain, dynamics, False)
+    resize(dynamics.scratch.path, chain.boundary_count)
     for i in range(chain.boundary_count):
-        chain.scratch.path[i] = chain.boundaries[i].outcome
+        dynamics.scratch.path[i] = chain.boundaries[i].outcome
     return log_weight
 
 
 @native
-def _first_change(chain: ChainState, log_weight: float) -> int:
+def _first_change(chain: ChainState, dynamics: Dynamics, log_weight: float) -> int:
     """The first decision at which the last run left the noted path."""
-    for i in range(min(chain.boundary_count, chain.scratch.path.size)):
-        if chain.boundaries[i].outcome != chain.scratch.path[i]:
+    for i in range(min(chain.boundary_count, dynamics.scratch.path.size)):
+        if chain.boundaries[i].outcome != dynamics.scratch.path[i]:
             return i
     return _SAME if log_weight > -math.inf else _FAILED
 
 
 @native
-def _next_boundary(chain: ChainState, time: float) -> tuple[float, float]:
+def _next_boundary(chain: ChainState, dynamics: Dynamics, time: float) -> tuple[float, float]:
     """From `time`, which is off the path, go back to just before a boundary.
 
     Returns the time of that, and the gap to just beyond the boundary.
@@ -64,19 +66,19 @@ def _next_boundary(chain: ChainState, time: float) -> tuple[float, float]:
     before, gap = 0.0, time
     for _ in range(_BISECTIONS):
         gap /= 2
-        rotate(chain, before + gap - time)
+        rotate(chain, dynamics, before + gap - time)
         time = before + gap
-        if _first_change(chain, _probe(chain, False)) == _SAME:
+        if _first_change(chain, dynamics, _probe(chain, dynamics, False)) == _SAME:
             before = time
-    rotate(chain, before - time)
+    rotate(chain, dynamics, before - time)
     return before, gap
 
 
 @native
-def _decompose(chain: ChainState, decision: int) -> float:
+def _decompose(chain: ChainState, dynamics: Dynamics, decision: int) -> float:
     """Leave the unit normal of `decision` in the forces, and return the momentum along it, or NaN."""
     chain.normal_of = decision
-    _probe(chain, True)
+    _probe(chain, dynamics, True)
     chain.normal_of = -1
     if chain.status != Status.PAUSED:
         return math.nan
@@ -84,7 +86,7 @@ def _decompose(chain: ChainState, decision: int) -> float:
         site = chain.sites[s]
         for i in range(site.entries.size):
             site.entries[i].force = site.entries[i].gradient * rate(site, i) if i < site.used else 0.0
-    pull_back(chain)
+    pull_back(chain, dynamics)
     squared_norm = 0.0
     for s in range(chain.sites.size):
         for i in range(chain.sites[s].entries.size):
@@ -99,36 +101,36 @@ def _decompose(chain: ChainState, decision: int) -> float:
 
 
 @native
-def _cross(chain: ChainState, gap: float) -> float:
+def _cross(chain: ChainState, dynamics: Dynamics, gap: float) -> float:
     """Refract through the boundary just ahead, or reflect. Returns the time taken, or NaN."""
-    log_weight_before = _probe(chain, False)
-    rotate(chain, gap)
-    log_weight_beyond = _probe(chain, False)
-    decision = _first_change(chain, log_weight_beyond)
+    log_weight_before = _probe(chain, dynamics, False)
+    rotate(chain, dynamics, gap)
+    log_weight_beyond = _probe(chain, dynamics, False)
+    decision = _first_change(chain, dynamics, log_weight_beyond)
     if decision < 0:
         return math.nan
     # The margin is that of the side with the smaller outcome.
-    at = gap if chain.boundaries[decision].outcome < chain.scratch.path[decision] else 0.0
-    rotate(chain, at - gap)
-    along = _decompose(chain, decision)
+    at = gap if chain.boundaries[decision].outcome < dynamics.scratch.path[decision] else 0.0
+    rotate(chain, dynamics, at - gap)
+    along = _decompose(chain, dynamics, decision)
     left = along * along - 2 * (log_weight_before - log_weight_beyond)
     time = gap if left > 0 else 0.0
-    rotate(chain, time - at)
+    rotate(chain, dynamics, time - at)
     kick(chain, (math.copysign(math.sqrt(left), along) if left > 0 else -along) - along)
     return time if math.isfinite(along) else math.nan
 
 
 @native
-def _flow(chain: ChainState, time: float) -> int:
+def _flow(chain: ChainState, dynamics: Dynamics, time: float) -> int:
     """The position step. Returns the number of boundaries met, or -1 if it could not be completed."""
     for crossings in range(_MOST_CROSSINGS):
-        if _note_path(chain) == -math.inf:
+        if _note_path(chain, dynamics) == -math.inf:
             break
-        rotate(chain, time)
-        if _first_change(chain, _probe(chain, False)) == _SAME:
+        rotate(chain, dynamics, time)
+        if _first_change(chain, dynamics, _probe(chain, dynamics, False)) == _SAME:
             return crossings
-        before, gap = _next_boundary(chain, time)
-        time -= before + _cross(chain, gap)
+        before, gap = _next_boundary(chain, dynamics, time)
+        time -= before + _cross(chain, dynamics, gap)
         if math.isnan(time):
             break
     return -1
@@ -148,35 +150,39 @@ def _is_back(chain: ChainState, start: Saved) -> bool:
 
 
 @native
-def _reverses(chain: ChainState, start: Saved, time: float, crossings: int) -> bool:
+def _reverses(chain: ChainState, dynamics: Dynamics, start: Saved, time: float, crossings: int) -> bool:
     """Whether the step just taken runs back to `start`. Bisection may find other boundaries that way."""
-    end = chain.scratch.states[1]
+    end = dynamics.scratch.states[1]
     steps = chain.steps
     save(chain, end)
     chain.point.steps = steps
     negate_momenta(chain)
-    reverses = _flow(chain, time) == crossings and _is_back(chain, start)
+    reverses = _flow(chain, dynamics, time) == crossings and _is_back(chain, start)
     load(chain, end)
     return reverses
 
 
 @native
-def step(chain: ChainState, step_size: float, _jump_factor: float) -> None:
-    resize(chain.scratch.states, 2)
-    start = chain.scratch.states[0]
+def step(chain: ChainState, dynamics: Dynamics, step_size: float, _jump_factor: float) -> None:
+    resize(dynamics.scratch.states, 2)
+    start = dynamics.scratch.states[0]
     kick(chain, step_size / 2)
     save(chain, start)
-    crossings = _flow(chain, step_size)
+    crossings = _flow(chain, dynamics, step_size)
     log_weight = -math.inf
-    if crossings == 0 or (crossings > 0 and _reverses(chain, start, step_size, crossings)):
+    if crossings == 0 or (crossings > 0 and _reverses(chain, dynamics, start, step_size, crossings)):
         log_weight = propose(chain, True)
     if log_weight == -math.inf:
         chain.point.error = math.inf
         return
     chain.point.error += chain.point.log_weight - log_weight
     commit(chain)
-    set_forces(chain)
+    set_forces(chain, dynamics)
     kick(chain, step_size / 2)
 
 
-transition = fixed_length(step)
+attempt = fixed_length(step)
+
+
+class Transition(Trajectories):
+    pass

@@ -1,12 +1,11 @@
-"""The step sizes that adapt after every attempt in warm-up. The rest is tuned between windows."""
+"""The steps of entries that move on their own, which adapt after every attempt in warm-up."""
 
 import math
 
 from spcf.native.jit import native, resize
-from spcf.samplers.core.state import LARGEST_STEP_SIZE, ChainState, Site
+from spcf.samplers.core.state import ChainState, Site
 from spcf.seam.run import Kind
 
-_TARGET_ACCEPTANCE = 0.8
 _MOST_SCALES = 4096  # for one site
 
 
@@ -14,23 +13,6 @@ _MOST_SCALES = 4096  # for one site
 def note_acceptance(chain: ChainState, acceptance: float) -> None:
     chain.scratch.transitions += 1
     chain.scratch.acceptance += acceptance
-
-
-@native
-def adapt_step_size(chain: ChainState, acceptance: float) -> None:
-    if not chain.survey.adapts_step_size:
-        return
-    scheme = chain.survey.dual_average
-    scheme.count += 1
-    scheme.shortfall += (_TARGET_ACCEPTANCE - acceptance - scheme.shortfall) / (scheme.count + 10)
-    gain, largest = 10 * math.sqrt(scheme.count), math.log(LARGEST_STEP_SIZE)
-    # Held within bounds, so that no debt builds up while the step size cannot follow.
-    scheme.shortfall = min(
-        max(scheme.shortfall, (scheme.origin - largest) / gain), (scheme.origin + 40) / gain
-    )
-    log_step_size = scheme.origin - gain * scheme.shortfall
-    scheme.average += (log_step_size - scheme.average) * scheme.count**-0.75
-    chain.tuning.step_size = math.exp(log_step_size)
 
 
 @native

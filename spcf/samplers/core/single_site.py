@@ -22,7 +22,9 @@ def any_entry(chain: ChainState) -> tuple[Site, int]:
 
 
 @native
-def _try(chain: ChainState, site: Site, index: int, new: float, log_ratio: float, among_all: bool) -> bool:
+def try_position(
+    chain: ChainState, site: Site, index: int, new: float, log_ratio: float, among_all: bool
+) -> bool:
     """The entry was chosen evenly among all the used ones, or among those of its site."""
     if log_ratio == -math.inf:
         return False
@@ -42,13 +44,15 @@ def _try(chain: ChainState, site: Site, index: int, new: float, log_ratio: float
 
 @native
 def redraw(chain: ChainState, site: Site, index: int, among_all: bool) -> bool:
-    return _try(chain, site, index, from_prior(chain, site), 0.0, among_all)
+    return try_position(chain, site, index, from_prior(chain, site, index), 0.0, among_all)
 
 
 @native
 def displace(chain: ChainState, site: Site, index: int, new: float, among_all: bool) -> bool:
     """`new` must come from a symmetric proposal."""
-    return _try(chain, site, index, new, log_prior_ratio(site, site.entries[index].position, new), among_all)
+    return try_position(
+        chain, site, index, new, log_prior_ratio(site, index, site.entries[index].position, new), among_all
+    )
 
 
 @native

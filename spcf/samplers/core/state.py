@@ -1,14 +1,13 @@
-"""Everything that a chain knows, in structs that compiled code and Python both read.
+"""What every algorithm and move shares of a chain, in structs that compiled code and Python both read.
 
-Checkpoints store these fields by name, so changing them changes that format. *Work* is a count of
-nominal nanoseconds that depends on the draws alone.
+*Work* is a count of nominal nanoseconds that depends on the draws alone.
 """
 
 import ctypes
 from enum import IntEnum
 from typing import TYPE_CHECKING
 
-from spcf.seam.run import Entry, Run, Stream
+from spcf.seam.run import Choice, Entry, Run, Stream
 from spcf.seam.structs import Address, Buffer, Struct, struct
 
 if TYPE_CHECKING:
@@ -16,18 +15,14 @@ if TYPE_CHECKING:
 else:
     Bits = ctypes.c_uint64
 
-LARGEST_STEP_SIZE = 2.0  # a little over a quarter turn, which already gives an independent draw
 
+class Form(IntEnum):
+    """Which entries are held as values. Centred entries are in every form."""
 
-class MoveKind(IntEnum):
-    TRANSITION = 0  # the algorithm's own
-    REDRAW_ALL = 1
-    REDRAW_SOME = 2
-    REDRAW_ONE = 3
-    NUDGE = 4
-    LEAP = 5
-    SWAP = 6
-    SPLICE = 7
+    STANDARD = 0  # no others
+    FLIGHT = 1  # also those of the sites that a trajectory holds
+    HELD = 2  # all
+    ANY = 3  # of a move: it takes the state as it is; of a state: it has yet to be put into a form
 
 
 @struct
@@ -42,23 +37,32 @@ class Random(Struct):
 
 @struct
 class Scale(Struct):
-    """The Gaussian fitted to a pinned entry, or in `width` the step of an entry that moves on its own."""
+    """The Gaussian fitted to a pinned entry, or in `width` the step of an entry that moves on its own.
+
+    A *centred* entry is held as its value, and this Gaussian stands in for its standard normal prior: the
+    weight is divided by it, so a draw from it is a draw from the prior as far as any move can tell.
+    """
 
     centre: float
     width: float
+    log_width: float  # of a centred entry
     visits: float  # since the window began
+    centred: bool
 
 
 @struct
 class Site(Stream):
+    number: int
     kind: int
+    discrete: bool
+    improper: bool
+    holds: bool  # whether trajectories hold its values, and leave them alone
     length: int  # of the entries that the current state uses
     pinned: int  # this many leading entries follow the fitted metric, and are kept even when unused
+    centred: int  # no entry from this index on is centred
     rate: float  # the step of the other smooth entries, relative to the step size
     scales: Buffer[Scale]  # by index; entries past the end share the last
     horizon: int  # a sweep visits at most this many entries, times the round's reach
-    block: int  # the entries that a swap moves together
-    group: int  # shared by sites whose numbers of blocks rise and fall together; otherwise -1
     spare: Buffer[Entry]
 
 
@@ -66,11 +70,13 @@ class Site(Stream):
 class Point(Struct):
     """What is known of a trace."""
 
-    log_weight: float
+    log_weight: float  # against the priors of its entries as they are held
+    score: float  # the log of the program's own scores
     steps: int
     length: int
     value: float  # the result if that is one number and was wanted, and otherwise NaN
     error: float  # the energy error since the trajectory began
+    form: int
     differentiated: bool  # whether the entries hold its gradient
     moved: bool  # whether it differs from the last draw
 
@@ -101,36 +107,25 @@ class Movement(Struct):
 
 
 @struct
-class Move(Struct):
+class Share(Struct):
+    """A move's part in a round."""
+
     per_round: float
     credit: float  # the fraction of an attempt carried over
     seen: Movement
 
 
 @struct
-class DualAverage(Struct):
-    """Nesterov's scheme for the log step size, as in Hoffman and Gelman (2014)."""
-
-    count: float
-    origin: float
-    shortfall: float
-    average: float
-
-
-@struct
 class Tuning(Struct):
-    """What warm-up settles, besides the fields of each site."""
+    """What warm-up settles, besides the fields of each site and of each move."""
 
-    step_size: float
-    length: int  # steps in a trajectory
     rounds: int  # in a draw; a round is at most one transition, and its share of moves
-    moves: Buffer[Move]  # by `MoveKind`
-    dense: Buffer[float]  # W in q = centre + W z over the pinned entries, by rows; empty if diagonal
-    dense_inverse: Buffer[float]
+    shares: Buffer[Share]  # the transition's first
     usual_steps: int  # a run no longer than this is never refused
     usual_length: float
     jump_sites: Buffer[int]
-    block_sites: Buffer[int]
+    has_centred: bool
+    has_holds: bool
 
 
 @struct
@@ -142,37 +137,21 @@ class Survey(Struct):
     """
 
     active: bool
-    adapts_step_size: bool
+    end: int  # the draw of warm-up at which the window closes
     adapts_scales: bool
-    probe_length: int  # if not 0, every other trajectory is this long and fills in `ladder`
-    probing: bool
-    dual_average: DualAverage
+    probing: bool  # set by a move that measures this attempt for itself
     result_count: int
     largest_result: int
     watched: Buffer[Place]
     monitors: Buffer[float]
     monitor_interval: int  # rounds between rows of the next
     monitor_history: Buffer[float]
-    ladder: Buffer[Movement]  # by the number of steps
     rounds: int
     steps: float  # summed over rounds
     trace_interval: int  # rounds between rows of the next three
     lengths: Buffer[int]
     positions: Buffer[float]  # of the used entries of smooth sites
     gradients: Buffer[float]
-    prior_lengths: Buffer[int]  # rows from the search for a start
-    importance_weights: Buffer[float]  # as logarithms
-
-
-@struct
-class Search(Struct):
-    """The search for a start among prior runs."""
-
-    runs: int
-    cut_short: int
-    survivors: int
-    work: float
-    over: bool
 
 
 @struct
@@ -182,6 +161,48 @@ class Tally(Struct):
     column: int
     cause: int
     count: int
+    in_warmup: int
+
+
+@struct
+class Survivor(Struct):
+    log_weight: float
+    steps: int
+
+
+@struct
+class Given(Struct):
+    """The next entry of a site, in a start that the user or a checkpoint asks for."""
+
+    site: int
+    position: float
+    held: bool
+
+
+@struct
+class Search(Struct):
+    """The search for a start."""
+
+    given: Buffer[Given]
+    insists: bool  # whether there is to be no start without those
+    is_given: bool  # whether the start has them
+    runs: int  # from the prior, as are the next three
+    cut_short: int
+    survivors: int
+    work: float
+    seen: Buffer[Survivor]
+    lengths: Buffer[int]  # a row for each of the first survivors
+    pursuits: int  # of runs that were cut short
+    unended_line: int  # where one was cut short again
+    unended_column: int
+    unended_steps: int
+    witness: Saved  # a run that failed in about the commonest way
+    witnessed: Tally
+    feeling_work: float  # spent on feeling a way toward the support
+    furthest: float  # that a failed run has got
+    stale: int  # runs since it got further
+    least_steps: int  # for `Tuning.usual_steps`: a part of the posterior has runs this long
+    over: bool
 
 
 @struct
@@ -197,41 +218,55 @@ class Draw(Struct):
 
 @struct
 class Scratch(Struct):
-    """What need not outlast a call of compiled code."""
+    """What need not outlast a draw."""
 
     start: Saved
-    states: Buffer[Saved]  # a tree's ends and candidates, or particles
-    numbers: Buffer[float]
+    before_conversion: Saved
     monitors: Buffer[float]
-    path: Buffer[float]  # outcomes of boundaries
     draws: Buffer[Draw]
     values: Buffer[float]
     created: int  # entries, by the run under way
+    source: Address  # if not 0, `int64 source(ChainState *, own)` fills in the last entry that is created
+    source_state: Address
+    forcing: bool  # whether runs are being pushed where the prior would not go, so that failures mean nothing
+    log_weight: float  # of the last run, as in `Point`
     reach: int  # how many times longer than the last a run may be, in this round
-    forwards: bool  # the order of this trajectory's sweeps
     transitions: int
     acceptance: float  # summed over `transitions`
     diverging: bool
     result: Buffer[float]
     ran_current: bool  # whether the last run was of the current state, so that its result is still there
+    at_medians: bool  # whether free draws are made at their medians
+    ledger: Buffer[Choice]
+    has_ledger: bool  # whether that is the record of the current state
     log_total: float  # of the importance weights in this draw
+
+
+@struct
+class Kernel(Struct):
+    """A move's code."""
+
+    attempt: Address  # `int64 attempt(ChainState *, own)` returns whether the state may have changed
+    own: Address
+    form: int
 
 
 @struct
 class Plan(Struct):
     """What the settings and the model fix."""
 
-    transition: Address
+    kernels: Buffer[Kernel]  # as `Tuning.shares`
+    convert: Address  # `int64 convert(ChainState *, form)`, if the model can hold
     step_cost: float
     max_steps: int
     max_draws: int
     warmup: int
     thin: int
-    particles: int
     weighted: bool
     has_gradient: bool
     has_jumps: bool
-    until: int  # the call under way ends at this draw,
+    has_free: bool
+    until: int  # the call under way ends once this many draws have been made,
     until_work: float  # or after this much work
 
 
@@ -247,12 +282,11 @@ class ChainState(Run):
     survey: Survey
     search: Search
     tallies: Buffer[Tally]
-    draw: int
+    warmed: int  # draws of warm-up
+    made: int  # draws since, kept or thinned away
     acceptance: float  # the mean over the last draw that had a transition
     runs: int
     work: float
+    warmup_work: float
     warmup_seconds: float
     sampling_seconds: float
-
-
-STORED_FIELDS = tuple(name for name in ChainState.__annotations__ if name not in ("plan", "scratch"))

@@ -3,8 +3,9 @@
 import math
 
 from spcf.native.jit import append, native, resize
-from spcf.samplers.core.state import ChainState, Movement
-from spcf.samplers.core.trace import append_result, differentiate
+from spcf.samplers.core.forms import take_form
+from spcf.samplers.core.state import ChainState, Form, Movement
+from spcf.samplers.core.trace import append_result, differentiate, is_centred
 from spcf.seam.run import Kind
 from spcf.seam.structs import Buffer
 
@@ -14,20 +15,28 @@ def read_monitors(chain: ChainState, monitors: Buffer[float]) -> None:
     """A number that the current state lacks is read as 0. Looking is not counted as work."""
     survey, result, work = chain.survey, chain.scratch.result, chain.work
     result.size = 0
+    chain.scratch.at_medians = True  # fresh free draws would pass for movement
     append_result(chain, result)
+    chain.scratch.at_medians = False
     chain.work = work
     survey.largest_result = max(survey.largest_result, result.size)
     first_watched = 2 + survey.result_count
     resize(monitors, first_watched + 2 * survey.watched.size)
-    monitors[0], monitors[1] = chain.point.log_weight, math.sqrt(chain.point.length)
+    monitors[0], monitors[1] = chain.point.score, math.sqrt(chain.point.length)
     for i in range(survey.result_count):
         monitors[2 + i] = result[i] if i < result.size and abs(result[i]) < 1e100 else 0.0
     for i in range(survey.watched.size):
         site, index = chain.sites[survey.watched[i].site], survey.watched[i].index
+        if index < site.length and site.entries[index].held != (site.holds or is_centred(site, index)):
+            # In another form than a trajectory's, its position means something else: it is left as it was.
+            for j in range(first_watched + 2 * i, first_watched + 2 * i + 2):
+                monitors[j] = survey.monitors[j]
+            continue
         position = site.entries[index].position if index < site.length else 0.0
         monitors[first_watched + 2 * i] = position
+        middle = site.scales[index].centre if is_centred(site, index) else 0.5 * (site.kind == Kind.UNIT_JUMP)
         # Mirroring an entry can hide that its size barely moves.
-        monitors[first_watched + 2 * i + 1] = abs(position - 0.5 if site.kind == Kind.UNIT_JUMP else position)
+        monitors[first_watched + 2 * i + 1] = abs(position - middle)
 
 
 @native
@@ -58,7 +67,7 @@ def note_round(chain: ChainState) -> None:
     survey.steps += chain.point.steps
     for i in range(0 if survey.rounds % survey.monitor_interval else survey.monitors.size):
         append(survey.monitor_history, survey.monitors[i])
-    if survey.rounds % survey.trace_interval:
+    if survey.rounds % survey.trace_interval or not take_form(chain, Form.FLIGHT):
         return
     differentiate(chain)
     for s in range(chain.sites.size):

@@ -6,9 +6,10 @@ prior, so creating an entry when it is first read and dropping it when unused ar
 
 import math
 
-from spcf.native.jit import append, call, native, resize
+from spcf.native.jit import append, ask, call, exchange, native, resize
+from spcf.primitives.special.floats import LOG_SQRT_TAU
 from spcf.samplers.core.randomness import accepts, normal, uniform
-from spcf.samplers.core.state import ChainState, Point, Saved, Site
+from spcf.samplers.core.state import ChainState, Form, Point, Saved, Site, Tally
 from spcf.seam.run import Kind, Status
 from spcf.seam.structs import Buffer
 
@@ -17,49 +18,81 @@ _RUN_WORK = 12
 _SITE_WORK = 3
 ENTRY_WORK = 4
 _GRADIENT_FACTOR = 2.5
+_RECORDING_FACTOR = 1.5
+
+_FREE_TRIES = 100
 
 
 @native
-def from_prior(chain: ChainState, site: Site) -> float:
-    return uniform(chain.random) if site.kind == Kind.UNIT_JUMP else normal(chain.random)
+def is_centred(site: Site, index: int) -> bool:
+    return index < site.centred and site.scales[index].centred
 
 
 @native
-def log_prior_ratio(site: Site, old: float, new: float) -> float:
+def standardised(site: Site, index: int) -> float:
+    """An entry that is not a unit jump, on the scale at which its prior is standard normal."""
+    position = site.entries[index].position
+    if is_centred(site, index):
+        return (position - site.scales[index].centre) / site.scales[index].width
+    return position
+
+
+@native
+def from_prior(chain: ChainState, site: Site, index: int) -> float:
+    if site.kind == Kind.UNIT_JUMP:
+        return uniform(chain.random)
+    q = normal(chain.random)
+    return site.scales[index].centre + site.scales[index].width * q if is_centred(site, index) else q
+
+
+@native
+def log_prior_ratio(site: Site, index: int, old: float, new: float) -> float:
     if site.kind == Kind.UNIT_JUMP:
         return 0.0 if 0 < new < 1 else -math.inf
+    if is_centred(site, index):
+        scale = site.scales[index]
+        old, new = (old - scale.centre) / scale.width, (new - scale.centre) / scale.width
     return 0.5 * (old - new) * (old + new)
 
 
 @native
 def _create(chain: ChainState, site: Site) -> None:
-    resize(site.entries, site.entries.size + 1)
-    site.entries[site.entries.size - 1].position = from_prior(chain, site)
+    index = site.entries.size
+    resize(site.entries, index + 1)
+    entry = site.entries[index]
+    entry.position, entry.held = from_prior(chain, site, index), is_centred(site, index)
 
 
 @native
 def extend(chain: ChainState, site: Site) -> int:
     """The seam's `Run.extend`."""
-    if chain.scratch.created >= chain.plan.max_draws:
+    scratch = chain.scratch
+    if scratch.created >= chain.plan.max_draws:
         return 0
-    chain.scratch.created += 1
-    _create(chain, site)
+    scratch.created += 1
+    if site.kind == Kind.FREE:
+        resize(site.entries, site.entries.size + 1)
+        site.entries[site.entries.size - 1].position = 0.0 if scratch.at_medians else normal(chain.random)
+    elif scratch.source:
+        resize(site.entries, site.entries.size + 1)
+        ask(scratch.source, chain, scratch.source_state)
+    else:
+        _create(chain, site)
     return 1
 
 
 @native
-def _tally(chain: ChainState) -> None:
+def tally_of_last_run(chain: ChainState) -> Tally:
     cause = chain.cause if chain.status == Status.OUT_OF_DOMAIN else 0
     key = (chain.status, chain.line, chain.column, cause)
     for i in range(chain.tallies.size):
         tally = chain.tallies[i]
         if (tally.status, tally.line, tally.column, tally.cause) == key:
-            tally.count += 1
-            return
+            return tally
     resize(chain.tallies, chain.tallies.size + 1)
     tally = chain.tallies[chain.tallies.size - 1]
     tally.status, tally.line, tally.column, tally.cause = key
-    tally.count = 1
+    return tally
 
 
 @native
@@ -80,8 +113,22 @@ def cut_short(chain: ChainState) -> bool:
 def _note_failure(chain: ChainState) -> None:
     if chain.status == Status.INTERRUPTED:
         chain.stop = True
-    elif not cut_short(chain):
-        _tally(chain)
+    elif not (cut_short(chain) or chain.scratch.forcing):
+        tally = tally_of_last_run(chain)
+        tally.count += 1
+        tally.in_warmup += chain.warmed < chain.plan.warmup or not chain.search.over
+
+
+@native
+def _log_stand_in_priors(chain: ChainState) -> float:
+    """The log density of the centred entries that the last run read, under their fitted Gaussians."""
+    total = 0.0
+    for s in range(chain.sites.size):
+        site = chain.sites[s]
+        for i in range(min(site.used, site.centred)):
+            if site.scales[i].centred:
+                total -= 0.5 * standardised(site, i) ** 2 + site.scales[i].log_width + LOG_SQRT_TAU
+    return total
 
 
 @native
@@ -98,7 +145,8 @@ def run(chain: ChainState, step_limit: int, gradient: bool) -> float:
     created = chain.scratch.created
     chain.runs += 1
     overhead = _RUN_WORK + _SITE_WORK * chain.sites.size + ENTRY_WORK * created
-    chain.work += overhead + chain.steps * chain.plan.step_cost * (_GRADIENT_FACTOR if gradient else 1.0)
+    factor = _GRADIENT_FACTOR if gradient else _RECORDING_FACTOR if chain.want_choices else 1.0
+    chain.work += overhead + chain.steps * chain.plan.step_cost * factor
     if chain.status <= Status.PAUSED:
         # The limits hold for the whole run, however seldom the model looked at them.
         if chain.steps > chain.step_limit:
@@ -106,11 +154,23 @@ def run(chain: ChainState, step_limit: int, gradient: bool) -> float:
         elif chain.steps > chain.plan.max_draws < entries_used(chain):
             chain.status = Status.OVER_DRAWS
         else:
-            return chain.log_weight
+            chain.scratch.log_weight = chain.log_weight + chain.log_density
+            if chain.tuning.has_centred:
+                chain.scratch.log_weight -= _log_stand_in_priors(chain)
+            return chain.scratch.log_weight
         chain.line = chain.column = 0
-    if chain.status != Status.REJECTED or not chain.search.survivors:
+    if chain.status != Status.REJECTED or not chain.search.over:
         _note_failure(chain)
     return -math.inf
+
+
+@native
+def _keeps_held_sites(chain: ChainState) -> bool:
+    """A held value has no prior of its own, so a trajectory may neither make nor drop one."""
+    for s in range(chain.sites.size):
+        if chain.sites[s].holds and chain.sites[s].used != chain.sites[s].length:
+            return False
+    return True
 
 
 @native
@@ -123,6 +183,8 @@ def propose(chain: ChainState, gradient: bool) -> float:
     """
     reach, usual = chain.scratch.reach, chain.tuning.usual_steps
     log_weight = run(chain, reach * max(chain.point.steps, usual), gradient)
+    if chain.tuning.has_holds and chain.point.form == Form.FLIGHT and not _keeps_held_sites(chain):
+        return -math.inf
     return log_weight if chain.point.steps <= reach * max(chain.steps, usual) else -math.inf
 
 
@@ -150,7 +212,8 @@ def commit(chain: ChainState) -> None:
         while site.entries.size < site.pinned:
             _create(chain, site)
         site.entries.size = kept(site)
-    point.log_weight, point.steps = chain.log_weight, chain.steps
+    point.log_weight, point.score, point.steps = chain.scratch.log_weight, chain.log_weight, chain.steps
+    chain.scratch.has_ledger = False
     point.differentiated, point.moved = chain.want_gradient, True
     chain.scratch.ran_current = chain.want_value and chain.status == Status.FINISHED
     point.value = chain.value[0] if chain.scratch.ran_current and chain.value_size == 1 else math.nan
@@ -169,22 +232,39 @@ def exchange_spares(chain: ChainState, empty: bool) -> None:
     """Set the entries aside for a run from the prior if `empty`, and otherwise take them back."""
     for s in range(chain.sites.size):
         site = chain.sites[s]
-        entries, spare = site.entries, site.spare
-        entries.data, spare.data = spare.data, entries.data
-        entries.capacity, spare.capacity = spare.capacity, entries.capacity
-        entries.size = 0 if empty else kept(site)
+        exchange(site.entries, site.spare)
+        site.entries.size = 0 if empty else kept(site)
 
 
 @native
-def append_result(chain: ChainState, numbers: Buffer[float]) -> None:
-    """Append the current state's flattened result."""
+def _run_with_free_draws(chain: ChainState) -> bool:
+    """Run the current state for its result. Free draws can fail it only by overflow, and are made again."""
+    chain.want_value, finished = True, False
+    for _ in range(1 if chain.scratch.at_medians else _FREE_TRIES):
+        finished = run(chain, chain.plan.max_steps, False) > -math.inf
+        discard(chain)
+        if finished or chain.stop:
+            break
+    chain.want_value = False
+    return finished
+
+
+@native
+def append_result(chain: ChainState, numbers: Buffer[float]) -> bool:
+    """Append the current state's flattened result, and return whether there was one."""
     if not math.isnan(chain.point.value):
         append(numbers, chain.point.value)
-    elif chain.scratch.ran_current or run(chain, chain.plan.max_steps, False) > -math.inf:
-        start = numbers.size
-        resize(numbers, start + chain.value_size)
-        for i in range(chain.value_size):
-            numbers[start + i] = chain.value[i]
+        return True
+    if chain.plan.has_free:
+        if not _run_with_free_draws(chain):
+            return False
+    elif not chain.scratch.ran_current and run(chain, chain.plan.max_steps, False) == -math.inf:
+        return False
+    start = numbers.size
+    resize(numbers, start + chain.value_size)
+    for i in range(chain.value_size):
+        numbers[start + i] = chain.value[i]
+    return True
 
 
 @native
@@ -197,7 +277,7 @@ def differentiate(chain: ChainState) -> None:
 @native
 def _copy_point(target: Point, source: Point) -> None:
     target.log_weight, target.steps, target.length = source.log_weight, source.steps, source.length
-    target.value = source.value
+    target.value, target.score, target.form = source.value, source.score, source.form
     target.error, target.differentiated, target.moved = source.error, source.differentiated, source.moved
 
 
@@ -219,7 +299,7 @@ def save(chain: ChainState, saved: Saved) -> None:
 @native
 def load(chain: ChainState, saved: Saved) -> None:
     _copy_point(chain.point, saved.point)
-    chain.scratch.ran_current = False
+    chain.scratch.ran_current = chain.scratch.has_ledger = False
     start = 0
     for s in range(chain.sites.size):
         site = chain.sites[s]

@@ -16,10 +16,13 @@ from spcf.samplers.core.trace import (
     commit,
     differentiate,
     discard,
+    is_centred,
     kept,
     log_prior_ratio,
     propose,
+    standardised,
 )
+from spcf.samplers.hamiltonian.dynamics import Dynamics
 from spcf.samplers.hamiltonian.metric import pull_back, unwhiten, whiten
 from spcf.seam.run import Kind
 
@@ -57,7 +60,7 @@ def rate(site: Site, index: int) -> float:
 
 
 @native
-def set_forces(chain: ChainState) -> None:
+def set_forces(chain: ChainState, dynamics: Dynamics) -> None:
     """The force is what the rotation leaves out of the gradient of the log posterior.
 
     Any function of position gives an exact sampler, so a derivative that is not finite counts as 0.
@@ -68,8 +71,12 @@ def set_forces(chain: ChainState) -> None:
             entry = site.entries[i]
             if i >= site.length or not math.isfinite(entry.gradient):
                 entry.gradient = 0.0
-            entry.force = entry.gradient - entry.position
-    pull_back(chain)
+            entry.force = entry.gradient
+            if not is_centred(site, i):
+                entry.force -= entry.position
+            elif i >= site.length:
+                entry.force -= standardised(site, i) / site.scales[i].width
+    pull_back(chain, dynamics)
     for s in range(chain.sites.size):
         site = chain.sites[s]
         for i in range(smooth_count(site)):
@@ -78,27 +85,28 @@ def set_forces(chain: ChainState) -> None:
 
 
 @native
-def launch(chain: ChainState) -> None:
+def launch(chain: ChainState, dynamics: Dynamics) -> None:
     """Begin a trajectory, with fresh momenta."""
     chain.point.error = 0.0
-    chain.scratch.forwards = coin(chain.random)
+    dynamics.scratch.forwards = coin(chain.random)
     chain.work += _LAUNCH_WORK
     for s in range(chain.sites.size):
-        give_momenta(chain, chain.sites[s], 0, chain.sites[s].entries.size)
+        if not chain.sites[s].holds:
+            give_momenta(chain, chain.sites[s], 0, chain.sites[s].entries.size)
     if has_smooth_entries(chain):
         differentiate(chain)
-        whiten(chain)
-        set_forces(chain)
+        whiten(chain, dynamics)
+        set_forces(chain, dynamics)
 
 
 @native
-def jitter(chain: ChainState) -> tuple[float, float]:
+def jitter(chain: ChainState, dynamics: Dynamics) -> tuple[float, float]:
     """A trajectory's step size, and the factor on its jumps.
 
     Without it jump entries would stay on a lattice. A few steps are much smaller, for narrow places.
     """
     factor = log_uniform(chain.random, 0.1, 1.0) if uniform(chain.random) < 0.05 else 1.0
-    step_size = chain.tuning.step_size * (0.8 + 0.4 * uniform(chain.random))
+    step_size = dynamics.step_size * (0.8 + 0.4 * uniform(chain.random))
     return factor * step_size, factor * (0.5 + uniform(chain.random))
 
 
@@ -116,7 +124,7 @@ def smooth_energy(chain: ChainState) -> float:
     for s in range(chain.sites.size):
         site = chain.sites[s]
         for i in range(smooth_count(site)):
-            twice += site.entries[i].position ** 2 + site.entries[i].momentum ** 2
+            twice += standardised(site, i) ** 2 + site.entries[i].momentum ** 2
     return twice / 2
 
 
@@ -142,7 +150,7 @@ def _turn(site: Site, start: int, end: int, cosine: float, sine: float) -> None:
 
 
 @native
-def rotate(chain: ChainState, time: float) -> None:
+def rotate(chain: ChainState, dynamics: Dynamics, time: float) -> None:
     """The exact flow of the kinetic energy and a standard normal potential in z. It runs no model."""
     before = smooth_energy(chain)
     cosine, sine = math.cos(time), math.sin(time)
@@ -154,7 +162,7 @@ def rotate(chain: ChainState, time: float) -> None:
                 site, site.pinned, site.entries.size, math.cos(time * site.rate), math.sin(time * site.rate)
             )
         chain.work += ENTRY_WORK * (2 + smooth_count(site))
-    unwhiten(chain)
+    unwhiten(chain, dynamics)
     chain.point.error += smooth_energy(chain) - before
 
 
@@ -169,9 +177,9 @@ def commit_in_flight(chain: ChainState) -> None:
 
 
 @native
-def _drift(chain: ChainState, time: float, gradient: bool) -> bool:
+def _drift(chain: ChainState, dynamics: Dynamics, time: float, gradient: bool) -> bool:
     """Rotate and run the model. False if the run failed."""
-    rotate(chain, time)
+    rotate(chain, dynamics, time)
     log_weight = propose(chain, gradient)
     chain.point.error += chain.point.log_weight - log_weight
     if log_weight == -math.inf:
@@ -185,7 +193,7 @@ def _jump(chain: ChainState, site: Site, index: int, factor: float) -> None:
     """Move one entry by its step if its momentum can pay for that, and otherwise turn it round."""
     old, momentum = site.entries[index].position, site.entries[index].momentum
     new = old + math.copysign(factor * entry_step(site, index), momentum)
-    cost = -log_prior_ratio(site, old, new)
+    cost = -log_prior_ratio(site, index, old, new)
     chain.scratch.created = 0
     if cost < math.inf:
         site.entries[index].position = new
@@ -201,13 +209,13 @@ def _jump(chain: ChainState, site: Site, index: int, factor: float) -> None:
 
 
 @native
-def sweep(chain: ChainState, factor: float) -> None:
+def sweep(chain: ChainState, dynamics: Dynamics, factor: float) -> None:
     """Visit each jump entry that is in use when its turn comes."""
-    forwards, jump_sites = chain.scratch.forwards, chain.tuning.jump_sites
+    forwards, jump_sites = dynamics.scratch.forwards, chain.tuning.jump_sites
     for j in range(jump_sites.size):
         site = chain.sites[jump_sites[j if forwards else jump_sites.size - 1 - j]]
         # A sweep costs the square of the length, so far entries sit most rounds out.
-        horizon = site.horizon * chain.scratch.reach
+        horizon = 0 if site.holds else site.horizon * chain.scratch.reach
         index = 0 if forwards else min(site.length, horizon) - 1
         while 0 <= index < min(site.length, horizon):
             _jump(chain, site, index, factor)
@@ -215,18 +223,18 @@ def sweep(chain: ChainState, factor: float) -> None:
 
 
 @native
-def step(chain: ChainState, step_size: float, jump_factor: float) -> None:
+def step(chain: ChainState, dynamics: Dynamics, step_size: float, jump_factor: float) -> None:
     """Advance the state and its energy error, which is infinite if a run failed."""
     time = step_size
     if has_smooth_entries(chain):
         kick(chain, step_size / 2)
-        if chain.plan.has_jumps and not _drift(chain, step_size / 2, False):
+        if chain.plan.has_jumps and not _drift(chain, dynamics, step_size / 2, False):
             return
     if chain.plan.has_jumps:
-        sweep(chain, jump_factor)
+        sweep(chain, dynamics, jump_factor)
         time = step_size / 2
-    if has_smooth_entries(chain) and _drift(chain, time, True):
-        set_forces(chain)
+    if has_smooth_entries(chain) and _drift(chain, dynamics, time, True):
+        set_forces(chain, dynamics)
         kick(chain, step_size / 2)
 
 

@@ -8,14 +8,17 @@ import math
 
 from spcf.native.jit import native, resize
 from spcf.samplers.core.state import ChainState
+from spcf.samplers.hamiltonian.dynamics import Dynamics
 from spcf.seam.run import Kind
 from spcf.seam.structs import Buffer
 
 
 @native
-def _multiply(chain: ChainState, matrix: Buffer[float], size: int, transposed: bool) -> None:
+def _multiply(
+    chain: ChainState, dynamics: Dynamics, matrix: Buffer[float], size: int, transposed: bool
+) -> None:
     """Put the product with the first `size` scratch numbers after them. The matrix is lower triangular."""
-    numbers, rows = chain.scratch.numbers.data, matrix.data
+    numbers, rows = dynamics.scratch.numbers.data, matrix.data
     for i in range(size):
         total = 0.0
         if transposed:
@@ -29,16 +32,16 @@ def _multiply(chain: ChainState, matrix: Buffer[float], size: int, transposed: b
 
 
 @native
-def _dense_size(chain: ChainState) -> int:
-    size = int(math.sqrt(chain.tuning.dense.size))
-    resize(chain.scratch.numbers, 2 * size)
+def _dense_size(dynamics: Dynamics) -> int:
+    size = int(math.sqrt(dynamics.dense.size))
+    resize(dynamics.scratch.numbers, 2 * size)
     return size
 
 
 @native
-def whiten(chain: ChainState) -> None:
+def whiten(chain: ChainState, dynamics: Dynamics) -> None:
     """Set z from q."""
-    size, numbers, n = _dense_size(chain), chain.scratch.numbers, 0
+    size, numbers, n = _dense_size(dynamics), dynamics.scratch.numbers, 0
     for s in range(chain.sites.size):
         site = chain.sites[s]
         for i in range(site.entries.size):
@@ -51,7 +54,7 @@ def whiten(chain: ChainState) -> None:
             else:
                 entry.whitened = (entry.position - site.scales[i].centre) / site.scales[i].width
     if size:
-        _multiply(chain, chain.tuning.dense_inverse, size, False)
+        _multiply(chain, dynamics, dynamics.dense_inverse, size, False)
         for s in range(chain.sites.size):
             for i in range(chain.sites[s].pinned):
                 chain.sites[s].entries[i].whitened = numbers[n]
@@ -59,15 +62,15 @@ def whiten(chain: ChainState) -> None:
 
 
 @native
-def unwhiten(chain: ChainState) -> None:
+def unwhiten(chain: ChainState, dynamics: Dynamics) -> None:
     """Set q from z, on smooth sites."""
-    size, numbers, n = _dense_size(chain), chain.scratch.numbers, 0
+    size, numbers, n = _dense_size(dynamics), dynamics.scratch.numbers, 0
     if size:
         for s in range(chain.sites.size):
             for i in range(chain.sites[s].pinned):
                 numbers[n] = chain.sites[s].entries[i].whitened
                 n += 1
-        _multiply(chain, chain.tuning.dense, size, False)
+        _multiply(chain, dynamics, dynamics.dense, size, False)
     for s in range(chain.sites.size):
         site = chain.sites[s]
         for i in range(site.entries.size if site.kind == Kind.SMOOTH else 0):
@@ -82,9 +85,9 @@ def unwhiten(chain: ChainState) -> None:
 
 
 @native
-def pull_back(chain: ChainState) -> None:
+def pull_back(chain: ChainState, dynamics: Dynamics) -> None:
     """Turn each smooth entry's `force` from a gradient in q into one in z."""
-    size, numbers, n = _dense_size(chain), chain.scratch.numbers, 0
+    size, numbers, n = _dense_size(dynamics), dynamics.scratch.numbers, 0
     for s in range(chain.sites.size):
         site = chain.sites[s]
         for i in range(site.pinned):
@@ -94,7 +97,7 @@ def pull_back(chain: ChainState) -> None:
             else:
                 site.entries[i].force *= site.scales[i].width
     if size:
-        _multiply(chain, chain.tuning.dense, size, True)
+        _multiply(chain, dynamics, dynamics.dense, size, True)
         for s in range(chain.sites.size):
             for i in range(chain.sites[s].pinned):
                 chain.sites[s].entries[i].force = numbers[n]

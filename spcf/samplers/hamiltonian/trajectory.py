@@ -3,11 +3,12 @@
 from collections.abc import Callable
 
 from spcf.native.jit import native, resize
-from spcf.samplers.core.adaptation import adapt_step_size, note_acceptance
+from spcf.samplers.core.adaptation import note_acceptance
 from spcf.samplers.core.randomness import accepts
 from spcf.samplers.core.state import ChainState
 from spcf.samplers.core.survey import measure
 from spcf.samplers.core.trace import load, save
+from spcf.samplers.hamiltonian.dynamics import Dynamics, adapt_step_size
 from spcf.samplers.hamiltonian.integrator import (
     DIVERGENT_ERROR,
     acceptance_of,
@@ -29,9 +30,9 @@ def _is_rung(steps: int) -> bool:
 
 
 @native
-def _note_rung(chain: ChainState, steps: int, work: float, acceptance: float) -> None:
+def _note_rung(chain: ChainState, dynamics: Dynamics, steps: int, work: float, acceptance: float) -> None:
     """Record what a trajectory that ended here would have achieved."""
-    ladder = chain.survey.ladder
+    ladder = dynamics.ladder
     resize(ladder, max(ladder.size, steps + 1))
     ladder[steps].attempts += 1
     ladder[steps].work += work
@@ -39,32 +40,36 @@ def _note_rung(chain: ChainState, steps: int, work: float, acceptance: float) ->
         measure(chain, ladder[steps], acceptance)
 
 
-def fixed_length(step: Callable[[ChainState, float, float], None]) -> Callable[[ChainState], None]:
+def fixed_length(
+    step: Callable[[ChainState, Dynamics, float, float], None],
+) -> Callable[[ChainState, Dynamics], bool]:
     """The transition that takes `step` a tuned number of times."""
 
     @native
-    def transition(chain: ChainState) -> None:
-        point, probing, work = chain.point, chain.survey.probing, chain.work
-        length = chain.survey.probe_length if probing else chain.tuning.length
-        launch(chain)
+    def attempt(chain: ChainState, dynamics: Dynamics) -> bool:
+        point, work = chain.point, chain.work
+        chain.survey.probing = probing = dynamics.probe_length > 0 and chain.survey.rounds % 2 == 1
+        length = dynamics.probe_length if probing else dynamics.length
+        launch(chain, dynamics)
         if chain.plan.has_gradient:  # sweeps alone are never rejected
             save(chain, chain.scratch.start)
         smooth = has_smooth_entries(chain)
-        step_size, jump_factor = jitter(chain)
+        step_size, jump_factor = jitter(chain, dynamics)
         early_acceptance = 0.0
         for steps in range(1, length + 1):
             if point.error < DIVERGENT_ERROR and not chain.stop:
-                step(chain, step_size, jump_factor)
+                step(chain, dynamics, step_size, jump_factor)
             elif not probing:
                 break
             if chain.survey.active:
                 early_acceptance += acceptance_of(point.error) if steps <= _STEPS_JUDGED else 0.0
                 if probing and _is_rung(steps):
-                    _note_rung(chain, steps, chain.work - work, acceptance_of(point.error))
+                    _note_rung(chain, dynamics, steps, chain.work - work, acceptance_of(point.error))
         if smooth:
-            adapt_step_size(chain, early_acceptance / min(length, _STEPS_JUDGED))
+            adapt_step_size(dynamics, early_acceptance / min(length, _STEPS_JUDGED))
         note_acceptance(chain, acceptance_of(point.error))
         if not accepts(chain.random, -point.error):
             load(chain, chain.scratch.start)
+        return True
 
-    return transition
+    return attempt

@@ -1,128 +1,144 @@
 """What is tuned after each window of warm-up. All that is learnt is kept in the chain's state."""
 
-import math
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
 from spcf.native.memory import allocate, view
-from spcf.samplers.core.state import ChainState, DualAverage, MoveKind
-from spcf.samplers.settings import ALGORITHMS, Settings
-from spcf.samplers.tuning import effort, sites
+from spcf.samplers.core.move import Move, Observed
+from spcf.samplers.core.state import ChainState
+from spcf.samplers.core.windows import Window, windows_of
+from spcf.samplers.moves.redraw_all import RedrawAll
+from spcf.samplers.settings import Settings
+from spcf.samplers.start.outcome import steps_beyond_gap
+from spcf.samplers.tuning import sites
 from spcf.samplers.tuning.budget import Budget
-from spcf.samplers.tuning.windows import SHORTEST_WINDOW, Window, windows_of
 from spcf.seam.run import Kind
+from spcf.seam.weight_function import WeightFunction
 
-_LONGEST_TRAJECTORY = 1023
-_LONG_STEP = 0.4
 _MOST_RESULTS = 16  # monitored
 _MOST_WATCHED = 12
 _TRACES_KEPT = 400  # in a window
 _MONITORS_KEPT = 1024  # and four times that in the last
+_FEWEST_ROWS = 2  # that a window must have, for anything to be learnt from it
 
 
 class Warmup:
-    def __init__(self, state: ChainState, settings: Settings) -> None:
-        self._state, self._settings, self._algorithm = state, settings, ALGORITHMS[settings.algo]
-        self._tunes_length = self._algorithm.has_length and settings.steps is None
-        self._windows, self._budget = windows_of(settings.warmup), Budget(state, settings)
+    """The first of `moves` is the transition."""
 
-    def window_end(self) -> int:
-        return next((end for end in self._windows if end > self._state.draw), self._settings.warmup)
+    def __init__(
+        self, state: ChainState, function: WeightFunction, settings: Settings, moves: Sequence[Move]
+    ) -> None:
+        self._state, self._function, self._settings, self._moves = state, function, settings, moves
+        self._windows, self._budget = windows_of(settings.warmup), Budget(state, settings, moves)
 
     def begin(self) -> None:
         """Make first guesses, once there is a start."""
-        state, tuning, steps = self._state, self._state.tuning, self._settings.steps
+        state, tuning, settings = self._state, self._state.tuning, self._settings
+        state.survey.end = settings.warmup
         if not state.point.length:
-            return  # a program that draws nothing needs no rounds
-        sites.set_steps(state, self._settings.step_size)
+            state.warmed = settings.warmup  # a program with nothing in the chain needs no rounds
+            return
+        sites.set_steps(state, settings.step_size)
+        state.search.least_steps = 2 * steps_beyond_gap(state)
+        self._set_usual_steps(state.point.steps)
+        tuning.rounds = 1 if settings.algorithm.hamiltonian else settings.steps or 1
+        per_round = allocate(tuning.shares, len(self._moves))["per_round"]
         lengths = view(state.sites)["length"][None, :].copy()
         sites.set_lengths(state, lengths)
-        tuning.usual_steps = 4 * max(state.point.steps, 16)
-        tuning.length = steps or (4 if self._algorithm.has_length else _LONGEST_TRAJECTORY)
-        tuning.rounds = 1 if self._algorithm.hamiltonian else steps or 1
-        allocate(tuning.moves, len(MoveKind))["per_round"] = self._budget.offered()
-        state.survey.largest_result = 1
-        self._open_window(lengths)
-
-    def close_window(self) -> None:
-        state, survey, tuning = self._state, self._state.survey, self._state.tuning
-        window = self._windows[state.draw]
-        if self._can_wait():
+        if self._is_prior():
+            per_round[:] = [isinstance(move, RedrawAll) for move in self._moves]
+            tuning.usual_steps, state.warmed = 16 * view(state.search.seen)["steps"].max(), settings.warmup
             return
-        lengths = view(survey.lengths).reshape(-1, state.sites.size).copy()
-        monitors = effort.Monitors(survey)
-        tuning.usual_steps = 4 * max(round(survey.steps / survey.rounds), 16)
-        if survey.adapts_step_size and survey.dual_average.count:
-            tuning.step_size = math.exp(survey.dual_average.average)
-        if survey.adapts_step_size and window.fits_metric and len(lengths) >= SHORTEST_WINDOW:
-            sites.fit_metric(state, lengths, window.settled)
-        for s in self._self_moving_sites() if survey.adapts_scales else ():
-            sites.pool_entry_steps(state.sites[s])
-        seen = [tuning.moves[kind].seen for kind in MoveKind]
-        if survey.probe_length and (length := effort.best_length(survey, monitors)):
-            tuning.length, seen[MoveKind.TRANSITION] = length, survey.ladder[length]
-        if window.splits_work:
-            sites.set_lengths(state, lengths)
-        self._budget.share(window, self._next_window(), monitors, seen)
-        self._open_window(lengths)
+        for move in self._moves:
+            move.begin(lengths)
+            lengths = view(state.sites)["length"][None, :].copy()  # the move may have found a better start
+        per_round[:] = [move.is_offered() for move in self._moves]
+        state.survey.largest_result = 1
+        self._open_window(None, lengths)
+
+    def catch_up(self, hurried: bool = False) -> None:
+        """Close the window if its draws have been made, or skipped."""
+        state, survey = self._state, self._state.survey
+        if not survey.active or state.warmed < survey.end:
+            return
+        observed, following = Observed(state, self._windows[survey.end], hurried), self._next_window()
+        # Tuning costs a small model more than its draws.
+        can_wait = (
+            following and not following.settled and not self._budget.branches and self._moves[0].can_wait()
+        )
+        too_short = min(len(observed.lengths), survey.rounds // survey.monitor_interval) < _FEWEST_ROWS
+        if following and (can_wait or too_short):
+            survey.end = self._next_end()
+            return
+        if not too_short:
+            self._learn(observed, following)
+        self._open_window(observed.window, observed.lengths)
 
     def outcome(self) -> dict[str, float]:
         tuning = self._state.tuning
         outcome: dict[str, float] = {"rounds": tuning.rounds}
-        if self._state.plan.has_gradient and self._settings.step_size is None:
-            outcome |= {"step_size": tuning.step_size, "dense_metric": float(tuning.dense.size > 0)}
-        if self._algorithm.has_length:
-            outcome["steps"] = tuning.length
-        moves = zip(MoveKind, view(tuning.moves)["per_round"].tolist(), strict=False)
-        return outcome | {kind.name.lower(): count for kind, count in moves if count}
+        for move, count in zip(self._moves, view(tuning.shares)["per_round"].tolist(), strict=False):
+            outcome |= {**move.outcome(), move.name: count} if count else {}
+        return outcome
 
-    def _can_wait(self) -> bool:
-        """Whether this window can run on into the next, as tuning costs a small model more than its draws.
+    def _is_prior(self) -> bool:
+        """Whether the posterior is the prior, so that each draw can simply be a new run."""
+        search, settings = self._state.search, self._settings
+        is_tuned = settings.algorithm.moves and settings.steps is None and settings.step_size is None
+        return is_tuned and not self._function.has_scores and search.survivors == search.runs
 
-        The first windows are short only to get quickly from tiny steps to a metric that allows long ones.
-        """
-        state, following = self._state, self._next_window()
-        scheme = state.survey.dual_average
-        takes_long_steps = scheme.count > 0 and scheme.average > math.log(_LONG_STEP)
-        return (
-            takes_long_steps and not self._budget.branches and following is not None and not following.settled
-        )
+    def _set_usual_steps(self, mean: float) -> None:
+        self._state.tuning.usual_steps = max(4 * round(mean), 64, self._state.search.least_steps)
+
+    def _learn(self, observed: Observed, following: Window | None) -> None:
+        state, survey, tuning = self._state, self._state.survey, self._state.tuning
+        for s in self._self_moving_sites() if survey.adapts_scales else ():
+            sites.pool_entry_steps(state.sites[s])
+        seen = [move.close_window(observed) or tuning.shares[m].seen for m, move in enumerate(self._moves)]
+        self._set_usual_steps(survey.steps / survey.rounds)
+        if observed.window.splits_work:
+            sites.set_lengths(state, observed.lengths)
+        self._budget.share(observed, following, seen)
+
+    def _next_end(self) -> int:
+        return next((end for end in self._windows if end > self._state.warmed), self._settings.warmup)
 
     def _next_window(self) -> Window | None:
         """None once too little of warm-up is left to learn from."""
-        return next((window for end, window in self._windows.items() if end > self._state.draw), None)
+        return next((window for end, window in self._windows.items() if end > self._state.warmed), None)
 
     def _self_moving_sites(self) -> list[int]:
         """The sites whose entries each have a step of their own."""
         kinds = view(self._state.sites)["kind"]
-        return np.flatnonzero((kinds != Kind.SMOOTH) | (not self._algorithm.hamiltonian)).tolist()
+        return np.flatnonzero((kinds != Kind.SMOOTH) | (not self._settings.algorithm.hamiltonian)).tolist()
 
-    def _open_window(self, lengths: NDArray[np.int64]) -> None:
-        state, survey, tuning = self._state, self._state.survey, self._state.tuning
-        closed, window = self._windows.get(state.draw), self._next_window()
-        survey.monitors.size = survey.monitor_history.size = survey.importance_weights.size = 0
+    def _open_window(self, closed: Window | None, lengths: NDArray[np.int64]) -> None:
+        state, survey, tuning, window = (
+            self._state,
+            self._state.survey,
+            self._state.tuning,
+            self._next_window(),
+        )
+        survey.monitors.size = survey.monitor_history.size = 0
         survey.lengths.size = survey.positions.size = survey.gradients.size = 0
-        survey.rounds, survey.steps, survey.active = 0, 0.0, window is not None
-        adapts = window is not None and window.adapts_steps
-        survey.adapts_scales = adapts and self._settings.step_size is None
-        survey.adapts_step_size = survey.adapts_scales and state.plan.has_gradient
-        survey.dual_average = DualAverage(origin=math.log(tuning.step_size))
-        probes = adapts and self._tunes_length
-        survey.probe_length = min(max(2 * tuning.length, 6), _LONGEST_TRAJECTORY) if probes else 0
-        rounds = max(self.window_end() - state.draw, 0) * tuning.rounds
+        survey.rounds, survey.steps, survey.active, survey.end = 0, 0.0, window is not None, self._next_end()
+        survey.adapts_scales = window is not None and window.adapts_steps and self._settings.step_size is None
+        rounds = max(survey.end - state.warmed, 0) * tuning.rounds
         survey.trace_interval = 1 + rounds // _TRACES_KEPT
         is_last = window is not None and not window.splits_work
         survey.monitor_interval = 1 + rounds // (_MONITORS_KEPT * (4 if is_last else 1))
+        for move in self._moves:
+            move.open_window(window)
 
         # Once the metric is final the monitors are too, and what is seen of rare events adds up.
-        forgotten = [survey.ladder[steps] for steps in range(survey.ladder.size)]
-        forgotten.append(tuning.moves[MoveKind.TRANSITION].seen)
-        if closed is None or closed.fits_metric:
-            forgotten += [tuning.moves[kind].seen for kind in MoveKind]
+        renews = window is not None and (closed is None or closed.fits_metric)
+        if renews:
             survey.result_count = min(survey.largest_result, _MOST_RESULTS)
             self._watch(lengths.min(axis=0))
-        for movement in forgotten:
+        for m in range(len(self._moves) if renews else 1):
+            movement = tuning.shares[m].seen
             movement.attempts = movement.work = movement.squared_distance.size = 0
 
     def _watch(self, always_used: NDArray[np.int64]) -> None:

@@ -4,12 +4,11 @@ The covariance is the geometric mean of the positions' covariance and the invers
 a Gaussian target that is exact from a handful of states, even before the chain has settled.
 """
 
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-Array: TypeAlias = NDArray[np.float64]
+from spcf.samplers.core.monitors import Array
 
 # Between modes the positions spread far wider than the curvature allows a step to be, and between walls
 # far less. A settled fit is at most this many times either scale.

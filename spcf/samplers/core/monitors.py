@@ -1,18 +1,19 @@
-"""Where a chain's work goes: the length of a trajectory, the share of each move, the rounds in a draw.
+"""The numbers by whose mixing a chain is tuned.
 
-All three are judged on the monitors. A move's *renewal* of a monitor is its mean squared jump over twice
-the monitor's variance: 1 for an independent draw, and one minus the autocorrelation in general.
+A move's *renewal* of a monitor is its mean squared jump over twice the monitor's variance: 1 for an
+independent draw, and one minus the autocorrelation in general.
 """
 
 from functools import cached_property
+from typing import TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from spcf.native.memory import view
 from spcf.samplers.core.state import Movement, Survey
-from spcf.samplers.tuning.gaussian import Array
 
-MOST_WORK = 5e5  # in a draw of more than one round
+Array: TypeAlias = NDArray[np.float64]
 
 _LOG_WEIGHT, _LENGTH, _RESULT, _ENTRY = range(4)
 _VOTES = np.array([0.25, 0.1, 0.55, 0.1])  # shared among the monitors of each sort
@@ -70,37 +71,3 @@ def _autocorrelation_time(history: Array) -> Array:
 def lasting(renewal: Array) -> Array:
     """Discount small renewals: a long way in one go is less often undone than the same way in many."""
     return renewal * (0.25 + 0.75 * np.sqrt(np.minimum(renewal, 1)))
-
-
-def best_length(survey: Survey, monitors: Monitors) -> int | None:
-    """The probed length that does most for its work, above all for slow monitors, if any moved at all.
-
-    Of lengths that do about as well it is the longest. Single jumps overrate short trajectories, and the
-    more so the more of them a draw needs.
-    """
-    tolerance = 0.2 + 0.3 * np.log(np.clip(monitors.rounds_observed(least_rows=0), 1, 3))
-    scores = {}
-    for steps in np.flatnonzero(view(survey.ladder)["attempts"]).tolist():
-        rung = survey.ladder[steps]
-        renewal = lasting(np.minimum(monitors.renewal(rung), 1))
-        if renewal.any():
-            efficiency = np.maximum(renewal / (2 - renewal), 1e-9) * rung.attempts / rung.work
-            scores[steps] = np.average(np.log(efficiency), weights=monitors.votes * monitors.times**2)
-    return max((steps for steps in scores if scores[steps] > max(scores.values()) - tolerance), default=None)
-
-
-def work_shares(rates: Array, monitors: Monitors, floors: Array) -> Array:
-    """Split the work among the moves with a floor, given each one's renewal of each monitor per unit of work.
-
-    Each monitor hands its vote to the moves in proportion to what they do for it, so a hopeless one
-    cannot take everything. One that a draw renews many times over loses most of its vote.
-    """
-    moving = rates[floors > 0].any(axis=0)
-    rates, votes, spare = (rates / monitors.wanted)[:, moving], monitors.votes[moving], 1 - floors.sum()
-    shares = (floors > 0) / np.count_nonzero(floors)
-    for _ in range(8 if votes.size else 0):
-        rate = shares @ rates
-        per_draw = rate * min(1 / rate.min(), MOST_WORK)
-        earned = shares * (rates @ (votes / (rate * (1 + per_draw))))
-        shares = floors + earned * (spare / earned.sum())
-    return np.asarray(shares)

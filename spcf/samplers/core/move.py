@@ -1,0 +1,104 @@
+"""The interface of a move. An algorithm's transition is a move too: the first of its chain."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from spcf.native.memory import view
+from spcf.samplers.core.monitors import Array, Monitors, lasting
+from spcf.samplers.core.state import ChainState, Form, Movement
+from spcf.samplers.core.windows import Window
+from spcf.samplers.settings import Settings
+from spcf.seam.records import Finding
+from spcf.seam.structs import Struct, struct
+from spcf.seam.weight_function import WeightFunction
+
+
+@struct
+class Stateless(Struct):
+    unused: bool
+
+
+@dataclass
+class Observed:
+    """What a chain saw in a window that is closing."""
+
+    chain: ChainState
+    window: Window
+    hurried: bool  # whether time is short, so that only what is cheap should be done
+
+    @cached_property
+    def lengths(self) -> NDArray[np.int64]:
+        """Of each site's stream, with a row for each trace kept."""
+        return view(self.chain.survey.lengths).reshape(-1, self.chain.sites.size).copy()
+
+    @cached_property
+    def monitors(self) -> Monitors:
+        return Monitors(self.chain.survey)
+
+
+class Move:
+    """One chain's use of a kernel that leaves the posterior unchanged.
+
+    The module that defines a subclass has the kernel: a native `attempt(chain, own) -> bool`, which returns
+    whether the state may have changed. All that the move learns must be kept in `own`, since a chain can be
+    rebuilt from a snapshot between any two draws. A field called `scratch` is left out of snapshots.
+    """
+
+    name: ClassVar[str] = "transition"
+    State: ClassVar[type[Struct]] = Stateless
+    form: ClassVar[Form] = Form.STANDARD  # that the state is put into before an attempt
+    helpers: ClassVar[tuple[str, ...]] = ()  # full names of other native functions that it needs loaded
+
+    def __init__(self, chain: ChainState, function: WeightFunction, settings: Settings) -> None:
+        self.chain, self.function, self.settings, self.own = chain, function, settings, self.State()
+
+    @classmethod
+    def applies(cls, function: WeightFunction) -> bool:
+        """Whether the move is worth compiling for this model."""
+        return True
+
+    def is_offered(self) -> bool:
+        """Whether it may be attempted, as the chain is now tuned."""
+        return True
+
+    def floor(self, exploring: bool) -> float:
+        """The least share of the work that it gets, however little it has done."""
+        return 0.06 if exploring else 0.01
+
+    def least_work(self) -> float:
+        """The work that a draw needs for this move's sake, whatever the monitors say."""
+        return 0.0
+
+    def lasting(self, renewal: Array) -> Array:
+        """How much of its renewal of each monitor counts."""
+        return lasting(renewal)
+
+    def begin(self, lengths: NDArray[np.int64]) -> None:
+        """Make first guesses, given one row with the lengths of the start's streams."""
+
+    def open_window(self, window: Window | None) -> None:
+        """`None` means that sampling begins, and that nothing may adapt any more."""
+
+    def can_wait(self) -> bool:
+        """Of a transition: whether it does so well that an early window may run on into the next."""
+        return False
+
+    def close_window(self, observed: Observed) -> Movement | None:
+        """Tune. A move that measured itself returns what its attempts from now on should achieve."""
+        return None
+
+    def rounds_needed(self, observed: Observed) -> float | None:
+        """Of a transition: the rounds in a draw, if the monitors are not what decides that."""
+        return None
+
+    def outcome(self) -> dict[str, float]:
+        """What was tuned, for the record of the run."""
+        return {}
+
+    def findings(self) -> Iterable[Finding]:
+        return ()

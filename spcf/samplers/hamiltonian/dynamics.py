@@ -1,0 +1,60 @@
+"""What a Hamiltonian transition keeps for itself, and the step size that adapts after every trajectory."""
+
+import math
+
+from spcf.native.jit import native
+from spcf.samplers.core.state import Movement, Saved
+from spcf.seam.structs import Buffer, Struct, struct
+
+LARGEST_STEP_SIZE = 2.0  # a little over a quarter turn, which already gives an independent draw
+_TARGET_ACCEPTANCE = 0.8
+
+
+@struct
+class DualAverage(Struct):
+    """Nesterov's scheme for the log step size, as in Hoffman and Gelman (2014)."""
+
+    count: float
+    origin: float
+    shortfall: float
+    average: float
+
+
+@struct
+class Flight(Struct):
+    """What need not outlast a trajectory."""
+
+    forwards: bool  # the order of its sweeps
+    numbers: Buffer[float]
+    states: Buffer[Saved]  # a tree's ends and candidates, or the ends of a reflected step
+    path: Buffer[float]  # outcomes of boundaries
+
+
+@struct
+class Dynamics(Struct):
+    step_size: float
+    length: int  # steps in a trajectory
+    dense: Buffer[float]  # W in q = centre + W z over the pinned entries, by rows; empty if diagonal
+    dense_inverse: Buffer[float]
+    adapts_step_size: bool
+    dual_average: DualAverage
+    probe_length: int  # if not 0, every other trajectory is this long and fills in `ladder`
+    ladder: Buffer[Movement]  # by the number of steps
+    scratch: Flight
+
+
+@native
+def adapt_step_size(dynamics: Dynamics, acceptance: float) -> None:
+    if not dynamics.adapts_step_size:
+        return
+    scheme = dynamics.dual_average
+    scheme.count += 1
+    scheme.shortfall += (_TARGET_ACCEPTANCE - acceptance - scheme.shortfall) / (scheme.count + 10)
+    gain, largest = 10 * math.sqrt(scheme.count), math.log(LARGEST_STEP_SIZE)
+    # Held within bounds, so that no debt builds up while the step size cannot follow.
+    scheme.shortfall = min(
+        max(scheme.shortfall, (scheme.origin - largest) / gain), (scheme.origin + 40) / gain
+    )
+    log_step_size = scheme.origin - gain * scheme.shortfall
+    scheme.average += (log_step_size - scheme.average) * scheme.count**-0.75
+    dynamics.step_size = math.exp(log_step_size)

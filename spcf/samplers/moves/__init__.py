@@ -1,0 +1,13 @@
+"""Moves between trajectories, for what a trajectory cannot cross: gaps, modes and changes of structure."""
+
+from spcf.samplers.core.move import Move
+from spcf.samplers.moves.leap import Leap
+from spcf.samplers.moves.nudge import Nudge
+from spcf.samplers.moves.redraw_all import RedrawAll
+from spcf.samplers.moves.redraw_one import RedrawOne
+from spcf.samplers.moves.redraw_some import RedrawSome
+from spcf.samplers.moves.splice import Splice
+from spcf.samplers.moves.swap import Swap
+
+MOVES: tuple[type[Move], ...] = (RedrawAll, RedrawSome, RedrawOne, Nudge, Leap, Swap, Splice)
+"""In the order of a round. Moves that work in one form stand together, to save conversions."""
