@@ -150,7 +150,7 @@ class Model:
     def _build_for(self, algorithm: Algorithm, *, holding: bool) -> WeightFunction:
         program = for_moves(self.program, holding=holding) if algorithm.moves else self.program
         kinds = algorithm.kinds(tuple(site.kind for site in program.sites))
-        return self._build(program, kinds, algorithm.needs(kinds))
+        return self._build(program, kinds, algorithm.needs(kinds, program.facts))
 
     def _build(self, program: Program, kinds: tuple[Kind, ...], needs: Needs) -> WeightFunction:
         with self._lock:

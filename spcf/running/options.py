@@ -17,7 +17,11 @@ Options: TypeAlias = Mapping[str, Any]
 """By the names of the keywords of `infer`, as values that JSON keeps."""
 
 DEFAULTS: Options = {
-    **{field.name: field.default for field in fields(Settings) if field.name not in ("seed", "limits")},
+    **{
+        field.name: field.default
+        for field in fields(Settings)
+        if field.name not in ("seed", "limits", "init")
+    },
     **{f"max_{name}": limit for name, limit in asdict(Limits()).items()},
     "chains": 4,
 }
@@ -68,7 +72,7 @@ def complete(given: Options, backend: str) -> Options:
 
 
 def settings_of(options: Options) -> Settings:
-    chosen = {field.name: options[field.name] for field in fields(Settings) if field.name != "limits"}
+    chosen = {field.name: options[field.name] for field in fields(Settings) if field.name in options}
     if isinstance(chosen["step_size"], list):
         chosen["step_size"] = tuple(chosen["step_size"])
     limits = Limits(**{field.name: options[f"max_{field.name}"] for field in fields(Limits)})

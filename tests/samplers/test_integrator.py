@@ -93,13 +93,15 @@ def test_the_energy_error_falls_as_the_square_of_the_step_size(settings, time):
 def test_sweeps_conserve_energy():
     chain, log_weights = warmed_up(JUMPS), set()
     for _ in range(10):  # slow momenta confine one trajectory to a few points
+        for s in range(chain.state.sites.size):  # as jitter would, or all would share one lattice
+            memory.view(chain.state.sites[s].scales)["width"] *= 0.93
         perform(chain, LAUNCH)
         before = energy(chain)
         for _ in range(200):
             perform(chain, STEP)
             log_weights.add(chain.state.point.log_weight)
             assert energy(chain) == pytest.approx(before, abs=1e-10)
-    assert len(log_weights) > 10  # of the lattice that a fixed step allows
+    assert len(log_weights) > 10
 
 
 def test_the_summed_error_is_the_change_in_energy():
