@@ -47,6 +47,11 @@ class Draws:
     def __len__(self) -> int:
         return len(self.log_weight)
 
+    @property
+    def running_chains(self) -> int:
+        """How many chains have any draws."""
+        return sum(count > 0 for count in self.counts)
+
     @cached_property
     def chain(self) -> Integers:
         return np.repeat(np.arange(len(self.counts)), self.counts)

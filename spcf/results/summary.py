@@ -17,7 +17,7 @@ from spcf.results.digest import Digest
 from spcf.results.draws import Draws
 from spcf.results.names import Place
 from spcf.results.record import RunRecord
-from spcf.results.statistics.estimates import Estimate, Importance, estimate, importance
+from spcf.results.statistics.estimates import Estimate, Importance, estimates, importance
 from spcf.results.values import Floats, Series
 
 if TYPE_CHECKING:
@@ -88,9 +88,11 @@ def summarise(draws: Draws, record: RunRecord | None) -> Summary:
     def of_statistic(name: str, values: Floats | None) -> Estimate | None:
         if values is None or not possible.size:
             return None
-        return estimate(Series(Place((name,)), possible, values[possible].astype(float)), draws)
+        return estimates([Series(Place((name,)), possible, values[possible].astype(float))], draws)[0]
 
-    variables = {series.name: estimate(series, draws) for series in draws.variables}
+    variables = dict(
+        zip((one.name for one in draws.variables), estimates(draws.variables, draws), strict=True)
+    )
     if frozen_chains(draws):  # then a variable that never changed need not be a constant
         variables = {name: replace(found, mcse=found.mcse or None) for name, found in variables.items()}
     log_weight = of_statistic("log_weight", draws.log_weight)

@@ -52,10 +52,14 @@ def split_into_series(result_type: Type, values: Floats, sizes: Integers) -> lis
             return cursor
         found.append(Series(Place(steps, is_length=True), rows, here))
         live = np.arange(len(rows))
+        shortest = here.min(initial=np.inf)
         for index in range(int(here.max(initial=0))):
-            if not (longer := here[live] > index).all():
+            if index >= shortest and not (longer := here[live] > index).all():
                 live, rows = live[longer], rows[longer]
-            cursor[live] = read(type_.item, (*steps, index), rows, cursor[live])
+            if len(live) == len(cursor):
+                cursor = read(type_.item, (*steps, index), rows, cursor)
+            else:
+                cursor[live] = read(type_.item, (*steps, index), rows, cursor[live])
         return cursor
 
     rows = np.flatnonzero(sizes)

@@ -1,6 +1,7 @@
 """Results made from known numbers, with no sampler."""
 
 import numpy as np
+from scipy import signal
 
 from spcf.errors import Position, Source
 from spcf.grammar.types import BOOLEAN, MATRIX, REAL, ListType, RecordType, TupleType
@@ -54,6 +55,10 @@ def result_of(chains, type_=REAL, algo="np-dhmc", failures=(), runs=1000, findin
 
 def normals(chains=4, draws=500, seed=0):
     return np.random.default_rng(seed).normal(size=(chains, draws))
+
+
+def correlated(rho, chains=4, draws=2000, seed=0):
+    return signal.lfilter([np.sqrt(1 - rho**2)], [1, -rho], normals(chains, draws, seed))
 
 
 def mixture(draws=500):

@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 from spcf.errors import SpcfError
-from spcf.grammar.types import REAL, RecordType
+from spcf.grammar.types import BOOLEAN, REAL, VECTOR, RecordType
 from spcf.results import atomic_write, check_output, check_plot, load
 from tests.results.runs import NESTED_VALUES, SOURCE, awkward, batch, mixture, normals, result_of, weighted
 
@@ -209,3 +209,19 @@ def test_a_failed_write_keeps_the_old_file(tmp_path):
         temporary.write_text("half")
         raise OSError(28, "No space left on device")
     assert path.read_text() == "old" and list(tmp_path.iterdir()) == [path]
+
+
+def test_a_csv_keeps_every_bit_across_its_blocks(tmp_path, monkeypatch):
+    monkeypatch.setattr("spcf.results.formats.csv_text._CELLS_AT_ONCE", 100)
+    random = np.random.default_rng(0)
+    numbers = random.integers(2**64, size=6000, dtype=np.uint64).view(float)
+    numbers[np.isnan(numbers)] = -np.inf
+    numbers[:6] = [-0.0, 5e-324, np.inf, 1e22, 10.0, 0.1]
+    lists = np.split(numbers, np.cumsum([6, *random.integers(7, size=1500)]))[:-1]
+    values = [{"xs": xs.tolist(), "odd": len(xs) % 2 == 1} for xs in lists]
+    result_of([values], RecordType(("xs", "odd"), (VECTOR, BOOLEAN))).save(tmp_path / "r.csv")
+    _, *rows = csv.reader((tmp_path / "r.csv").read_text().splitlines())
+    for draw, (xs, row) in enumerate(zip(lists, rows, strict=True)):
+        assert [*row[:2], row[3], row[-1]] == ["0", str(draw), str(len(xs)), str(len(xs) % 2)]
+        assert np.array([float(cell) for cell in row[4 : 4 + len(xs)]]).tobytes() == xs.tobytes()
+        assert not any(row[4 + len(xs) : -1])

@@ -1,42 +1,22 @@
-"""Estimates against closed forms and ArviZ, and the warnings."""
+"""Estimates against closed forms, and the warnings."""
 
 import json
-import subprocess
-import sys
 
-import arviz
-import arviz_stats.base
 import numpy as np
 import pytest
-from scipy import signal, stats
+from scipy import stats
 
 from spcf.errors import Position
 from spcf.grammar.types import VECTOR
-from spcf.results.statistics.array_stats import array_stats
 from spcf.seam.records import Failure
 from spcf.seam.run import Status
-from tests.results.runs import awkward, batch, mixture, normals, result_of, weighted
+from tests.results.runs import awkward, batch, correlated, mixture, normals, result_of, weighted
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
 
-def correlated(rho, chains=4, draws=2000):
-    return signal.lfilter([np.sqrt(1 - rho**2)], [1, -rho], normals(chains, draws))
-
-
 def warned(result):
     return "\n".join(result.warnings)
-
-
-def test_figures_equal_those_of_arviz():
-    draws = correlated(0.5)
-    summary = result_of(draws).summary()
-    found = summary["value"]
-    expected = [draws.mean(), draws.std(ddof=1), np.quantile(draws, 0.05), arviz.mcse(draws).item()]
-    assert [found.mean, found.sd, found.q5, found.mcse] == pytest.approx(expected)
-    expected = [arviz.ess(draws), arviz.ess(draws, method="tail"), arviz.rhat(draws)]
-    assert [found.ess_bulk, found.ess_tail, found.r_hat] == pytest.approx(expected)
-    assert (summary.warnings, found.frequencies) == ((), None)
 
 
 @pytest.mark.parametrize("scale", [1e-200, 1e200])
@@ -202,28 +182,3 @@ def test_json_is_strict(make):
 def test_json_frequencies_are_keyed_by_value():
     variables = result_of([[1, 1, 1, 10]]).summary().to_dict()["variables"]
     assert variables["value"]["frequencies"] == {"1": 0.75, "10": 0.25}
-
-
-def test_diagnostics_load_no_heavy_library_and_leave_arviz_stats_alone():
-    code = (
-        "import sys, spcf.results; spcf.results.preload();"
-        "assert not {'xarray', 'scipy.stats', 'scipy.signal', 'arviz_stats'} & sys.modules.keys()"
-    )
-    subprocess.run([sys.executable, "-c", code], check=True)
-
-
-@pytest.mark.parametrize("draws", [correlated(0.9), np.round(correlated(0.5)), correlated(-0.3, 3, 101) > 1])
-def test_our_copy_of_arviz_stats_equals_the_public_one(draws):
-    def figures(stats, table):
-        tail = stats.ess(table, method="tail", prob=(0.05, 0.95))
-        return [
-            stats.ess(table),
-            tail,
-            stats.rhat(table),
-            stats.mcse(table),
-            stats.mcse(table, method="median"),
-        ]
-
-    assert array_stats() is not arviz_stats.base.array_stats
-    table = draws.astype(float)
-    np.testing.assert_array_equal(figures(array_stats(), table), figures(arviz_stats.base.array_stats, table))

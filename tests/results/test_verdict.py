@@ -2,20 +2,14 @@
 
 import json
 
-import numpy as np
 import pytest
-from scipy import signal
 
 from spcf.errors import Position
 from spcf.results import load
 from spcf.seam.records import Concern, Finding
-from tests.results.runs import normals, result_of
+from tests.results.runs import correlated, result_of
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
-
-
-def correlated(rho, chains=4, draws=2000, seed=0):
-    return signal.lfilter([np.sqrt(1 - rho**2)], [1, -rho], normals(chains, draws, seed))
 
 
 @pytest.mark.parametrize(("rho", "opening"), [(0, "Trusted"), (0.97, "Not trusted, because")])

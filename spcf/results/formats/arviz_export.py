@@ -74,7 +74,7 @@ def _resampled(draws: Draws) -> tuple[Integers, Integers]:
     """Equally weighted rows by systematic resampling. Copies stay adjacent, so that ArviZ's ESS sees them."""
     if not draws.weights.any():
         return np.arange(1), np.empty((1, 0), int)
-    chains = int(np.count_nonzero(draws.counts))
+    chains = draws.running_chains
     count = len(draws) // chains * chains
     rows = np.searchsorted(np.cumsum(draws.weights), (np.arange(count) + 0.5) / count)
     return np.arange(chains), rows.reshape(chains, -1)

@@ -1,9 +1,8 @@
 """CSV: a plain table of the draws. The header and the sampler's statistics are in a JSON sidecar."""
 
-import csv
 import json
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -13,15 +12,14 @@ from spcf.data.csv_table import read_table
 from spcf.errors import SpcfError
 from spcf.grammar.types import REAL, ListType, RecordType, TupleType, Type
 from spcf.results.draws import Draws
+from spcf.results.formats.csv_text import FIRST_COLUMNS, table_text
 from spcf.results.formats.header import DAMAGE, check_version, read_run, read_type, strict, write_header
 from spcf.results.formats.writing import atomic_write
-from spcf.results.names import Place, Step, from_file_name, parse_place, to_file_name
+from spcf.results.names import Place, Step, from_file_name, parse_place
 from spcf.results.record import RunRecord
-from spcf.results.values import Floats, Integers, Series, as_record, parts
+from spcf.results.values import Floats, Integers, as_record, parts
 from spcf.text import read_text
 
-_FIRST_COLUMNS = ("chain", "draw", "log_weight")
-_CELLS_AT_ONCE = 1 << 20
 _MOST_CHAINS = 100_000
 
 
@@ -33,32 +31,8 @@ def write(path: Path, draws: Draws, record: RunRecord | None) -> None:
     header = {**write_header(draws, record), "statistics": strict(dict(draws.statistics))}
     with atomic_write(path) as table, atomic_write(sidecar(path)) as beside:
         beside.write_text(json.dumps(header, allow_nan=False) + "\n", encoding="utf-8")
-        with table.open("w", encoding="utf-8", newline="") as file:
-            names = [to_file_name(series.name) for series in draws.series]
-            csv.writer(file, lineterminator="\n").writerow([*_FIRST_COLUMNS, *names])
-            file.writelines(_lines(draws))
-
-
-def _lines(draws: Draws) -> Iterator[str]:
-    block = max(1, _CELLS_AT_ONCE // (len(draws.series) + 1))
-    whole = [series.is_boolean or series.place.is_length for series in draws.series]
-    for start in range(0, len(draws), block):
-        rows = slice(start, min(start + block, len(draws)))
-        columns = [
-            list(map(repr, array[rows].tolist())) for array in (draws.chain, draws.draw, draws.log_weight)
-        ]
-        columns += [
-            _cells(series, rows, is_whole) for series, is_whole in zip(draws.series, whole, strict=True)
-        ]
-        yield "\n".join(map(",".join, zip(*columns, strict=True))) + "\n"
-
-
-def _cells(series: Series, rows: slice, whole: bool) -> list[str]:
-    held = slice(*np.searchsorted(series.rows, [rows.start, rows.stop]))
-    values = series.values[held].astype(int if whole else float)
-    cells = np.full(rows.stop - rows.start, "", object)
-    cells[series.rows[held] - rows.start] = list(map(repr, values.tolist()))
-    return list(cells)
+        with table.open("wb") as file:
+            file.writelines(table_text(draws))
 
 
 def read(path: Path, weighted: bool) -> tuple[Draws, RunRecord | None]:
@@ -83,8 +57,8 @@ def read(path: Path, weighted: bool) -> tuple[Draws, RunRecord | None]:
 
 def _read_columns(path: Path) -> tuple[tuple[int, ...], Floats, dict[Place, Floats]]:
     """Each chain's number of draws, the log weights, and the other columns with NaN for an empty cell."""
-    table = read_table(path, _FIRST_COLUMNS)
-    first = [table.find(name) for name in _FIRST_COLUMNS]
+    table = read_table(path, FIRST_COLUMNS)
+    first = [table.find(name) for name in FIRST_COLUMNS]
     if None in first:
         raise SpcfError(f"cannot read {path}: a table of draws has the columns chain, draw and log_weight")
     chain, draw, log_weight = (table.column(index) for index in first if index is not None)

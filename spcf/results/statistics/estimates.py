@@ -1,17 +1,20 @@
 """What the draws say about one scalar, and about the normalising constant."""
 
+import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from spcf.results.draws import Draws, normalise
-from spcf.results.statistics.diagnostics import Mixing, mixing, pareto_k, standard_error
-from spcf.results.values import Floats, Series
+from spcf.results.statistics.diagnostics import cautious_sizes, mixing, standard_errors
+from spcf.results.statistics.pareto import pareto_k
+from spcf.results.values import Floats, Integers, Series
 
 _QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
 _MOST_WHOLE_VALUES = 1000
 _MOST_OTHER_VALUES = 12
+_CELLS_AT_ONCE = 1 << 16  # few enough to stay in the cache
 
 
 @dataclass(frozen=True)
@@ -31,6 +34,7 @@ class Estimate:
     r_hat: float | None
     present: float  # the posterior probability that the variable exists
     frequencies: dict[float, float] | None  # the probability of each value, if it is discrete
+    ess_mean: float | None = None  # of the mean, by a cautious estimator
 
 
 @dataclass(frozen=True)
@@ -43,43 +47,95 @@ class Importance:
     pareto_k: float | None  # the shape of the weights' tail
 
 
-def estimate(series: Series, draws: Draws) -> Estimate:
-    """The estimate for a series that is present in some draw."""
-    values = series.values
-    weights = normalise(draws.log_weight[series.rows]) if draws.weighted else None
-    chains = int(np.count_nonzero(draws.counts))
+def estimates(series: Sequence[Series], draws: Draws) -> list[Estimate]:
+    """The estimate for each series, all of which are present in some draw."""
+    alike: dict[int, list[int]] = {}
+    for index, one in enumerate(series):
+        alike.setdefault(len(one.rows), []).append(index)
+    found: dict[int, Estimate] = {}
+    step = max(1, _CELLS_AT_ONCE // max(len(draws), 1))
     with np.errstate(all="ignore"):
-        mean, mcse, sd = _moments(series, weights, len(draws), chains)
-        q5, q25, q50, q75, q95 = map(_defined, quantiles(values, weights, _QUANTILES))
-    mixed = mixing(values, chains) if weights is None else Mixing(ess_bulk=effective_size(weights))
-    everywhere = len(series.rows) == len(draws.possible)
-    present = 1.0 if everywhere else float(draws.weights[series.rows].sum())
-    return Estimate(mean, mcse, sd, q5, q25, q50, q75, q95, *mixed, present, frequencies(values, weights))
+        for indices in alike.values():
+            for start in range(0, len(indices), step):
+                block = indices[start : start + step]
+                found.update(zip(block, _estimate_block([series[i] for i in block], draws), strict=True))
+    return [found[index] for index in range(len(series))]
 
 
-def _moments(
-    series: Series, weights: Floats | None, draws: int, chains: int
-) -> tuple[float | None, float | None, float | None]:
-    values, count = series.values, len(series.values)
-    if not np.isfinite(values).all():
-        return _defined(values[~np.isfinite(values)].sum()), None, None
-    if values.min() == values.max():
-        spread = 0.0 if count > 1 else None
-        return float(values[0]), spread, spread
-    # A power of two scales exactly, and keeps squares from overflowing or vanishing.
-    scale = float(np.ldexp(1.0, np.frexp(np.abs(values).max())[1] - 1))
-    mean = float(np.average(values / scale, weights=weights))
-    errors = values / scale - mean
-    mcse: float | None
-    if weights is None:
-        sd = np.std(errors, ddof=1)
-        # The mean over the draws that have the variable is a ratio; this is its linearisation.
-        influence = np.zeros(draws)
-        influence[series.rows] = errors * (draws / count)
-        mcse = standard_error(influence, chains)
+def _estimate_block(block: Sequence[Series], draws: Draws) -> Iterator[Estimate]:
+    """Of series that are present in equally many draws."""
+    values = np.stack([series.values for series in block])
+    order = np.argsort(values)
+    ordered = np.take_along_axis(values, order, axis=1)
+    if draws.weighted:
+        for series, row in zip(block, ordered, strict=True):
+            weights = normalise(draws.log_weight[series.rows])
+            yield _assemble(series, row, _weighted_figures(series.values, weights), weights, draws)
     else:
-        sd, mcse = np.sqrt(np.sum(weights * errors**2)), float(np.sqrt(np.sum((weights * errors) ** 2)))
-    return scale * mean, None if mcse is None else scale * mcse, scale * float(sd)
+        table = _chain_figures(block, values, order, ordered, draws)
+        for series, row, figures in zip(block, ordered, table, strict=True):
+            yield _assemble(series, row, figures, None, draws)
+
+
+def _assemble(
+    series: Series, ordered: Floats, figures: Floats, weights: Floats | None, draws: Draws
+) -> Estimate:
+    mean, mcse, sd, q5, q25, q50, q75, q95, bulk, tail, r_hat, ess_mean = map(_defined, figures.tolist())
+    if math.isinf(ordered[0]) or math.isinf(ordered[-1]):
+        mean, mcse, sd, ess_mean = _defined(ordered[np.isinf(ordered)].sum()), None, None, None
+    elif ordered[0] == ordered[-1]:
+        mean, ess_mean = float(ordered[0]), None
+        mcse = sd = 0.0 if len(ordered) > 1 else None
+    present = 1.0 if len(ordered) == len(draws.possible) else float(draws.weights[series.rows].sum())
+    few = np.count_nonzero(ordered[1:] != ordered[:-1]) < _MOST_WHOLE_VALUES  # spares the rest a second sort
+    shares = frequencies(series.values, weights) if few else None
+    return Estimate(mean, mcse, sd, q5, q25, q50, q75, q95, bulk, tail, r_hat, present, shares, ess_mean)
+
+
+def _chain_figures(
+    block: Sequence[Series], values: Floats, order: Integers, ordered: Floats, draws: Draws
+) -> Floats:
+    """A row for each series, in the order of `Estimate`."""
+    count, chains, scale = values.shape[1], draws.running_chains, _scale(ordered[:, [0, -1]])
+    errors = values / scale[:, None]
+    mean = errors.mean(axis=1)
+    errors -= mean[:, None]
+    influence = errors
+    if count < len(draws):
+        # The mean over the draws that have the variable is a ratio; this is its linearisation.
+        influence = np.zeros((len(block), len(draws)))
+        np.put_along_axis(influence, np.stack([one.rows for one in block]), errors * len(draws) / count, 1)
+    sd = np.sqrt(np.vecdot(errors, errors) / (count - 1))
+    levels = _sorted_quantiles(ordered)
+    mixed = mixing(values, order, chains, levels[:, 0], levels[:, -1])
+    moments = scale * [mean, standard_errors(influence, chains), sd]
+    return np.column_stack([*moments, levels, *mixed, cautious_sizes(errors, chains)])
+
+
+def _weighted_figures(values: Floats, weights: Floats) -> Floats:
+    scale = _scale(values)
+    mean = weights @ (values / scale)
+    errors = values / scale - mean
+    moments = scale * np.array([mean, np.linalg.norm(weights * errors), np.sqrt(weights @ errors**2)])
+    levels = quantiles(values, weights, _QUANTILES)
+    return np.array([*moments, *levels, effective_size(weights), np.nan, np.nan, np.nan])
+
+
+def _scale(values: Floats) -> Floats:
+    """A power of two scales exactly, and keeps squares from overflowing or vanishing."""
+    scale: Floats = np.ldexp(1.0, np.frexp(np.abs(values).max(axis=-1))[1] - 1)
+    return scale
+
+
+def _sorted_quantiles(ordered: Floats) -> Floats:
+    """What `quantiles` gives for each row, without sorting it again."""
+    last = ordered.shape[1] - 1
+    below, part = np.divmod(np.array(_QUANTILES) * last, 1)
+    low, high = (ordered[:, np.minimum(below.astype(int) + step, last)] for step in (0, 1))
+    levels: Floats = np.where(low == high, low, low * (1 - part) + high * part)
+    for index in np.flatnonzero(np.isinf(ordered[:, [0, -1]]).any(axis=1)):
+        levels[index] = quantiles(ordered[index], None, _QUANTILES)
+    return levels
 
 
 def quantiles(values: Floats, weights: Floats | None, levels: tuple[float, ...]) -> Floats:
@@ -113,5 +169,5 @@ def importance(log_weight: Floats) -> Importance:
     return Importance(effective_size(weights), log_z, error, pareto_k(weights))
 
 
-def _defined(number: Any) -> float | None:
-    return None if np.isnan(number) else float(number)
+def _defined(number: float) -> float | None:
+    return None if math.isnan(number) else float(number)
