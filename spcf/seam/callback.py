@@ -92,7 +92,9 @@ class Context(ABC):
 class CallbackFunction(ABC):
     """A `WeightFunction` for which a subclass supplies `execute`."""
 
-    def __init__(self, kinds: Sequence[Kind], source: Source, step_cost: float, *, holding: bool) -> None:
+    def __init__(
+        self, kinds: Sequence[Kind], source: Source, step_cost: float, *, holding: bool = False
+    ) -> None:
         self.kinds, self.source, self.step_cost = tuple(kinds), source, step_cost
         self.facts = (SiteFacts(),) * len(self.kinds)
         self.can_hold, self.has_scores = holding, True
