@@ -6,8 +6,9 @@ import math
 import os
 import sys
 import threading
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias, TypeGuard, get_args, overload
 
@@ -44,6 +45,19 @@ _FAILURES = {
 }
 
 
+class _Deferred:
+    """A field that may be given a function, which is called when the field is first read."""
+
+    def __get__(self, evaluation: Evaluation | None, owner: type) -> str | None:
+        fields = {} if evaluation is None else vars(evaluation)
+        if callable(fields.get("failure")):
+            fields["failure"] = fields["failure"]()
+        return fields.get("failure")
+
+    def __set__(self, evaluation: Evaluation, failure: str | Callable[[], str] | None) -> None:
+        vars(evaluation)["failure"] = failure
+
+
 @dataclass(frozen=True, eq=False)
 class Evaluation:
     """One run of a model on a given trace."""
@@ -53,13 +67,16 @@ class Evaluation:
     log_weight: float
     gradient: NDArray[np.float64] | None = None
     """Of the log weight, by trace entry, if it was asked for. It is 0 where the weight is."""
-    failure: str | None = None
-    """Why the weight is 0, and where."""
+    failure: _Deferred = _Deferred()
+    """Why the weight is 0, and where; else `None`. The details take a run in the interpreter."""
     weight: float = field(init=False)
 
     def __post_init__(self) -> None:
         with np.errstate(over="ignore", under="ignore"):
             object.__setattr__(self, "weight", float(np.exp(self.log_weight)))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "failure": self.failure}
 
 
 class Model:
@@ -137,7 +154,8 @@ class Model:
                 self._replayers[gradient, limits] = Replayer(function, limits)
             replay = self._replayers[gradient, limits](entries, gradient=gradient)
         if failure := _failure(replay, len(entries), function):
-            return Evaluation(None, -math.inf, np.zeros(len(entries)) if gradient else None, failure)
+            detailed = partial(self._detailed, failure, replay)
+            return Evaluation(None, -math.inf, np.zeros(len(entries)) if gradient else None, detailed)
         value = unflatten(self.result_type, iter(replay.value))
         return Evaluation(value, replay.log_weight, np.array(replay.gradient, float) if gradient else None)
 
@@ -146,6 +164,14 @@ class Model:
         holding = algorithm.holding and not algorithm.all_smooth
         function = self._build_for(algorithm, holding=holding)
         return self._build_for(algorithm, holding=False) if holding and not function.can_hold else function
+
+    def _detailed(self, failure: str, replay: Replay) -> str:
+        if replay.status not in (Status.REJECTED, Status.OUT_OF_DOMAIN):
+            return failure
+        from spcf.diagnosis.failures import details_on_trace
+
+        details = details_on_trace(self.program, self.data, replay.trace, replay.position)
+        return f"{failure}. {details}" if details else failure
 
     def _build_for(self, algorithm: Algorithm, *, holding: bool) -> WeightFunction:
         program = for_moves(self.program, holding=holding) if algorithm.moves else self.program

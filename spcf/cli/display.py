@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from spcf.diagnosis.failures import details_on_trace
 from spcf.errors import ProgramError
 from spcf.grammar import show, show_type
 from spcf.grammar.program import InputValue, Program
@@ -73,7 +74,10 @@ def failure_text(run: Reduction) -> str:
     assert run.fail is not None
     if not run.fail.position.line:
         return f"fail: {run.fail.reason}"
-    hint = _TOO_LONG if run.fail.status == Status.OVER_STEPS else ""
+    if run.fail.status == Status.OVER_STEPS:
+        hint = _TOO_LONG
+    else:
+        hint = details_on_trace(run.program, run.data, run.context.read, run.fail.position)
     return f"fail: {ProgramError(run.fail.reason, run.program.source, run.fail.position, hint)}"
 
 

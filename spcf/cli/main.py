@@ -72,20 +72,21 @@ def repl(file: str | None, data: tuple[str, ...], seed: int | None) -> None:
 @program_argument
 @data_option
 def check(file: str, data: tuple[str, ...]) -> None:
-    """Check a program, and show its type, inputs and sample sites."""
+    """Check a program, and show its type, inputs, sample sites and warnings."""
     from spcf.cli.display import show_sites
-    from spcf.data import bind_arguments
+    from spcf.diagnosis import cautions_about
     from spcf.grammar import check_source, require_data_result, show_type
 
     program = check_source(read_program(file))
     require_data_result(program)
-    if data:
-        bind_arguments(program, data)
+    inputs = _inputs_at_hand(program, data)
     click.echo(f"{program.source.name} : {show_type(program.result_type)}")
     for name, declared in program.inputs.items():
         default = f" (by default from {program.input_files[name]})" if name in program.input_files else ""
         click.echo(f"input {name} : {show_type(declared)}{default}")
     show_sites(program)
+    for caution in cautions_about(program, inputs):
+        click.echo(caution.shown(program.source), err=True)
 
 
 @spcf.command()
@@ -163,6 +164,19 @@ def _bound(file: str, data: tuple[str, ...]) -> tuple[Program, dict[str, InputVa
 
     program = check_source(read_program(file))
     return program, bind_arguments(program, data)
+
+
+def _inputs_at_hand(program: Program, data: tuple[str, ...]) -> dict[str, InputValue]:
+    """A program can be checked without its data."""
+    from spcf.data import bind_arguments
+    from spcf.errors import DataError
+
+    try:
+        return bind_arguments(program, data)
+    except DataError:
+        if data:
+            raise
+        return {}
 
 
 def _strict(value: Any) -> Any:

@@ -30,7 +30,7 @@ class Reduction:
         trace: Iterable[float],
         limits: Limits = PATIENT,
     ) -> None:
-        self.program = program
+        self.program, self.data = program, data
         self.steps = 0
         self.ended = False
         self.fail: Fail | None = None

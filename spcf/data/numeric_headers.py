@@ -1,5 +1,6 @@
 """A first row of numbers that may be a header: years, doses, or pandas' names for unnamed columns."""
 
+import math
 from collections.abc import Sequence
 from itertools import dropwhile, pairwise
 
@@ -8,7 +9,8 @@ from spcf.data.messages import note, quoted
 from spcf.data.rows import Row, filled_width
 from spcf.errors import DataError
 
-_YEARS = range(1700, 2201)
+_FIRST_YEAR, _LAST_YEAR = 1700, 2200
+_YEARS = frozenset(range(_FIRST_YEAR, _LAST_YEAR + 1))
 _LONGEST_GAP = 10  # between the years of a header
 _FEWEST_ROWS = 3  # of fractions, to set a row of whole numbers apart
 
@@ -20,9 +22,10 @@ def is_numeric_header(rows: Sequence[Row], origin: str) -> bool:
     (line, cells), *rest = rows
     cells = cells[: filled_width(cells)]
     headings = list(dropwhile(lambda cell: not cell or numerals.is_word(cell), cells))
-    if not headings or not all(cell.isdecimal() and len(cell) < 10 for cell in headings):
+    numbers = list(map(_number, headings))
+    if not numbers or not all(number.is_integer() for number in numbers):
         return False
-    numbers, labels = list(map(int, headings)), cells[: -len(headings)]
+    labels = cells[: -len(headings)]
     below = [row.cells[len(labels) : len(cells)] for row in rest]
     fractional = not any(cell.lstrip("-").isdigit() for row in below for cell in row)
     subject = f"{origin}, row {line}: {quoted(','.join(cells))}"
@@ -36,15 +39,15 @@ def is_numeric_header(rows: Sequence[Row], origin: str) -> bool:
                 "Replace it with names, or put names above it."
             )
         guess = "a header written by pandas"
-    elif _are_years(headings) and not _are_years(below[0]):
+    elif _are_years(numbers) and not _are_years(list(map(_number, below[0]))):
         is_regular = len(numbers) > 1 and all(abs(b - a) <= _LONGEST_GAP for a, b in pairwise(numbers))
         if is_regular and (fractional or not any(_is_near_years(cell) for row in below for cell in row)):
             note(f"{subject} is taken for a header of years. If it is data, put names above it.")
             return True
-        if not is_regular and any(_is_year(cell) for row in below for cell in row):
+        if not is_regular and any(_number(cell) in _YEARS for row in below for cell in row):
             return False
         guess = "a header of years"
-    elif _stands_apart(numbers, below, fractional):
+    elif all(map(str.isdecimal, headings)) and _stands_apart(numbers, below, fractional):
         guess = "a header"
     else:
         return False
@@ -52,21 +55,22 @@ def is_numeric_header(rows: Sequence[Row], origin: str) -> bool:
     return False
 
 
-def _is_year(cell: str) -> bool:
-    return cell.isdecimal() and len(cell) == 4 and int(cell) in _YEARS
+def _number(cell: str) -> float:
+    readings = (numerals.parse(cell, mark) for mark in (numerals.POINT, numerals.COMMA))
+    return next((number for number in readings if number is not None), math.nan)
 
 
 def _is_near_years(cell: str) -> bool:
-    number = numerals.parse(cell) or numerals.parse(cell, numerals.COMMA) or 0
-    return _YEARS.start / 2 < number < _YEARS.stop * 2
+    return _FIRST_YEAR / 2 < _number(cell) < _LAST_YEAR * 2
 
 
-def _are_years(cells: Sequence[str]) -> bool:
+def _are_years(numbers: Sequence[float]) -> bool:
     """In order, upwards or downwards."""
-    return all(map(_is_year, cells)) and list(cells) in (sorted(set(cells)), sorted(set(cells), reverse=True))
+    rising = sorted(set(numbers))
+    return all(number in _YEARS for number in numbers) and list(numbers) in (rising, rising[::-1])
 
 
-def _stands_apart(numbers: Sequence[int], below: Sequence[Sequence[str]], fractional: bool) -> bool:
+def _stands_apart(numbers: Sequence[float], below: Sequence[Sequence[str]], fractional: bool) -> bool:
     """Rising whole numbers above fractions, or a count from 1 that the rows below do not carry on."""
     if len(numbers) < 2 or len(below) < _FEWEST_ROWS or any(a >= b for a, b in pairwise(numbers)):
         return False

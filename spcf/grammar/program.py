@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, TypeAlias
 
 from spcf.errors import Position, Source
 from spcf.grammar import terms
+from spcf.grammar.syntax import Syntax
 from spcf.grammar.terms import Term
 from spcf.grammar.types import Type
 from spcf.seam.run import Kind
@@ -40,6 +41,7 @@ class Program:
     sites: tuple[Site, ...]
     types: Mapping[int, Type]  # by the `id` of each node of `term`
     input_files: Mapping[str, str] = field(default_factory=dict)  # defaults, relative to the program's file
+    tree: Syntax | None = field(default=None, compare=False, repr=False)  # as it was written
 
     def type_of(self, node: Term) -> Type:
         """The type of `node`; of a variable, at this use."""

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from spcf.caution import Caution
 from spcf.errors import Source
 from spcf.grammar.program import InputValue
 from spcf.seam.records import ChainReport, Failure
@@ -19,6 +20,7 @@ class RunRecord:
     reports: tuple[ChainReport, ...]  # one for each chain
     compile_seconds: float
     interrupted: bool
+    cautions: tuple[Caution, ...] = ()  # about the program and its data
 
     @property
     def seed(self) -> int:

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from spcf.caution import Caution
 from spcf.errors import Source
 from spcf.grammar.program import InputValue
 from spcf.grammar.types import Type
@@ -62,6 +63,7 @@ class Result:
         data: Mapping[str, InputValue] | None = None,
         compile_seconds: float = 0.0,
         interrupted: bool = False,
+        cautions: Sequence[Caution] = (),
     ) -> Result:
         """Gather each chain's batches and report. Chains may have any number of draws, or none."""
         from importlib.metadata import version
@@ -74,6 +76,7 @@ class Result:
             tuple(report or _NOT_STARTED for report in reports),
             compile_seconds,
             interrupted,
+            tuple(cautions),
         )
         return Result(Draws.from_batches(result_type, batches, settings.weighted), record)
 

@@ -46,6 +46,7 @@ def read(tmp_path):
         (",2019,2020\n0,3,5\n1,6,2\n", "matrix", [[3, 5], [6, 2]], "taken for a header of years"),
         ("id,2019,2020\n7,3,5\n9,6,2\n", "matrix", [[7, 3, 5], [9, 6, 2]], "taken for a header of years"),
         ("Sales\n2019;2020\n3;5\n", "matrix", [[3, 5]], "taken for a header of years"),
+        ("2019.0,2020.0\n3,5\n", "matrix", [[3, 5]], "taken for a header of years"),
         ("2024\n3\n5\n", "vector", [2024, 3, 5], "could be a header of years"),
         (pd.Series([3, 5]).to_csv(index=False), "vector", [0, 3, 5], "written by pandas"),
         (pd.DataFrame([[3, 5]]).to_csv(index=False), "matrix", [[0, 1], [3, 5]], "written by pandas"),

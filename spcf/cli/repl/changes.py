@@ -10,8 +10,10 @@ import click
 from spcf.cli import display
 from spcf.cli.repl.definitions import Binding, Definitions
 from spcf.cli.repl.session import Session
+from spcf.diagnosis import cautions_about
 from spcf.errors import DataError, SpcfError
 from spcf.grammar import show_type, syntax, terms
+from spcf.grammar.program import Program
 from spcf.grammar.types import FunctionType
 
 _NAMES_SHOWN = 30
@@ -27,6 +29,7 @@ def define(session: Session, definition: syntax.Definition) -> None:
         changed, session.state = session.changed_since(before.definitions), before
         session.recheck(changed)
         raise
+    warn(session, session.program_defining([binding]))
     show_changes(session, before.definitions, [binding])
 
 
@@ -48,6 +51,20 @@ def load(session: Session, path: str, data: Sequence[str] = ()) -> None:
     show_changes(session, before, added)
     if data:
         give_data(session, data)
+    session.warned = {(place, cause) for place, cause in session.warned if not place.startswith(file.name)}
+    warn(session, session.program(None) if is_program else session.program_defining(added))
+
+
+def warn(session: Session, program: Program) -> None:
+    """A definition is a part of many programs, but is warned of once."""
+    try:
+        data = session.data(program)
+    except DataError:
+        data = {}
+    for caution in cautions_about(program, data):
+        if (key := (program.source.locate(caution.position), caution.cause)) not in session.warned:
+            session.warned.add(key)
+            click.echo(caution.shown(program.source))
 
 
 def give_data(session: Session, arguments: Sequence[str]) -> None:

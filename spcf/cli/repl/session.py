@@ -52,6 +52,7 @@ class Session:
         self.state = State(Definitions(), Inputs())
         self.failed_file: str | None = None
         self.last_term: syntax.Syntax | None = None
+        self.warned: set[tuple[str, str]] = set()  # the place and the cause of each warning so far
 
     def reseed(self, seed: int | None) -> None:
         self.seed = secrets.randbits(31) if seed is None else seed
@@ -95,6 +96,10 @@ class Session:
         named = replace(definition, pattern=syntax.NamePattern(name))
         result = replace(binding, definition=anonymous(syntax.Let(named, syntax.Name(name))))
         return self._check(self.definitions.needed_by([binding])[:-1], result)
+
+    def program_defining(self, bindings: Sequence[Binding]) -> Program:
+        """The program that makes `bindings`, and has no result."""
+        return self._check(self.definitions.needed_by(bindings))
 
     def data(self, program: Program) -> dict[str, InputValue]:
         wanted = declarations([program.term], program.source) if program.inputs else {}

@@ -10,6 +10,7 @@ from torch import Tensor
 
 from spcf.embedding.building.expressions import Distribution, Expression
 from spcf.embedding.functions import families, torch_distributions
+from spcf.embedding.functions.observations import families_in
 from spcf.embedding.functions.shapes import require_fit
 from spcf.embedding.functions.tensors import as_tensor, repeated
 from spcf.embedding.origins import span_of
@@ -41,6 +42,7 @@ class Context:
         self._reals = SeamReals(run)
         self._maker: FrameType | None = sys._getframe(1)  # the frame that calls the model
         self._halt: Halt | None = None
+        self._observed_families: set[str] = set()
 
     def sample(
         self,
@@ -73,6 +75,7 @@ class Context:
         """Multiply the weight by the density at `x`, or at each of its items."""
         ours = isinstance(_checked(distribution), Distribution)
         require_fit(x, distribution)
+        self._observed_families.update(families_in(distribution))
         log_density: Any = families.log_density if ours else torch_distributions.log_density
         self._perform(lambda run: run.factor(log_density(self._reals, distribution, x)))
 

@@ -25,7 +25,7 @@ _STEPS_PER_ELEMENT = 4
 
 def draw(reals: Reals, distribution: Distribution, site: int) -> Tensor:
     if distribution.family not in FAMILIES:
-        return as_tensor(_nested_lists(distributions.sample(reals, _law(reals, distribution), site)))
+        return as_tensor(_nested_lists(distributions.sample(reals, law_of(reals, distribution), site)))
     family, parameters = FAMILIES[distribution.family], distribution.arguments
     if all(map(_is_scalar, parameters)):
         return _scalar_draw(reals, family, [_number(item) for item in parameters], site)
@@ -43,7 +43,7 @@ def log_density(reals: Reals, distribution: Distribution, point: Any) -> Number:
     points = as_tensor(point)
     if distribution.family in FAMILIES:
         return _log_densities(reals, distribution, points).sum()
-    law = _law(reals, distribution)
+    law = law_of(reals, distribution)
     if law.family == "mixture" and all(
         part.family in FAMILIES and not part.rank for part in law.arguments[1]
     ):
@@ -82,7 +82,7 @@ def _log_density_anywhere(name: str) -> Formula:
     return select(reduce(and_, FAMILIES[name].support, TRUE), FAMILIES[name].log_density, -math.inf)
 
 
-def _law(reals: Reals, distribution: Distribution) -> Law:
+def law_of(reals: Reals, distribution: Distribution) -> Law:
     """The interpreter's form of a distribution, checked."""
     family, given = distribution.family, distribution.arguments
     tensors = [as_tensor(item) for item in (given[:1] if family == "mixture" else given)]
@@ -92,7 +92,7 @@ def _law(reals: Reals, distribution: Distribution) -> Law:
     if family == "mixture":
         if not all(isinstance(component, Distribution) for component in given[1]):
             raise TypeError("the components of `mixture` must be distributions from spcf.builder")
-        components = [_law(reals, component) for component in given[1]]
+        components = [law_of(reals, component) for component in given[1]]
         rank = max((component.rank for component in components), default=0)
         law = Law(family, (*arguments, Items(components)), (1, 1), rank)
     else:

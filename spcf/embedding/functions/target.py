@@ -5,10 +5,13 @@ from __future__ import annotations
 import functools
 import inspect
 import math
+import sys
 import threading
-from collections.abc import Callable, Iterator, Mapping, Sequence
+import traceback
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
-from types import TracebackType
+from types import CodeType, TracebackType
 from typing import Any
 
 import numpy as np
@@ -18,6 +21,7 @@ from spcf.data.objects import as_input
 from spcf.embedding.building.expressions import Expression
 from spcf.embedding.functions import results
 from spcf.embedding.functions.context import KINDS, Context
+from spcf.embedding.functions.observations import Observed
 from spcf.embedding.functions.tensors import as_tensor
 from spcf.embedding.origins import origin_of
 from spcf.errors import DataError, Position, ProgramError, Source
@@ -61,6 +65,7 @@ class FunctionTarget:
         self.source = source or _definition(function)
         self.start = Position(getattr(self.source, "first_line", 0), 1)
         self._seen: Type = results.UNKNOWN
+        self.observed_families: set[str] = set()  # in the runs that this process has made
         self._lock = threading.Lock()
         self._check_signature()
 
@@ -73,6 +78,27 @@ class FunctionTarget:
         function = _Runner(self, kinds, algorithm.needs(kinds))
         self._check_repeatable(function)
         return function
+
+    def observations(self, entries: Iterable[float]) -> list[Observed]:
+        """Those of the run on `entries`, which goes on whatever their weights, and may end in any way."""
+        found: list[Observed] = []
+        place_of = self.place_of
+
+        class Listener(Context):
+            def observe(self, x: Any, distribution: Any) -> None:
+                self._perform(lambda _: None)
+                frames = [frame for frame, _ in traceback.walk_stack(sys._getframe())]
+                found.append(Observed(x, distribution, place_of((f.f_code, f.f_lasti) for f in frames)))
+
+        with suppress(Exception):
+            Replayer(_Runner(self, KINDS, Needs(gradient=False), Listener), _TRIAL_LIMITS)(entries)
+        return found
+
+    def place_of(self, calls: Iterable[tuple[CodeType, int]]) -> Position:
+        """The first of `calls`, innermost first, that is in the model's own text."""
+        lines = range(self.start.line, self.start.line + self.source.text.count("\n") + 1)
+        places = (origin_of(*call).position for call in calls if call[0].co_filename == self.source.name)
+        return next((place for place in places if place.line in lines), self.start)
 
     def flatten(self, result: object) -> list[float]:
         flat: list[float] = []
@@ -119,40 +145,41 @@ class FunctionTarget:
 
 
 class _Runner(CallbackFunction):
-    def __init__(self, target: FunctionTarget, kinds: Sequence[Kind], needs: Needs) -> None:
+    def __init__(
+        self, target: FunctionTarget, kinds: Sequence[Kind], needs: Needs, public: type[Context] = Context
+    ) -> None:
         super().__init__(kinds, target.source, _NANOSECONDS_PER_STEP, holding=needs.holding)
         self.facts = tuple(SiteFacts(discrete=kind != Kind.SMOOTH) for kind in KINDS)
-        self._target = target
+        self._target, self._public = target, public
 
     def execute(self, context: RunContext) -> list[float]:
         # Python's own branches cannot be seen, and without them no boundary can be trusted.
         context.wants_boundaries, context.position = False, self._target.start
         context.charge(_STEPS_PER_RUN)
-        public = Context(context)
+        public = self._public(context)
         try:
             result = self._target.function(public, **_tensors(self._target.data))
         except Halt:
             result = None
         finally:
             halt = public._close()
+            self._target.observed_families.update(public._observed_families)
         if halt:
-            raise Halt(halt.status, halt.cause, self._innermost_place(halt.__traceback__))
+            raise Halt(halt.status, halt.cause, self._target.place_of(_calls(halt.__traceback__)))
         flat = self._target.flatten(result)
         context.charge(_STEPS_PER_NUMBER * len(flat))
         if any(map(math.isnan, flat)):
             context.fail(Status.OUT_OF_DOMAIN, Cause.NAN_RESULT)
         return flat
 
-    def _innermost_place(self, traceback: TracebackType | None) -> Position:
-        """The last line of the model's own text on the way to a failure."""
-        place = self._target.start
-        lines = range(place.line, place.line + self.source.text.count("\n") + 1)
-        while traceback:
-            code = traceback.tb_frame.f_code
-            if code.co_filename == self.source.name and traceback.tb_lineno in lines:
-                place = origin_of(code, traceback.tb_lasti).position
-            traceback = traceback.tb_next
-        return place
+
+def _calls(entry: TracebackType | None) -> list[tuple[CodeType, int]]:
+    """Innermost first."""
+    calls = []
+    while entry:
+        calls.append((entry.tb_frame.f_code, entry.tb_lasti))
+        entry = entry.tb_next
+    return calls[::-1]
 
 
 def _definition(function: Any) -> Source:

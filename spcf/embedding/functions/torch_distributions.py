@@ -49,6 +49,11 @@ _TWINS: dict[type, _Twin] = {
 }
 
 
+def twin_family(distribution: Any) -> str | None:
+    twin = _TWINS.get(type(distribution))
+    return twin.family if twin else None
+
+
 def as_ours(distribution: Any) -> Distribution | None:
     """The same law as one of our families, if it is one."""
     twin = _TWINS.get(type(distribution))
