@@ -1,5 +1,5 @@
 """The native back end: programs to machine code through LLVM, with reverse-mode derivatives."""
 
-from spcf.compiler.pipeline import compile_program
+from spcf.compiler.pipeline import compile_program, relevance_of
 
-__all__ = ["compile_program"]
+__all__ = ["compile_program", "relevance_of"]

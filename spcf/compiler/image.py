@@ -28,7 +28,7 @@ class Image:
         for index, atom in enumerate(atoms):
             if isinstance(atom, ir.Literal):
                 self._put(2 * index, self._literal(atom), pointers=[0])
-            elif (array := _look_up(atom.path, data)).ndim == 0:
+            elif (array := look_up(atom.path, data)).ndim == 0:
                 self._put(2 * index, array.reshape(1).view(np.int64))
             else:
                 self._put(2 * index, self._input(array, atom.type == MATRIX), pointers=[0])
@@ -103,7 +103,7 @@ class Image:
         return words
 
 
-def _look_up(path: Sequence[str], value: InputValue) -> NDArray[np.float64]:
+def look_up(path: Sequence[str], value: InputValue) -> NDArray[np.float64]:
     for name in path:
         assert isinstance(value, Mapping)
         value = value[name]

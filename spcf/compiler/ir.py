@@ -6,7 +6,7 @@ closure or a distribution. Instructions, variables and functions compare by iden
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, field
 from typing import TypeAlias
 
@@ -71,6 +71,13 @@ class Unit:
     def instructions(self) -> Iterator[Instruction]:
         for function in (*self.functions, self.main):
             yield from walk(function.body)
+
+    def blocks(self) -> Iterator[Block]:
+        for function in (*self.functions, self.main):
+            yield from blocks_in(function.body)
+
+    def placed(self) -> Iterator[tuple[Block, Instruction]]:
+        return ((block, instruction) for block in self.blocks() for instruction in block.instructions)
 
 
 @dataclass(eq=False, kw_only=True)
@@ -196,6 +203,44 @@ def blocks_in(block: Block) -> Iterator[Block]:
     yield block
     for instruction in walk(block):
         yield from instruction.blocks
+
+
+def mentions(block: Block) -> Iterator[Atom]:
+    """Every use of an atom in `block`, at any depth."""
+    for inner in blocks_in(block):
+        yield from inner.results
+        for instruction in inner.instructions:
+            yield from instruction.operands
+
+
+def transfers(instruction: Instruction) -> Iterator[tuple[Hashable, Hashable]]:
+    """Each value that control hands on unchanged, with where it goes.
+
+    Any call of a closure may be one of any function of its type, so those go by way of a label.
+    """
+    operands, results = instruction.operands, instruction.results
+    for block in instruction.blocks:
+        yield from zip(block.results, results, strict=True)
+    match instruction:
+        case Loop():
+            yield from zip(operands, instruction.blocks[0].parameters, strict=True)
+        case Repeat(loop):
+            yield from zip(operands, loop.blocks[0].parameters, strict=True)
+        case Call(function):
+            yield from zip(operands, function.body.parameters, strict=False)
+            yield from zip(function.body.results, results, strict=True)
+        case MakeClosure(function):
+            type, body = results[0].type, function.body
+            yield from ((("into", type, i), parameter) for i, parameter in enumerate(body.parameters))
+            yield from ((result, ("out of", type, i)) for i, result in enumerate(body.results))
+        case CallClosure():
+            yield from ((operand, ("into", operands[0].type, i)) for i, operand in enumerate(operands[1:]))
+            yield from ((("out of", operands[0].type, i), result) for i, result in enumerate(results))
+
+
+def has_inner_lists(type: Type) -> bool:
+    """Whether the items of a list hold more than numbers."""
+    return any(leaf not in (REAL, BOOLEAN) for leaf in item_leaves(type))
 
 
 def leaves(type: Type) -> tuple[Type, ...]:

@@ -1,8 +1,10 @@
 """The passes, in order."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 
 from spcf.compiler import ir
+from spcf.compiler.analysis.relevance import find_relevance
 from spcf.compiler.codegen.plan import Plan
 from spcf.compiler.image import Image
 from spcf.compiler.jit import host
@@ -15,6 +17,8 @@ from spcf.compiler.passes.monomorphise import monomorphise
 from spcf.compiler.passes.specialise import specialise
 from spcf.compiler.variants import Variants
 from spcf.compiler.weight_function import CompiledProgram
+from spcf.errors import ProgramError
+from spcf.grammar.analysis.sites import Relevance
 from spcf.grammar.program import InputValue, Program
 from spcf.recursion import deeply, without_collection
 from spcf.seam.run import Kind
@@ -34,6 +38,13 @@ def compile_program(
     """Compile for this machine, or for a `target` that has fewer of its features."""
     with without_collection():
         return deeply(_compile, program, data, tuple(kinds), needs, target or host())
+
+
+def relevance_of(program: Program, data: Mapping[str, InputValue]) -> Relevance | None:
+    """What the weight depends on, unless the program is too large to lower."""
+    with without_collection(), suppress(ProgramError):
+        return deeply(lambda: find_relevance(program, lower(program), data))
+    return None
 
 
 def lower(program: Program) -> ir.Unit:

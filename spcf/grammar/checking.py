@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from spcf.errors import ProgramError, Source
 from spcf.grammar import terms
-from spcf.grammar.analysis.sites import analyse_sites
+from spcf.grammar.analysis.sites import Relevance, analyse_sites
 from spcf.grammar.display.type_printing import describe
 from spcf.grammar.lowering.desugaring import Desugarer, Reading
 from spcf.grammar.lowering.numbering import Numbering
@@ -55,10 +55,13 @@ def check_term(term: Term, source: Source | None = None, inputs: Mapping[str, Ty
     return run_pass(text, lambda: _check(term, text, inputs or {}))
 
 
-def for_moves(program: Program, *, holding: bool) -> Program:
+def for_moves(program: Program, *, holding: bool, relevance: Relevance | None = None) -> Program:
     """`program` with its sites as a sampler that has moves treats them."""
     return replace(
-        program, sites=run_pass(program.source, lambda: analyse_sites(program.term, holding=holding))
+        program,
+        sites=run_pass(
+            program.source, lambda: analyse_sites(program.term, holding=holding, relevance=relevance)
+        ),
     )
 
 

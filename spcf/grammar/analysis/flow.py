@@ -76,9 +76,16 @@ class Flow:
         self._cell(term)
         self._saturate()
 
-    def jumps(self, held: Container[int] = ()) -> dict[int, Discontinuity]:
-        """The nearest discontinuity that each site reaches, while the draws of `held` keep their values."""
-        sinks = [(cell, jump) for jump, cell in self._sinks if jump.site not in held]
+    def jumps(self, held: Container[int], places: Container[Position] | None) -> dict[int, Discontinuity]:
+        """The nearest discontinuity that each site reaches, while the draws of `held` keep their values.
+
+        Only those at `places` count, if that is given.
+        """
+        sinks = [
+            (cell, jump)
+            for jump, cell in self._sinks
+            if jump.site not in held and (places is None or jump.site is not None or jump.position in places)
+        ]
         reached = self._upstream(sinks, held)
         return {site: reached[cell] for cell, site in reversed(self._draws.items()) if cell in reached}
 

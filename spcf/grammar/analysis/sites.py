@@ -18,35 +18,48 @@ from spcf.seam.weight_function import SiteFacts
 Draw = terms.Normal | terms.Sample
 
 
+class Relevance(NamedTuple):
+    """What the weight does and does not depend on."""
+
+    free: frozenset[int]  # the sites that no score, condition or failure depends on
+    places: frozenset[Position]  # of the terms that a score or another site does depend on
+
+
 class _Verdict(NamedTuple):
-    jumps: bool
+    kind: Kind
     reason: str
     cause: Position | None = None
 
 
-_TANGLED = _Verdict(True, "the program is too tangled to show that it is smooth")
+_TANGLED = _Verdict(Kind.JUMP, "the program is too tangled to show that it is smooth")
+_FREE = _Verdict(Kind.FREE, "no score, condition or failure depends on it, so it stays out of the chain")
 
 
-def analyse_sites(term: Term, *, holding: bool = False) -> tuple[Site, ...]:
+def analyse_sites(
+    term: Term, *, holding: bool = False, relevance: Relevance | None = None
+) -> tuple[Site, ...]:
     """The sites of `term`, which are numbered already.
 
-    With `holding`, discrete draws keep their values while their parameters move.
+    With `holding`, discrete draws keep their values while their parameters move. With `relevance`, what
+    only shapes the result makes nothing jump.
     """
     draws, under_cdf = _draws(term)
     if not draws:
         return ()
-    names = bound_names(term)
+    names, (free, places) = bound_names(term), relevance or (frozenset(), None)
+    settled = {draw.site: _FREE if draw.site in free else _marked(draw) for draw in draws}
     try:
         flow = Flow(term)
     except TooTangled:
         anything = {node.family for node in terms.walk(term) if isinstance(node, terms.Distribution)}
         families = {draw.site: anything for draw in draws if isinstance(draw, terms.Sample)}
-        verdicts = {draw.site: _marked(draw) or _TANGLED for draw in draws}
+        verdicts = {draw.site: settled[draw.site] or _TANGLED for draw in draws}
         return _sites(draws, verdicts, families, names, under_cdf, set())
     holdable = {draw.site for draw in draws if holding and _can_be_held(draw, flow)}
-    jumps = flow.jumps(holdable)
-    verdicts = {draw.site: _marked(draw) or _verdict(draw, flow, jumps) for draw in draws}
-    held = flow.dependants({site for site, verdict in verdicts.items() if not verdict.jumps}, holdable)
+    jumps = flow.jumps(holdable | free, places)
+    verdicts = {draw.site: settled[draw.site] or _verdict(draw, flow, jumps) for draw in draws}
+    smooth = {site for site, verdict in verdicts.items() if verdict.kind == Kind.SMOOTH}
+    held = flow.dependants(smooth, holdable | free) - free
     on_unit_interval = under_cdf | {
         site for site, drawn in flow.families.items() if drawn and all(map(_has_unit_quantile, drawn))
     }
@@ -73,8 +86,9 @@ def _sites(
     held: set[int],
 ) -> tuple[Site, ...]:
     def site(draw: Draw) -> Site:
-        jumps, reason, cause = verdicts[draw.site]
-        kind = Kind.SMOOTH if not jumps else Kind.UNIT_JUMP if draw.site in on_unit_interval else Kind.JUMP
+        kind, reason, cause = verdicts[draw.site]
+        kind = Kind.UNIT_JUMP if kind == Kind.JUMP and draw.site in on_unit_interval else kind
+        reason += ", and it keeps its value while its parameters move" * (draw.site in held)
         drawn = families.get(draw.site, ())
         discrete, improper = any(map(is_discrete, drawn)), "flat" in drawn or "half_flat" in drawn
         facts = SiteFacts(
@@ -93,18 +107,18 @@ def _can_be_held(draw: Draw, flow: Flow) -> bool:
 
 
 def _marked(draw: Draw) -> _Verdict | None:
-    return _Verdict(draw.override == "jump", f"it is marked `{draw.override}`") if draw.override else None
+    return _Verdict(Kind[draw.override.upper()], f"it is marked `{draw.override}`") if draw.override else None
 
 
 def _verdict(draw: Draw, flow: Flow, jumps: Mapping[int, Discontinuity]) -> _Verdict:
     families = flow.families.get(draw.site, ())
     if "mixture" in families:
-        return _Verdict(True, "a `mixture` draw chooses a component", draw.position)
+        return _Verdict(Kind.JUMP, "a `mixture` draw chooses a component", draw.position)
     if discrete := next(filter(is_discrete, families), None):
-        return _Verdict(True, f"`{discrete}` is discrete", draw.position)
+        return _Verdict(Kind.JUMP, f"`{discrete}` is discrete", draw.position)
     if jump := jumps.get(draw.site):
-        return _Verdict(True, f"its value reaches {jump.words}", jump.position)
-    return _Verdict(False, "its value reaches no branch, rounding, index or discrete draw")
+        return _Verdict(Kind.JUMP, f"its value reaches {jump.words}", jump.position)
+    return _Verdict(Kind.SMOOTH, "the weight has no jump that its value reaches")
 
 
 def _has_unit_quantile(family: str) -> bool:

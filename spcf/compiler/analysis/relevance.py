@@ -1,0 +1,130 @@
+"""Which draws and decisions the weight depends on, and which only shape the result.
+
+The nodes of the graph are variables, the lengths within lists, blocks (whether and how often each runs) and
+sites. A site is *free* if no score, no check that may fail and no loop that may never end depends on it, and
+nor does any site that is not free.
+"""
+
+from collections import defaultdict
+from collections.abc import Hashable, Iterable, Iterator, Mapping
+
+from spcf.compiler import ir
+from spcf.compiler.analysis.extents import Extents, numbers_in
+from spcf.compiler.analysis.risks import risks
+from spcf.compiler.analysis.traversals import traversal_of
+from spcf.errors import Position
+from spcf.grammar import terms
+from spcf.grammar.analysis.sites import Relevance
+from spcf.grammar.program import InputValue, Program
+from spcf.grammar.types import BOOLEAN, REAL
+
+
+def find_relevance(program: Program, unit: ir.Unit, data: Mapping[str, InputValue]) -> Relevance:
+    graph, sites = Dependencies(unit), range(len(program.sites))
+    marked = {
+        node.site
+        for node in terms.walk(program.term)
+        if isinstance(node, terms.Normal | terms.Sample) and node.override
+    }
+    roots = [*graph.scores, *marked, *(site for site in sites if program.sites[site].facts.improper)]
+    needed = graph.behind(roots)
+    if not needed.issuperset(sites):
+        hazards = graph.behind(
+            [*roots, *_hazards(unit, Extents(unit, data), _written_recursions(program.term))]
+        )
+        needed = graph.behind([*roots, *hazards.intersection(sites)])
+    places = {
+        item.position for item in unit.instructions() if not needed.isdisjoint((*item.results, *item.blocks))
+    }
+    return Relevance(frozenset(site for site in sites if site not in needed), frozenset(places))
+
+
+class Dependencies:
+    def __init__(self, unit: ir.Unit) -> None:
+        self.scores: list[Hashable] = []
+        self._needs: dict[Hashable, list[Hashable]] = defaultdict(list)
+        for block, instruction in unit.placed():
+            self._add(block, instruction)
+
+    def behind(self, roots: Iterable[Hashable]) -> set[Hashable]:
+        """`roots`, and all that they depend on."""
+        pending = list(reached := set(roots))
+        while pending:
+            node = pending.pop()
+            new = {*self._needs[node], *_lengths([node] if isinstance(node, ir.Variable) else [])} - reached
+            reached |= new
+            pending += new
+        return reached
+
+    def _add(self, block: ir.Block, instruction: ir.Instruction) -> None:
+        operands, results = instruction.operands, instruction.results
+        self._link(instruction.blocks, [block])
+        for source, target in ir.transfers(instruction):
+            self._flow([target], [source])
+        match instruction:
+            case ir.Branch():
+                self._link([*instruction.blocks, *results, *_lengths(results)], operands)
+            case ir.Match():
+                self._link([*instruction.blocks, *results, *_lengths(results)], _lengths(operands))
+                self._flow(instruction.blocks[1].parameters, operands)
+            case ir.Repeat(loop):
+                self._link(loop.blocks, [block])
+            case ir.Call(function):
+                self._link([function.body], [block])
+            case ir.MakeClosure(function):
+                self._link([function.body], [("calls of", results[0].type)])
+            case ir.CallClosure():
+                self._link([("calls of", operands[0].type)], [block, operands[0]])
+                self._link([*results, *_lengths(results)], operands[:1])
+            case ir.Draw() | ir.Normal():
+                self._flow(results, operands)
+                self._link([instruction.site], [block, *operands])
+                is_open = isinstance(instruction, ir.Draw) and instruction.family in (None, "mixture")
+                self._link([*results, *_lengths(results if is_open else ())], [instruction.site])
+            case ir.Compute("length"):
+                self._link(results, _lengths(operands))
+            case ir.Compute(name) if name in ("index", "slice") or (
+                name == "gather" and ir.has_inner_lists(operands[0].type)
+            ):
+                self._flow(results, operands)
+                self._link(_lengths(results), operands[1:])
+            case _ if not instruction.blocks:
+                self._flow(results, operands)
+                if isinstance(instruction, ir.Score | ir.Factor):
+                    self.scores += [block, *operands]
+
+    def _flow(self, targets: Iterable[Hashable], sources: Iterable[Hashable]) -> None:
+        self._link(targets, sources)
+        self._link(_lengths(targets), _lengths(sources))
+
+    def _link(self, dependants: Iterable[Hashable], needs: Iterable[Hashable]) -> None:
+        for dependant in dependants:
+            self._needs[dependant] += needs
+
+
+def _lengths(nodes: Iterable[Hashable]) -> list[Hashable]:
+    return [("lengths in", node) for node in nodes if getattr(node, "type", None) not in (REAL, BOOLEAN)]
+
+
+def _hazards(unit: ir.Unit, extents: Extents, recursions: set[Position]) -> Iterator[Hashable]:
+    """What decides whether a run fails or goes on for ever."""
+    yield from (function.body for function in unit.functions)
+    yield from (result for result in unit.main.body.results if numbers_in(extents[result]).nan)
+    for block, instruction in unit.placed():
+        for risk in risks(instruction, extents):
+            yield from (block, *risk.numbers, *_lengths(risk.lengths))
+        if isinstance(instruction, ir.Loop):
+            traversal = traversal_of(instruction)
+            if not extents.turns(traversal).is_finite if traversal else instruction.position in recursions:
+                yield from instruction.blocks
+
+
+def _written_recursions(term: terms.Term) -> set[Position]:
+    """Those that are not the prelude's, all of which end unless they count to infinity."""
+    found, pending = set(), [term]
+    while pending:
+        if isinstance(node := pending.pop(), terms.Fix):
+            found.add(node.position)
+        if not isinstance(node, terms.Builtin):
+            pending += terms.children(node)
+    return found
