@@ -174,7 +174,7 @@ class Model:
         return f"{failure}. {details}" if details else failure
 
     def _build_for(self, algorithm: Algorithm, *, holding: bool) -> WeightFunction:
-        program = for_moves(self.program, holding=holding) if algorithm.moves else self.program
+        program = as_sampled(self.program, self.data, holding=holding) if algorithm.moves else self.program
         kinds = algorithm.kinds(tuple(site.kind for site in program.sites))
         return self._build(program, kinds, algorithm.needs(kinds, program.facts))
 
@@ -214,6 +214,13 @@ def compile(
     given = data.values() if isinstance(data, Mapping) else [data]
     files = [value for value in given if isinstance(value, str | os.PathLike)]
     return Model(program, bind_data(program, data), backend, files)
+
+
+def as_sampled(program: Program, data: Mapping[str, InputValue], *, holding: bool = True) -> Program:
+    """`program` with its sites as the default sampler treats them. `data` may be incomplete."""
+    from spcf.compiler import relevance_of
+
+    return for_moves(program, holding=holding, relevance=relevance_of(program, data))
 
 
 def is_path(source: object) -> TypeGuard[str | os.PathLike[str]]:

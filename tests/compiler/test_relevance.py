@@ -42,7 +42,7 @@ PREDICTIONS = [
     "sample poisson(x * exp(sample normal(b, s)))",
     "sample binomial(sample poisson(3), sigmoid(sample normal(b, s)))",
     "sample normal(0, sqrt(sample gamma(2, s)))",
-    "logit(sample beta(s, 1)) + log(sample uniform(0, 2))",
+    "logit(sample beta(s, 1)) + log(sample uniform(1, 2))",
     "[b, s][sample categorical([1, s])]",
     r"(b * x)[sample categorical(softmax (map (\v. v * s) x))]",
     r"let k = sample categorical(sample dirichlet(replicate 3 1)) in (repeat 3 (\_. normal))[k]",
