@@ -62,3 +62,7 @@ class NoStart(ProgramError):
 
 class DataError(SpcfError):
     """Data that is missing, ambiguous or not what the program declared."""
+
+
+class OptionError(SpcfError):
+    """Its message has options in backquotes, so that a command can spell them as flags."""

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 import click
 
 from spcf.cli.process import ExitStatus
-from spcf.running.options import OptionError
+from spcf.errors import OptionError
 
 _FLAGS = {"moves": "--no-moves", "executor": "--scheduler"}
 

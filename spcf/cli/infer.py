@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import time
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NoReturn
@@ -11,8 +12,18 @@ import click
 
 from spcf.cli.delivery import deliver
 from spcf.cli.flags import flag_of, spelling_flags
-from spcf.cli.parameters import Count, Reals, Size, backend_option, data_option, load_model, program_argument
-from spcf.cli.process import Command, run_and_exit, stopping_on_signals
+from spcf.cli.parameters import (
+    Count,
+    Reals,
+    Seconds,
+    Size,
+    backend_option,
+    data_option,
+    load_model,
+    program_argument,
+    starting_values,
+)
+from spcf.cli.process import Command, ExitStatus, run_and_exit, stopping_on_signals
 from spcf.folders import expanded
 from spcf.running.options import DEFAULTS, PYTHON_DEFAULTS, validate
 from spcf.samplers.settings import ALGORITHMS
@@ -42,7 +53,7 @@ def _file_option(flag: str, meaning: str, multiple: bool = False) -> Callable[[A
 @program_argument
 @data_option
 @click.option("--algo", metavar="NAME", help=f"One of the samplers below.  [default: {DEFAULTS['algo']}]")
-@_count_option("samples", "Draws kept from each chain.")
+@_count_option("samples", "Draws kept from each chain. Without it or --steps, a short run works on.")
 @_count_option("warmup", "Draws that each chain first spends on tuning.")
 @_count_option("chains", "Independent chains.")
 @_count_option("thin", "Keep one draw in N.")
@@ -51,14 +62,22 @@ def _file_option(flag: str, meaning: str, multiple: bool = False) -> Callable[[A
 @click.option("--step-size", type=Reals(), help="One for all sample sites, or one each.  [default: tuned]")
 @click.option("--no-moves", is_flag=True, help="Make no swap or redraw moves between trajectories.")
 @_count_option("particles", "Particles of pgibbs.")
+@click.option(
+    "--init",
+    multiple=True,
+    metavar="NAME=VALUE|FILE",
+    help="Start the draws bound to NAME at a number or a list; or a JSON file of such values. Repeatable.",
+)
+@click.option("--max-time", type=Seconds(), help="Fit compiling, warm-up and sampling into this time.")
 @backend_option
 @_file_option("--output", "Save the draws as .csv, .nc or .jsonl. Repeatable.", multiple=True)
 @_file_option("--plot", "Draw densities and traces as .png, .svg or .pdf.")
 @click.option("--json", "as_json", is_flag=True, help="Print the summary as one JSON object.")
+@click.option("--strict", is_flag=True, help=f"Exit with {ExitStatus.DOUBT:d} if the run is not trusted.")
 @click.option("--jobs", type=Count(), help="Chains run at once.  [default: the usable cores]")
 @click.option("--scheduler", metavar="ADDRESS", help="Run the chains on a Dask cluster that you trust.")
 @_file_option("--checkpoint", "Keep the state of the run in this file.")
-@_file_option("--resume", "Carry on from a checkpoint, with its options, and keep it up to date.")
+@_file_option("--resume", "Carry on from a checkpoint, with its options. More --samples extend it.")
 @_count_option("max_steps", "Limit on the steps in one run of the program.")
 @_count_option("max_draws", "Limit on the draws in one run.")
 @_count_option("max_depth", "Limit on the depth of recursion.")
@@ -73,9 +92,12 @@ def command(
     data: tuple[str, ...],
     backend: Backend,
     no_moves: bool,
+    init: tuple[str, ...],
+    max_time: float | None,
     output: tuple[str, ...],
     plot: str | None,
     as_json: bool,
+    strict: bool,
     jobs: int | None,
     scheduler: str | None,
     checkpoint: str | None,
@@ -83,24 +105,27 @@ def command(
     **options: Any,
 ) -> None:
     """Draw from the posterior of the program in FILE, and summarise it."""
+    start = time.monotonic()
     with spelling_flags(), stopping_on_signals() as stop:
-        given = validate({**options, "moves": False if no_moves else None})
+        given = validate({**options, "moves": False if no_moves else None, "init": starting_values(init)})
 
         from spcf.running.files import Outputs
         from spcf.running.sampling import Execution, sample
 
         if scheduler:  # it logs tracebacks for failures that we report in words
             logging.getLogger("distributed.client").disabled = True
-        execution = Execution(jobs, scheduler, _path(checkpoint), _path(resume))
+        execution = Execution(jobs, scheduler, _path(checkpoint), _path(resume), None, max_time, start)
         outputs = Outputs([path for name in output if (path := _path(name))], _path(plot))
         model = load_model(file, data, backend)
-        outputs.check(execution, model.files)
+        outputs.check(execution, [*model.files, *map(expanded, init)])
         result = sample(model, given, execution, summarised=True)
         deliver(result, outputs, as_json)
     if result.record and result.record.interrupted:
         if execution.saves_to:
             click.echo(f"note: to carry on, run the program with --resume {execution.saves_to}", err=True)
         raise click.exceptions.Exit(stop.status)
+    if strict and not result.summary().trusted:
+        raise click.exceptions.Exit(ExitStatus.DOUBT)
 
 
 def main() -> NoReturn:

@@ -38,6 +38,14 @@ def read_program(file: str) -> Source:
     return Source(decode(sys.stdin.buffer.read()), "<stdin>") if file == "-" else read_source(file)
 
 
+def starting_values(arguments: Sequence[str]) -> dict[str, Any] | None:
+    if not arguments:
+        return None
+    from spcf.running.starts import read_starts
+
+    return read_starts(arguments)
+
+
 def load_model(file: str, data: Sequence[str], backend: Backend = "native") -> Model:
     from spcf.data import bind_arguments
     from spcf.grammar import check_source
@@ -76,6 +84,20 @@ class Size(click.ParamType):  # type: ignore[type-arg]
         if not size:
             self.fail(f"{value!r} is not a size such as 500M or 2G.", param, ctx)
         return int(float(size[1]) * 1024 ** " kmgt".index(size[2] or " "))
+
+
+class Seconds(click.ParamType):  # type: ignore[type-arg]
+    """A length of time, perhaps with a unit."""
+
+    name = "SECONDS"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
+        time = re.fullmatch(
+            r"(-?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d{1,2})?) *(s|m|min|h)?", str(value).strip().lower()
+        )
+        if not time:
+            self.fail(f"{value!r} is not a time such as 90, 1.5m or 2h.", param, ctx)
+        return float(time[1]) * {"m": 60, "min": 60, "h": 3600}.get(time[2], 1)
 
 
 class Reals(click.ParamType):  # type: ignore[type-arg]

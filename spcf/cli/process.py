@@ -25,6 +25,7 @@ _SECONDS_TO_SAVE = 2.0
 class ExitStatus(IntEnum):
     MISTAKE = 1  # in a program, its data or a file
     USAGE = 2
+    DOUBT = 3  # with --strict
     FAULT = 70  # ours; EX_SOFTWARE
     INTERRUPTED = 130  # these three are 128 and a signal's number, as shells report them
     CLOSED_PIPE = 141

@@ -2,31 +2,35 @@
 
 import hashlib
 import io
+import itertools
 import json
+import os
+import warnings
 import zipfile
 import zlib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, fields
+from dataclasses import replace
 from pathlib import Path
 from time import monotonic
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from spcf.errors import SpcfError
+from spcf.errors import OptionError, SpcfError
 from spcf.grammar.program import InputValue
 from spcf.results import atomic_write
-from spcf.running.options import DEFAULTS, OptionError, Options, validate
+from spcf.running.options import DEFAULTS, Options, check_length, settings_of, validate, whole_number
 from spcf.running.segments import History, Saved
+from spcf.running.stages import Stage
 from spcf.running.target import Target
+from spcf.running.thinning import COLUMNS, joined
 from spcf.seam.records import Batch
 
-FORMAT, VERSION = "spcf checkpoint", 1
+FORMAT, VERSION = "spcf checkpoint", 2
 
 _HEADER = "checkpoint.json"
-_COLUMNS = tuple(field.name for field in fields(Batch))
 _LEAST_INTERVAL = 1.0  # seconds
 _RUNNING_PER_WRITING = 20  # the interval grows with the file, so that writing is a fixed share of the time
 _DAMAGE = (
@@ -41,63 +45,88 @@ _DAMAGE = (
 )
 
 
-@dataclass(frozen=True)
-class Checkpoint:
+class CheckpointNote(UserWarning):
+    """Tells where an earlier run's checkpoint has gone."""
+
+
+class Checkpoint(NamedTuple):
     options: Options
-    histories: list[History]
+    stage: Stage
+
+    @property
+    def histories(self) -> list[History]:
+        return self.stage.histories
 
 
 class Checkpointer:
     """Keeps one file up to date with a run."""
 
-    def __init__(self, path: Path, target: Target, options: Options, histories: Sequence[History]) -> None:
-        self._path, self._histories = path, histories
+    def __init__(self, path: Path, target: Target, options: Options) -> None:
+        self._path = path
         self._header = {"format": FORMAT, "version": VERSION, **_identity(target), "options": options}
         self._due = 0.0
 
-    def write_if_due(self) -> None:
-        if monotonic() >= self._due:
-            self.write()
+    @property
+    def is_due(self) -> bool:
+        return monotonic() >= self._due
 
-    def write(self, finished: bool = False) -> None:
-        start = monotonic()
+    def write(self, stage: Stage) -> None:
+        start, finished = monotonic(), stage.is_complete
         self._due = start + _LEAST_INTERVAL
         with atomic_write(self._path) as temporary, zipfile.ZipFile(temporary, "w") as archive:
-            chains = [_write_chain(archive, *numbered) for numbered in enumerate(self._histories)]
-            header = {**self._header, "finished": finished, "chains": chains}
+            chains = [_write_chain(archive, *numbered) for numbered in enumerate(stage.histories)]
+            reached = {"number": stage.number, "thin": stage.settings.thin}
+            header = {**self._header, "stage": reached, "finished": finished, "chains": chains}
             archive.writestr(_HEADER, json.dumps(header))
         self._due = max(self._due, start + _RUNNING_PER_WRITING * (monotonic() - start))
 
 
 def read_checkpoint(path: Path, target: Target, given: Options) -> Checkpoint:
-    """The run in `path`, which must be of `target` and agree with the options `given`."""
+    """The run in `path`, which must be of `target` and agree with the options `given`, or be shorter."""
     with _opened(path) as (archive, header):
         _check_identity(path, header, target)
-        options = {name: header["options"][name] for name in (*DEFAULTS, "seed")}
+        options = {**DEFAULTS, **header["options"]}  # version 1 has fewer
+        validate({name: options[name] for name in options.keys() - {"init", "open_ended"}})
+        if given.get("samples", 0) > options["samples"]:
+            options |= {"samples": given["samples"], "open_ended": False}
         for name, value in given.items():
             if value != options[name]:
+                advice = ", or ask for more to extend it" * (name == "samples")
                 raise OptionError(
                     f"cannot resume from {path}: {_describe(name, options[name])}; "
-                    "leave the option out to go on as the run began"
+                    f"leave the option out to go on as the run began{advice}"
                 )
-        validate(options)
-        chains = header["chains"]
-        return Checkpoint(options, [_read_chain(archive, i, chains[i]) for i in range(options["chains"])])
+        reached = header["stage"] if header["version"] > 1 else {"number": 0, "thin": options["thin"]}
+        settings = replace(settings_of(options), thin=whole_number("thin", reached["thin"]))
+        check_length(settings)
+        histories = [_read_chain(archive, i, header["chains"][i]) for i in range(options["chains"])]
+        return Checkpoint(options, Stage(settings, histories, int(reached["number"])))
 
 
-def check_replaceable(path: Path) -> None:
+def make_way(path: Path) -> None:
     """Repeating the command that began a run must not destroy what that run had done."""
     if not path.is_file() or not path.stat().st_size:
         return
     try:
         with _opened(path) as (_, header):
-            replaceable = header["finished"] or not any(
-                chain and chain["progress"] for chain in header["chains"]
-            )
+            finished = header["finished"]
+            has_begun = any(chain and chain["progress"] for chain in header["chains"])
     except SpcfError:
         raise SpcfError(f"will not overwrite {path}, which is not a readable checkpoint") from None
-    if not replaceable:
+    if finished:
+        _set_aside(path)
+    elif has_begun:
         raise OptionError(f"{path} holds an unfinished run: carry it on with `resume`, or delete the file")
+
+
+def _set_aside(path: Path) -> None:
+    file = path.resolve() if path.is_symlink() else path
+    names = (file.with_name(f"{file.name}.{number}") for number in itertools.count(1))
+    try:
+        spare = file.rename(next(name for name in names if not os.path.lexists(name)))
+    except OSError as error:
+        raise SpcfError(f"cannot move the finished run in {path} out of the way: {error.strerror}") from None
+    warnings.warn(f"{path} held a finished run, which is now in {spare}", CheckpointNote, stacklevel=2)
 
 
 @contextmanager
@@ -123,8 +152,9 @@ def _write_chain(archive: zipfile.ZipFile, index: int, history: History) -> dict
     if snapshot is None:
         return None
     arrays = {f"state/{name}": array for name, array in snapshot.items()}
-    for name in _COLUMNS if count else ():
-        arrays[f"draws/{name}"] = np.concatenate([getattr(batch, name) for batch in history.batches[:count]])
+    if count:
+        draws = joined(history.batches[:count])
+        arrays |= {f"draws/{name}": getattr(draws, name) for name in COLUMNS}
     for name, array in arrays.items():
         with archive.open(f"{index}/{name}.npy", "w", force_zip64=True) as member:
             np.save(member, array, allow_pickle=False)
@@ -138,7 +168,7 @@ def _read_chain(archive: zipfile.ZipFile, index: int, entry: dict[str, Any] | No
 
     if entry is None:
         return History()
-    batches = [Batch(*(array(f"draws/{name}") for name in _COLUMNS))] if entry["has_draws"] else []
+    batches = [Batch(*(array(f"draws/{name}") for name in COLUMNS))] if entry["has_draws"] else []
     snapshot = {name: array(f"state/{name}") for name in entry["state"]}
     return History(batches, Saved(len(batches), snapshot), int(entry["progress"]))
 
@@ -168,6 +198,6 @@ def _check_identity(path: Path, header: Mapping[str, Any], target: Target) -> No
 
 
 def _describe(name: str, value: object) -> str:
-    if value is None or isinstance(value, bool):
+    if value is None or isinstance(value, bool) or name == "init":
         return f"it was made with another choice of `{name}`"
     return f"it was made with `{name}` {value}"

@@ -7,17 +7,16 @@ import concurrent.futures
 import contextlib
 import threading
 import uuid
+from collections import Counter, defaultdict
 from collections.abc import Callable
 from concurrent.futures import BrokenExecutor, CancelledError, Executor
-from dataclasses import replace
 from importlib.metadata import version
 from typing import Any
 
-from spcf.errors import SpcfError
-from spcf.running.options import OptionError
-from spcf.running.segments import Segment, Snapshot
+from spcf.errors import OptionError, SpcfError
+from spcf.running.segments import Order, Segment, within
 from spcf.running.target import Target
-from spcf.running.worker import Task, abandon, advance_chain
+from spcf.running.worker import Answer, Task, abandon, advance_chain
 from spcf.samplers.settings import Settings
 
 _SEGMENT_SECONDS = 0.5
@@ -37,44 +36,65 @@ class ClusterEngine:
                 "`executor` must be a concurrent.futures.Executor, a Dask client or a scheduler's address"
             )
         self._target, self._given, self._note = target, executor, note
-        self._task = Task(uuid.uuid4().hex, version("spcf"), settings, _SEGMENT_SECONDS, 0, None, None)
+        self._run, self._version, self._settings = uuid.uuid4().hex, version("spcf"), settings
         self._client: Any = None
+        self._executor: Any = None
+        self._deliveries: Counter[str] = Counter()  # of the target, by worker
+        self._delivering: defaultdict[str, threading.Lock] = defaultdict(threading.Lock)
         self._interrupted = threading.Event()
-        self._answered = False
         self.compile_seconds = 0.0
 
     def prepare(self) -> None:
+        if self._executor is not None:
+            return
         if isinstance(self._given, Executor):
             self._executor = self._given
             return
         self._client = _connect(self._given) if isinstance(self._given, str) else self._given
         self._executor = self._client.get_executor(pure=False)
+        # The scheduler keeps this task, so the target leaves here once, and outlives any worker.
+        self._on_cluster = self._client.submit(_holder(self._target), pure=False)
         if not self._client.nthreads():
             self._note("the cluster has no workers yet; waiting for one")
 
-    def advance(self, index: int, snapshot: Snapshot | None) -> Segment | None:
-        task = replace(self._task, index=index, snapshot=snapshot)
-        answer = (self._answered and self._ask(task)) or self._ask(replace(task, target=self._target))
-        if answer is None:
-            return None
-        segment, compile_seconds = answer
-        self._answered, self.compile_seconds = True, max(self.compile_seconds, compile_seconds)
-        return segment
+    def advance(self, index: int, order: Order) -> Segment | None:
+        task = Task(self._run, self._version, self._settings, index, within(order, _SEGMENT_SECONDS))
+        while True:
+            earlier = self._deliveries.copy()
+            answer = self._ask(self._executor, task)
+            if answer and answer.segment is None:
+                # Of the chains that found a worker without the target, one sends it and the others ask again.
+                with self._delivering[worker := answer.worker]:
+                    if self._deliveries[worker] > earlier[worker]:
+                        continue
+                    answer = self._deliver(task, worker)
+                    self._deliveries[worker] += 1
+            if answer is None:
+                return None
+            self.compile_seconds = max(self.compile_seconds, answer.compile_seconds)
+            return answer.segment
 
     def interrupt(self) -> None:
         self._interrupted.set()
-        abandon(self._task.run)
+        abandon(self._run)
 
     def close(self) -> None:
         if self._client is not None and self._client is not self._given:
             with contextlib.suppress(Exception):  # the cluster may be gone, and the draws are safe
                 self._client.close(timeout=0.2)
 
-    def _ask(self, task: Task) -> tuple[Segment, float] | None:
+    def _deliver(self, task: Task, worker: str) -> Answer | None:
+        """Send the target with `task`: to `worker`, if the executor lets us choose."""
+        if self._client is None:
+            return self._ask(self._executor, task, self._target)
+        executor = self._client.get_executor(pure=False, workers=[worker], allow_other_workers=True)
+        return self._ask(executor, task, self._on_cluster)
+
+    def _ask(self, executor: Executor, task: Task, *target: Any) -> Answer | None:
         if self._interrupted.is_set():
             return None
         try:
-            future = self._executor.submit(advance_chain, task)
+            future = executor.submit(advance_chain, task, *target)
             while not future.done():
                 if self._interrupted.is_set():
                     future.cancel()
@@ -86,6 +106,15 @@ class ClusterEngine:
                 detail = str(error) or "the scheduler is gone, or cancelled the run"
                 raise SpcfError(f"the workers were lost: {detail}") from error
             raise
+
+
+def _holder(target: Target) -> Callable[[], Target]:
+    """Dask searches a task's arguments for things of its own, but not a function's closure."""
+
+    def spcf_model() -> Target:
+        return target
+
+    return spcf_model
 
 
 def _connect(address: str) -> Any:

@@ -2,12 +2,14 @@
 
 import threading
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
-from spcf.running.segments import Engine, History
+from spcf.running.pace import Pace
+from spcf.running.segments import Engine
+from spcf.running.stages import Stage
 
-# Chains take turns, which balances the jobs and leaves an interrupted run with draws from each.
-# Every chain under way holds memory, so only this many are, unless there are more jobs.
+# The chain that is furthest behind goes next, which leaves a run that is cut short with draws from each.
+# Every chain under way holds memory, so only this many are, unless there are more jobs or time is limited.
 _MOST_UNDER_WAY = 16
 _SECONDS_TO_STOP = 0.4
 
@@ -15,13 +17,13 @@ _SECONDS_TO_STOP = 0.4
 class Crew:
     """Its threads are daemons: one that is compiling cannot be stopped, and is left to finish alone."""
 
-    def __init__(self, engine: Engine, histories: Sequence[History], jobs: int) -> None:
-        self._engine, self._histories = engine, histories
-        self._jobs = jobs
-        indices, under_way = range(len(histories)), max(self._jobs, _MOST_UNDER_WAY)
-        self._turns, self._waiting = deque(indices[:under_way]), deque(indices[under_way:])
+    def __init__(self, engine: Engine, stage: Stage, pace: Pace, jobs: int) -> None:
+        self._engine, self._stage, self._pace, self._jobs = engine, stage, pace, jobs
+        indices = range(len(stage.histories))
+        under_way = len(indices) if pace.is_timed else max(jobs, _MOST_UNDER_WAY)
+        self._turns, self._waiting = list(indices[:under_way]), deque(indices[under_way:])
         self._lock = threading.Lock()
-        self._stopping = False
+        self._stopping = self._is_closed = False
         self._sampling = threading.Event()
         self._over = threading.Event()
         self._error: BaseException | None = None
@@ -43,7 +45,7 @@ class Crew:
             if self._sampling.is_set():
                 self._over.wait(_SECONDS_TO_STOP)
         with self._lock:
-            self._histories = [History() for _ in self._histories]
+            self._is_closed = True
 
     def _interrupt(self) -> None:
         self._stopping = True
@@ -75,11 +77,16 @@ class Crew:
     def _work(self) -> None:
         index = self._next_turn(None, done=False)
         while index is not None:
-            segment = self._engine.advance(index, self._histories[index].saved.snapshot)
-            if segment is None:
-                return
             with self._lock:
-                self._histories[index].add(segment)
+                order = self._pace.order(self._stage, index)
+            if order is None:
+                index = self._next_turn(index, done=True)
+                continue
+            segment = self._engine.advance(index, order)
+            with self._lock:
+                if segment is None or self._is_closed:
+                    return
+                self._stage.histories[index].add(segment)
             # A chain keeps its turn until it has a start, so that a hopeless program is given up only once.
             if segment.progress or self._stopping:
                 index = self._next_turn(index, segment.done)
@@ -90,4 +97,8 @@ class Crew:
                 self._turns.append(last)
             elif done and self._waiting:
                 self._turns.append(self._waiting.popleft())
-            return self._turns.popleft() if self._turns and not self._stopping else None
+            if self._stopping or not self._turns:
+                return None
+            index = min(self._turns, key=lambda turn: self._stage.histories[turn].progress)
+            self._turns.remove(index)
+            return index

@@ -45,6 +45,8 @@ class Outputs:
                 result.save(path)
             except SpcfError as error:
                 errors.append(error)
+            except Exception as error:  # whatever went wrong in one format, another may still keep the draws
+                errors.append(SpcfError(f"cannot write {path}: {error!r}"))
         return errors
 
     def save_plot(self, result: Result) -> list[SpcfError]:

@@ -4,18 +4,18 @@ from __future__ import annotations
 
 import os
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
 
-from spcf.errors import Source
+from spcf.errors import OptionError, Source
 from spcf.folders import expanded
 from spcf.model import Backend, Model, compile
 from spcf.optional import require_torch
 from spcf.results import Result
 from spcf.running.files import Outputs
-from spcf.running.options import OptionError, validate
+from spcf.running.options import validate
 from spcf.running.sampling import Execution, sample
 from spcf.running.target import Target
 
@@ -40,10 +40,12 @@ def infer(
     step_size: float | Sequence[float] | None = None,
     moves: bool | None = None,
     particles: int | None = None,
+    init: Mapping[str, object] | None = None,
     max_steps: int | None = None,
     max_draws: int | None = None,
     max_depth: int | None = None,
     max_memory: int | None = None,
+    max_time: float | None = None,
     backend: Backend | None = None,
     jobs: int | None = None,
     executor: Executor | Client | str | None = None,
@@ -61,6 +63,9 @@ def infer(
     `resume`, the checkpoint's value. `executor` is a `concurrent.futures.Executor`, a Dask client or a
     scheduler's address. `progress=False` silences the run, and `True` shows bars even without a terminal.
 
+    With neither `samples` nor `steps`, a run that is merely short works on, for up to about a CPU-minute or
+    until `max_time` seconds have passed.
+
     Ctrl-C returns the draws so far, with a warning; if there are none yet, it propagates.
     """
     options = validate(
@@ -75,13 +80,14 @@ def infer(
             "step_size": step_size,
             "moves": moves,
             "particles": particles,
+            "init": init,
             "max_steps": max_steps,
             "max_draws": max_draws,
             "max_depth": max_depth,
             "max_memory": max_memory,
         }
     )
-    execution = Execution(jobs, executor, _path(checkpoint), _path(resume), progress)
+    execution = Execution(jobs, executor, _path(checkpoint), _path(resume), progress, max_time)
     paths = [output] if isinstance(output, str | os.PathLike) else output or ()
     outputs = Outputs([expanded(path) for path in paths], _path(plot))
     target = _as_target(model, data, backend)

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import os
 import time
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from spcf.errors import SpcfError
 from spcf.running.options import check_step_sizes
-from spcf.running.segments import Segment, Snapshot, run_segment
+from spcf.running.segments import Order, Segment, Snapshot, run_segment, within
 from spcf.running.target import Target
 from spcf.samplers.settings import Settings
 from spcf.seam.weight_function import WeightFunction
@@ -27,8 +28,18 @@ def build(target: Target, settings: Settings, on_compile: Callable[[], object] |
 
     function = target.weight_function(settings.algorithm)
     check_step_sizes(settings, len(function.kinds))
+    if settings.init:
+        from spcf.running.starts import check_names
+
+        check_names(dict(settings.init), function.facts)
     prepare(function, settings.algorithm, on_compile)
     return function
+
+
+def cpu_seconds() -> float:
+    """So far, in this process and in those that it has started to compile."""
+    times = os.times()
+    return time.process_time() + times.children_user + times.children_system
 
 
 def start_chain(function: WeightFunction, settings: Settings, index: int, snapshot: Snapshot | None) -> Chain:
@@ -50,21 +61,25 @@ class LocalEngine:
         self._target, self._settings, self._note = target, settings, note
         self._with_snapshots = with_snapshots
         self._seconds = _SEGMENT_SECONDS * (_SNAPSHOT_FACTOR if with_snapshots else 1)
+        self._function: WeightFunction | None = None
         self._chains: dict[int, Chain] = {}
         self._interrupted = False
         self.compile_seconds = 0.0
 
     def prepare(self) -> None:
-        start = time.perf_counter()
-        self._function = build(self._target, self._settings, lambda: self._note(_FIRST_COMPILATION))
-        self.compile_seconds = time.perf_counter() - start
+        if self._function is None:
+            start = cpu_seconds()
+            self._function = build(self._target, self._settings, lambda: self._note(_FIRST_COMPILATION))
+            self.compile_seconds = cpu_seconds() - start
 
-    def advance(self, index: int, snapshot: Snapshot | None) -> Segment | None:
+    def advance(self, index: int, order: Order) -> Segment | None:
+        assert self._function is not None
         if index not in self._chains:
-            self._chains[index] = start_chain(self._function, self._settings, index, snapshot)
+            self._chains[index] = start_chain(self._function, self._settings, index, order.snapshot)
         if self._interrupted:  # perhaps before the chain could be told
             return None
-        segment = run_segment(self._chains[index], self._seconds, self._with_snapshots)
+        chain, warmup = self._chains[index], self._settings.warmup
+        segment = run_segment(chain, warmup, within(order, self._seconds), self._with_snapshots)
         if segment.done:
             del self._chains[index]
         return segment

@@ -9,7 +9,7 @@ from dataclasses import asdict, fields
 from difflib import get_close_matches
 from typing import Any, TypeAlias
 
-from spcf.errors import SpcfError
+from spcf.errors import OptionError
 from spcf.samplers.settings import ALGORITHMS, Settings
 from spcf.seam.weight_function import Limits
 
@@ -17,13 +17,10 @@ Options: TypeAlias = Mapping[str, Any]
 """By the names of the keywords of `infer`, as values that JSON keeps."""
 
 DEFAULTS: Options = {
-    **{
-        field.name: field.default
-        for field in fields(Settings)
-        if field.name not in ("seed", "limits", "init")
-    },
+    **{field.name: field.default for field in fields(Settings) if field.name not in ("seed", "limits")},
     **{f"max_{name}": limit for name, limit in asdict(Limits()).items()},
     "chains": 4,
+    "open_ended": False,  # whether the run's length was left to us, so that it may work on
 }
 PYTHON_DEFAULTS: Options = {**DEFAULTS, "samples": 250, "warmup": 100, "max_steps": 100_000_000}
 """For the interpreter and for Python functions, which are thousands of times slower than native code."""
@@ -44,16 +41,17 @@ _RANGES = {
     "max_memory": (1 << 10, 1 << 46),
 }
 _HAMILTONIAN = tuple(name for name, algorithm in ALGORITHMS.items() if algorithm.hamiltonian)
-_ONLY_FOR = {"step_size": (*_HAMILTONIAN, "rmh"), "moves": _HAMILTONIAN, "particles": ("pgibbs",)}
-
-
-class OptionError(SpcfError):
-    """Its message has options in backquotes, so that a command can spell them as flags."""
+_ONLY_FOR = {
+    "step_size": (*_HAMILTONIAN, "rmh"),
+    "moves": _HAMILTONIAN,
+    "particles": ("pgibbs",),
+    "init": tuple(name for name, algorithm in ALGORITHMS.items() if not algorithm.weighted),
+}
 
 
 def validate(given: Options) -> Options:
     """The options that are not `None`, each checked by itself."""
-    return {name: _valid(name, value) for name, value in given.items() if value is not None}
+    return {name: _valid(name, value) for name, value in given.items() if not _is_absent(name, value)}
 
 
 def complete(given: Options, backend: str) -> Options:
@@ -61,20 +59,26 @@ def complete(given: Options, backend: str) -> Options:
     options = {
         **(DEFAULTS if backend == "native" else PYTHON_DEFAULTS),
         "seed": secrets.randbits(31),
+        "open_ended": "samples" not in given and "steps" not in given,
         **given,
     }
     for name, algos in _ONLY_FOR.items():
         if name in given and given[name] is not True and options["algo"] not in algos:
             raise OptionError(f"`{name}` means nothing for {options['algo']}; it is for {', '.join(algos)}")
-    if options["warmup"] + options["samples"] * options["thin"] > _LARGEST:
-        raise OptionError("`samples` times `thin` is more draws than can be counted")
+    check_length(settings_of(options))
     return options
 
 
+def check_length(settings: Settings) -> None:
+    if settings.warmup + settings.samples * settings.thin > _LARGEST:
+        raise OptionError("`samples` times `thin` is more draws than can be counted")
+
+
 def settings_of(options: Options) -> Settings:
-    chosen = {field.name: options[field.name] for field in fields(Settings) if field.name in options}
+    chosen = {field.name: options[field.name] for field in fields(Settings) if field.name != "limits"}
     if isinstance(chosen["step_size"], list):
         chosen["step_size"] = tuple(chosen["step_size"])
+    chosen["init"] = tuple((name, tuple(values)) for name, values in chosen["init"])
     limits = Limits(**{field.name: options[f"max_{field.name}"] for field in fields(Limits)})
     return Settings(**chosen, limits=limits)
 
@@ -97,8 +101,18 @@ def whole_number(name: str, value: Any) -> int:
     return int(value)
 
 
+def seconds(name: str, value: Any) -> float:
+    if not _is_number(value) or not 0 < value <= _LARGEST:
+        raise OptionError(f"`{name}` must be a positive number of seconds, not {value!r}")
+    return float(value)
+
+
 def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _is_absent(name: str, value: Any) -> bool:
+    return value is None or (name == "init" and isinstance(value, Mapping) and not value)
 
 
 def _valid(name: str, value: Any) -> Any:
@@ -107,6 +121,10 @@ def _valid(name: str, value: Any) -> Any:
             return _algorithm(str(value))
         case "step_size":
             return _step_size(value)
+        case "init":
+            from spcf.running.starts import flatten_starts
+
+            return flatten_starts(value)
         case "moves" if value not in (True, False):
             raise OptionError(f"`moves` must be True or False, not {value!r}")
         case "moves":

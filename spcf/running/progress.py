@@ -39,15 +39,13 @@ class Display:
         groups = {f"chain {index}": [history] for index, history in enumerate(histories)}
         if len(groups) > _MOST_BARS:
             groups = {f"{len(histories)} chains": list(histories)}
-        total = settings.warmup + settings.samples * settings.thin
         with self._lock:
             bars = self._bars = self._bars or _start_bars(list(groups))
             for task, group in zip(bars.task_ids, groups.values(), strict=True):
                 made = [history.progress for history in group]
-                stage = (
-                    "done" if min(made) >= total else "sampling" if max(made) > settings.warmup else "warm-up"
-                )
-                bars.update(task, completed=sum(made), total=total * len(group), stage=stage)
+                left = sum(_left_to_make(history, settings) for history in group)
+                stage = "done" if not left else "sampling" if max(made) > settings.warmup else "warm-up"
+                bars.update(task, completed=sum(made), total=sum(made) + left, stage=stage)
             bars.start()
             bars.refresh()
 
@@ -56,6 +54,10 @@ class Display:
             if self._bars:
                 self._bars.stop()
             self._bars, self._has_bars, self._has_notes = None, False, False
+
+
+def _left_to_make(history: History, settings: Settings) -> int:
+    return max(settings.warmup - history.progress, 0) + (settings.samples - history.kept) * settings.thin
 
 
 def _start_bars(labels: list[str]) -> Progress:

@@ -3,22 +3,26 @@
 from __future__ import annotations
 
 import threading
-from collections.abc import Callable, Sequence
+import time
+from collections.abc import Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from spcf.errors import SpcfError
+from spcf.errors import OptionError, SpcfError
 from spcf.grammar.types import REAL, Type
 from spcf.results import Result, preload
 from spcf.results.values import split_into_series
 from spcf.running.crew import Crew
 from spcf.running.local import LocalEngine
-from spcf.running.options import OptionError, Options, complete, settings_of, usable_cores, whole_number
+from spcf.running.options import Options, complete, seconds, settings_of, usable_cores, whole_number
+from spcf.running.pace import Deadline, Pace
 from spcf.running.progress import Display
-from spcf.running.segments import Engine, History
+from spcf.running.segments import Engine, History, Order
+from spcf.running.stages import Stage, next_stage
 from spcf.running.target import Target
+from spcf.running.thinning import first_draws, joined
 from spcf.samplers.settings import Settings
 
 if TYPE_CHECKING:
@@ -31,15 +35,19 @@ _MOST_THREADS = 512
 
 @dataclass(frozen=True)
 class Execution:
-    """How a run is carried out. None of this changes its draws."""
+    """How a run is carried out. Only `max_time` can change its draws."""
 
     jobs: int | None = None
     executor: Any = None
     checkpoint: Path | None = None
     resume: Path | None = None
     progress: bool | None = None
+    max_time: float | None = None
+    start: float = field(default_factory=time.monotonic)  # from when `max_time` counts
 
     def __post_init__(self) -> None:
+        if self.max_time is not None:
+            seconds("max_time", self.max_time)
         if self.jobs is not None:
             whole_number("jobs", self.jobs)
             if self.executor is not None:
@@ -57,60 +65,119 @@ def sample(target: Target, given: Options, execution: Execution, summarised: boo
 
     If the result will be `summarised`, the slow imports of that are made early, so Ctrl-C need not wait.
     """
-    options, histories, checkpointer = _begin(target, given, execution)
-    settings, display = settings_of(options), Display(execution.progress)
-    threads = min(_threads(target, execution), len(histories))
-    preloader = threading.Thread(target=preload, daemon=True)
-    if summarised and execution.executor is None and threads >= usable_cores():
-        preload()  # with no core to spare, doing it alongside would only slow the chains
-
-    def tick() -> None:
-        if summarised and preloader.ident is None and _seconds_spent(histories) > _BRIEF_SECONDS:
-            preloader.start()
-        display.update(histories, settings)
-        if checkpointer:
-            _keep_going(checkpointer.write_if_due, display)
-
-    finished = False
     with ExitStack() as cleanup:
-        cleanup.callback(display.close)
-        if checkpointer:
-            checkpointer.write()
-            cleanup.callback(_keep_going, lambda: checkpointer.write(finished), display)
-        engine = _engine(target, settings, execution, display, cleanup)
-        finished = _watch(Crew(engine, histories, threads), tick)
-    if preloader.is_alive():
-        preloader.join()
-    return Result.from_chains(
-        _result_type(target, settings, histories),
-        [history.batches for history in histories],
-        [history.report for history in histories],
-        source=target.source,
-        settings=settings,
-        backend=target.backend,
-        data=target.data,
-        compile_seconds=engine.compile_seconds,
-        interrupted=not finished,
-    )
+        run = _Run(target, given, execution, summarised, cleanup)
+        while True:
+            result = run.result(interrupted=not run.go())
+            if not run.works_on(result):
+                return result
+
+
+class _Run:
+    """The stage that a run has reached, and all that outlasts a stage."""
+
+    def __init__(
+        self, target: Target, given: Options, execution: Execution, summarised: bool, cleanup: ExitStack
+    ) -> None:
+        self._target, self._display = target, Display(execution.progress)
+        cleanup.callback(self._display.close)
+        options, self._stage, self._checkpointer = _begin(target, given, execution)
+        self._is_open_ended = options["open_ended"] and self._stage.can_be_mended
+        self._pace = Deadline(float(execution.max_time), execution.start) if execution.max_time else Pace()
+        self._threads = min(_threads(target, execution), len(self._stage.histories))
+        self._engine = _engine(target, self._stage.settings, execution, self._display, cleanup)
+        self._preloader = threading.Thread(target=preload, daemon=True)
+        self._will_summarise = summarised or self._is_open_ended
+        if self._will_summarise and execution.executor is None and self._threads >= usable_cores():
+            preload()  # with no core to spare, doing it alongside would only slow the chains
+
+    def go(self) -> bool:
+        """Take the chains to the end of the stage or of the time; false if Ctrl-C came first."""
+        crew = Crew(self._engine, self._stage, self._pace, self._threads)
+        try:
+            crew.start()
+            while not crew.wait(_TICK_SECONDS) and not self._pace.is_overdue(self._stage):
+                self._tick()
+        except KeyboardInterrupt:
+            return False
+        finally:
+            crew.stop()
+            self._save(at_once=True)
+        return True
+
+    def result(self, interrupted: bool) -> Result:
+        if self._preloader.is_alive():
+            self._preloader.join()
+        stage, target, settings = self._stage, self._target, self._stage.settings
+        batches = [history.batches for history in stage.histories]
+        if not interrupted and not stage.is_complete:
+            self._display.note(
+                f"the time ran out after {stage.shortest:,} of {settings.samples:,} draws from each chain"
+            )
+            batches = [[first_draws(joined(chain), stage.shortest)] for chain in batches]
+            settings = replace(settings, samples=stage.shortest)
+        return Result.from_chains(
+            _result_type(target, stage.settings, stage.histories),
+            batches,
+            [history.report for history in stage.histories],
+            source=target.source,
+            settings=settings,
+            backend=target.backend,
+            data=target.data,
+            compile_seconds=self._engine.compile_seconds,
+            interrupted=interrupted,
+        )
+
+    def works_on(self, result: Result) -> bool:
+        """Begin another stage, if that may mend `result`."""
+        stage = self._stage
+        if not self._is_open_ended or not stage.is_complete or (result.record and result.record.interrupted):
+            return False
+        try:
+            shortfall = result.summary().shortfall
+            following = shortfall and next_stage(stage, shortfall, self._pace.work_in_time(stage))
+        except (KeyboardInterrupt, MemoryError):  # neither may cost the draws
+            return False
+        if following:
+            thin = following.settings.thin
+            self._display.note(f"the run is too short so far; working on, and keeping one draw in {thin:,}")
+            self._stage = following
+        return bool(following)
+
+    def _tick(self) -> None:
+        histories = self._stage.histories
+        if self._will_summarise and not self._preloader.ident and _seconds_spent(histories) > _BRIEF_SECONDS:
+            self._preloader.start()
+        self._display.update(histories, self._stage.settings)
+        self._save(at_once=False)
+
+    def _save(self, at_once: bool) -> None:
+        """A full disk is no reason to throw away the draws in memory."""
+        try:
+            if self._checkpointer and (at_once or self._checkpointer.is_due):
+                self._checkpointer.write(self._stage)
+        except SpcfError as error:
+            self._display.note(f"the checkpoint is out of date: {error}")
 
 
 def _begin(
     target: Target, given: Options, execution: Execution
-) -> tuple[Options, list[History], Checkpointer | None]:
+) -> tuple[Options, Stage, Checkpointer | None]:
     if execution.saves_to:
-        from spcf.running.checkpoint import Checkpointer, check_replaceable, read_checkpoint
+        from spcf.running.checkpoint import Checkpointer, make_way, read_checkpoint
 
     if execution.resume:
-        saved = read_checkpoint(execution.resume, target, given)
-        options, histories = saved.options, saved.histories
+        options, stage = read_checkpoint(execution.resume, target, given)
     else:
         options = complete(given, target.backend)
-        histories = [History() for _ in range(options["chains"])]
+        stage = Stage(settings_of(options), [History() for _ in range(options["chains"])])
     if not execution.saves_to:
-        return options, histories, None
+        return options, stage, None
     if not execution.resume or execution.resume.resolve() != execution.saves_to.resolve():
-        check_replaceable(execution.saves_to)
-    return options, histories, Checkpointer(execution.saves_to, target, options, histories)
+        make_way(execution.saves_to)
+    checkpointer = Checkpointer(execution.saves_to, target, options)
+    checkpointer.write(stage)
+    return options, stage, checkpointer
 
 
 def _engine(
@@ -137,36 +204,17 @@ def _seconds_spent(histories: Sequence[History]) -> float:
     return sum(report.warmup_seconds + report.sampling_seconds for report in reports)
 
 
-def _watch(crew: Crew, tick: Callable[[], None]) -> bool:
-    """Whether the chains got to their end."""
-    try:
-        crew.start()
-        while not crew.wait(_TICK_SECONDS):
-            tick()
-    except KeyboardInterrupt:
-        return False
-    finally:
-        crew.stop()
-    return True
-
-
-def _keep_going(write: Callable[[], None], display: Display) -> None:
-    """A full disk is no reason to throw away the draws in memory."""
-    try:
-        write()
-    except SpcfError as error:
-        display.note(f"the checkpoint is out of date: {error}")
-
-
 def _result_type(target: Target, settings: Settings, histories: Sequence[History]) -> Type:
     """A Python function whose draws were made elsewhere may have yet to show here what it returns."""
     for index, history in enumerate(histories):
         if target.backend == "python" and not _fits(target.result_type, history):
-            engine = LocalEngine(target, settings, False, Display(False).note)
+            engine, again = LocalEngine(target, settings, False, Display(False).note), History()
             engine.prepare()
-            while not _fits(target.result_type, history) and (segment := engine.advance(index, None)):
-                if segment.done:
-                    break
+            while not _fits(target.result_type, history) and again.kept < settings.samples:
+                if segment := engine.advance(
+                    index, Order(None, settings.samples - again.kept, settings.thin)
+                ):
+                    again.add(segment)
     return target.result_type or REAL
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, TypeAlias
@@ -14,6 +15,16 @@ if TYPE_CHECKING:
     from spcf.samplers.chain import Chain
 
 Snapshot: TypeAlias = Mapping[str, NDArray[Any]]
+
+
+class Order(NamedTuple):
+    """What a chain is to do in its next segment."""
+
+    snapshot: Snapshot | None  # its last, in case it is not at hand
+    draws: int  # still to be kept
+    thin: int
+    seconds: float = math.inf  # at most; an engine has a length of its own too
+    hurry: float = 0.0  # the share of warm-up that must be over
 
 
 @dataclass(frozen=True)
@@ -40,10 +51,15 @@ class History:
     saved: Saved = field(default_factory=Saved)
     progress: int = 0
     report: ChainReport | None = None
+    kept: int = field(init=False)  # the draws in `batches`
+
+    def __post_init__(self) -> None:
+        self.kept = sum(len(batch.log_weight) for batch in self.batches)
 
     def add(self, segment: Segment) -> None:
         if len(segment.batch.log_weight):
             self.batches.append(segment.batch)
+            self.kept += len(segment.batch.log_weight)
         self.progress, self.report = segment.progress, segment.report
         if segment.snapshot is not None:
             self.saved = Saved(len(self.batches), segment.snapshot)
@@ -53,10 +69,10 @@ class Engine(Protocol):
     """Where segments run."""
 
     def prepare(self) -> None:
-        """Compile or connect, before the first segment."""
+        """Compile or connect, unless that has been done."""
 
-    def advance(self, index: int, snapshot: Snapshot | None) -> Segment | None:
-        """The next segment of a chain, given its last snapshot; `None` if it was lost to `interrupt`."""
+    def advance(self, index: int, order: Order) -> Segment | None:
+        """The next segment of a chain; `None` if it was lost to `interrupt`."""
 
     def interrupt(self) -> None:
         """From any thread: make every `advance` return at once."""
@@ -65,7 +81,15 @@ class Engine(Protocol):
     def compile_seconds(self) -> float: ...
 
 
-def run_segment(chain: Chain, seconds: float, with_snapshot: bool) -> Segment:
-    batch = chain.advance(seconds)
-    snapshot = chain.snapshot() if with_snapshot and not chain.interrupted else None
+def within(order: Order, seconds: float) -> Order:
+    return order._replace(seconds=min(order.seconds, seconds))
+
+
+def run_segment(chain: Chain, warmup: int, order: Order, with_snapshot: bool) -> Segment:
+    """The last segment of a stage always has a snapshot, from which a further stage can go on."""
+    chain.thin, chain.total = order.thin, max(chain.progress, warmup) + order.draws * order.thin
+    if order.hurry:
+        chain.hurry(order.hurry)
+    batch = chain.advance(order.seconds)
+    snapshot = chain.snapshot() if (with_snapshot or chain.done) and not chain.interrupted else None
     return Segment(batch, chain.progress, chain.done, chain.report(), snapshot)

@@ -1,17 +1,19 @@
 """The workers' side of a cluster: compile a run's model once, and take a chain through one segment."""
 
 import contextlib
+import os
+import socket
 import sys
 import threading
-import time
 from collections import OrderedDict, deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from importlib.metadata import version
+from typing import Any, NamedTuple
 
 from spcf.errors import SpcfError
-from spcf.running.local import build, start_chain
-from spcf.running.segments import Segment, Snapshot, run_segment
+from spcf.running.local import build, cpu_seconds, start_chain
+from spcf.running.segments import Order, Segment, run_segment
 from spcf.running.target import Target
 from spcf.samplers.settings import Settings
 from spcf.seam.weight_function import WeightFunction
@@ -29,28 +31,34 @@ class Task:
     run: str  # a unique name
     version: str  # of spcf
     settings: Settings
-    seconds: float
     index: int
-    snapshot: Snapshot | None
-    target: Target | None  # with its data it may be large, so it is sent only when a worker lacks it
+    order: Order
 
 
-def advance_chain(task: Task) -> tuple[Segment, float] | None:
-    """The next segment and the seconds spent compiling; `None` if the target must be sent."""
+class Answer(NamedTuple):
+    worker: str  # its address under Dask, and otherwise any name of its process
+    segment: Segment | None  # `None` if the worker lacks the target
+    compile_seconds: float = 0.0
+
+
+def advance_chain(task: Task, target: Target | None = None) -> Answer:
+    """With its data the target may be large, so it is sent only to a worker that has lacked it."""
+    worker = _dask_worker()
+    name = worker.address if worker else f"{socket.gethostname()} {os.getpid()}"
     with _compiling:
         compile_seconds = 0.0
         if task.run not in _functions:
-            if task.target is None:
-                return None
-            compile_seconds = _compile(task, task.target)
+            if target is None:
+                return Answer(name, None)
+            compile_seconds = _compile(task, target)
         _functions.move_to_end(task.run)
         function = _functions[task.run]
-    chain = start_chain(function, task.settings, task.index, task.snapshot)
+    chain = start_chain(function, task.settings, task.index, task.order.snapshot)
     with _if_abandoned(task, chain.interrupt):
-        segment = run_segment(chain, task.seconds, with_snapshot=True)
+        segment = run_segment(chain, task.settings.warmup, task.order, with_snapshot=True)
     if segment.snapshot is None:  # no one may take half a segment for a whole one
         raise SpcfError("the cluster cancelled a part of the run")
-    return segment, compile_seconds
+    return Answer(name, segment, compile_seconds)
 
 
 def abandon(run: str) -> None:
@@ -61,11 +69,11 @@ def abandon(run: str) -> None:
 def _compile(task: Task, target: Target) -> float:
     if version("spcf") != task.version:
         raise SpcfError(f"a worker has spcf {version('spcf')}, but the run was started by {task.version}")
-    start = time.perf_counter()
+    start = cpu_seconds()
     _functions[task.run] = build(target, task.settings, None)
     if len(_functions) > _RUNS_KEPT:
         _functions.popitem(last=False)
-    return time.perf_counter() - start
+    return cpu_seconds() - start
 
 
 @contextlib.contextmanager
@@ -85,10 +93,17 @@ def _if_abandoned(task: Task, stop: Callable[[], None]) -> Iterator[None]:
         over.set()
 
 
+def _dask_worker() -> Any:
+    try:
+        return sys.modules["distributed"].get_worker()
+    except (KeyError, ValueError, AttributeError):
+        return None
+
+
 def _dask_cancellation() -> Callable[[], bool]:
     """A test of whether Dask has cancelled this thread's task, as it does when the client is gone too."""
+    worker = _dask_worker()
     try:
-        worker = sys.modules["distributed"].get_worker()
         task = worker.state.tasks[worker.get_current_task()]
     except (KeyError, ValueError, AttributeError):  # this is no Dask worker
         return lambda: False

@@ -11,7 +11,9 @@ import pytest
 
 import spcf
 from spcf.running.checkpoint import Checkpointer, read_checkpoint
-from spcf.running.options import complete
+from spcf.running.options import complete, settings_of
+from spcf.running.segments import History
+from spcf.running.stages import Stage
 from tests.running.helpers import (
     MIXED,
     all_have_draws,
@@ -39,9 +41,9 @@ def add_and_hold(history, segment):
         held.set()
         threading.Event().wait()
 
-def write_and_die(checkpointer):
+def write_and_die(checkpointer, stage):
     dying = held.is_set()
-    write(checkpointer)
+    write(checkpointer, stage)
     if dying:
         os.kill(os.getpid(), signal.SIGKILL)
 
@@ -119,6 +121,21 @@ def test_a_finished_run_is_read_back_and_not_made_again(observed, finished, monk
     assert_same_draws(spcf.infer(observed, resume=finished), expected)
 
 
+def test_more_samples_extend_a_finished_run(observed, finished):
+    extended = spcf.infer(observed, resume=finished, samples=50)
+    assert_same_draws(extended, spcf.infer(observed, samples=50, warmup=10, chains=1, seed=1))
+    assert extended.record.settings["samples"] == 50
+    assert_same_draws(spcf.infer(observed, resume=finished), extended)
+
+
+def test_a_finished_run_is_set_aside_and_never_replaced(observed, finished):
+    for number in (1, 2):
+        before = finished.read_bytes()
+        with pytest.warns(UserWarning, match=rf"held a finished run, which is now in .*run\.ckpt\.{number}"):
+            spcf.infer(observed, samples=5, chains=1, checkpoint=finished)
+        assert Path(f"{finished}.{number}").read_bytes() == before != finished.read_bytes()
+
+
 def test_a_target_learns_its_result_type_although_nothing_is_left_to_draw(mixed, tmp_path):
     first = spcf.infer(Foreign(mixed), samples=10, checkpoint=tmp_path / "run.ckpt")
     assert_same_draws(spcf.infer(Foreign(mixed), resume=tmp_path / "run.ckpt"), first)
@@ -138,7 +155,8 @@ def test_resuming_into_another_file_leaves_the_first_alone(observed, finished, t
         (WITH_DATA, [1, 2.000001], {}, "other data"),
         (WITH_DATA, [1, 2], {"backend": "interpreter"}, "`backend` native"),
         (WITH_DATA, [1, 2], {"seed": 2}, "`seed` 1"),
-        (WITH_DATA, [1, 2], {"samples": 21}, "`samples` 20"),
+        (WITH_DATA, [1, 2], {"samples": 19}, "`samples` 20.*ask for more"),
+        (WITH_DATA, [1, 2], {"init": {"x": 1}}, "another choice of `init`"),
         (WITH_DATA, [1, 2], {"step_size": 0.1}, "another choice of `step_size`"),
     ],
 )
@@ -203,10 +221,12 @@ def test_writing_stays_a_small_share_of_a_long_run(observed, tmp_path, monkeypat
 
     monkeypatch.setattr("spcf.running.checkpoint.monotonic", lambda: clock["now"])
     monkeypatch.setattr("os.fsync", write_slowly)
-    checkpointer = Checkpointer(tmp_path / "run.ckpt", observed, complete({}, "native"), [])
+    options = complete({}, "native")
+    checkpointer = Checkpointer(tmp_path / "run.ckpt", observed, options)
     while clock["now"] < 10_000:
         clock["now"] += 0.5
-        checkpointer.write_if_due()
+        if checkpointer.is_due:
+            checkpointer.write(Stage(settings_of(options), [History()]))
     assert 0 < clock["writing"] < 0.07 * clock["now"]
 
 

@@ -31,17 +31,17 @@ def local(mixed):
 
 
 @pytest.mark.usefixtures("short_segments")
-def test_an_executor_gives_the_local_draws_and_gets_the_model_only_at_first(mixed, local):
-    tasks = []
+def test_an_executor_gives_the_local_draws_and_gets_the_model_once(mixed, local):
+    sent = []
 
     class Watched(ThreadPoolExecutor):
-        def submit(self, function, task):
-            tasks.append(task)
-            return super().submit(function, task)
+        def submit(self, function, task, *target):
+            sent.append(len(target))
+            return super().submit(function, task, *target)
 
     with Watched(2) as executor:
         assert_same_draws(spcf.infer(mixed, executor=executor, **OPTIONS), local)
-    assert sum(task.target is not None for task in tasks) <= OPTIONS["chains"] < len(tasks)
+    assert sum(sent) == 1 < OPTIONS["chains"] < len(sent)
 
 
 @pytest.mark.usefixtures("short_segments")
@@ -108,6 +108,11 @@ def test_a_dask_cluster_gives_the_local_draws_even_if_a_worker_is_killed(
         flags = [f"--{name}={value}" for name, value in OPTIONS.items()]
         assert run(write(MIXED), *flags, "--scheduler", address, "--output", "draws.jsonl").exit_code == 0
         assert_same_draws(spcf.load("draws.jsonl"), local)
+
+        pickled, reduce = [], spcf.Model.__reduce__
+        monkeypatch.setattr(spcf.Model, "__reduce__", lambda model: pickled.append(model) or reduce(model))
+        assert len(spcf.infer(mixed, executor=client, chains=32, samples=2, warmup=0)) == 64
+        assert len(pickled) == 1
 
         def kill_if_busy():
             busy = [name for name, tasks in client.processing().items() if tasks]

@@ -213,6 +213,7 @@ def _infer(session: Session, arguments: Arguments) -> None:
     from spcf.cli.delivery import deliver
     from spcf.cli.flags import spelling_flags
     from spcf.cli.infer import command
+    from spcf.cli.parameters import starting_values
     from spcf.folders import expanded
     from spcf.model import Model
     from spcf.running.files import Outputs
@@ -220,7 +221,7 @@ def _infer(session: Session, arguments: Arguments) -> None:
     from spcf.running.sampling import Execution, sample
 
     options = arguments.options(command, "-")
-    for name in ("data", "scheduler", "checkpoint", "resume"):
+    for name in ("data", "scheduler", "checkpoint", "resume", "strict"):
         if options.pop(name):
             raise SpcfError(f"--{name} is for spcf-infer" + "; here, use :data" * (name == "data"))
     program = _subject(session, arguments)
@@ -232,7 +233,8 @@ def _infer(session: Session, arguments: Arguments) -> None:
     if options["seed"] is None:
         options["seed"] = session.sampler_seeds.getrandbits(31)
     with spelling_flags():
-        execution = Execution(options.pop("jobs"))
+        execution = Execution(options.pop("jobs"), max_time=options.pop("max_time"))
+        options["init"] = starting_values(options["init"])
         given = validate({name: value for name, value in options.items() if name != "file"})
         outputs.check(execution, model.files)
         result = sample(model, given, execution, summarised=True)

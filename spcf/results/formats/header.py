@@ -133,13 +133,17 @@ def _read_record(run: Mapping[str, Any]) -> RunRecord:
         raise KeyError(min(missing))
     return RunRecord(
         Source(run["program"], run["program_name"]),
-        {key: tuple(value) if isinstance(value, list) else value for key, value in settings.items()},
+        {key: _with_tuples(value) for key, value in settings.items()},
         _read_data(run["data"]),
         run["spcf_version"],
         tuple(read_fields(ChainReport, report) for report in run["chains"]),
         float(run["compile_seconds"]),
         bool(run["interrupted"]),
     )
+
+
+def _with_tuples(value: Any) -> Any:
+    return tuple(map(_with_tuples, value)) if isinstance(value, list) else value
 
 
 def _write_data(data: Any) -> Any:

@@ -1,0 +1,80 @@
+"""A run that is merely short works on in stages. Each thins the draws so far, and makes up their number.
+
+Without a limit on time, every decision here follows from the draws and from nominal work, so the seed
+still fixes the draws.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from spcf.results.advice.length import LOWEST_ESS
+from spcf.running.segments import History, Saved
+from spcf.running.thinning import joined, thinned
+from spcf.samplers.settings import Settings
+
+_MOST_WORK = 65e9  # nominal nanoseconds in a whole run
+_JUDGING_WORK = 500.0  # for each number in a summary
+_MOST_GROWTH = 10  # in one stage, since a large shortfall is a rough figure
+_LEAST_GROWTH = 1.1  # a smaller stage is not worth its summary
+_FURTHEST = 4  # a run is left as it is if it would still be this many times too short
+
+
+@dataclass(frozen=True)
+class Stage:
+    """A run's chains, on their way to `settings.samples` draws each."""
+
+    settings: Settings  # with this stage's `thin`
+    histories: list[History]
+    number: int = 0
+
+    @property
+    def is_complete(self) -> bool:
+        return self.shortest >= self.settings.samples
+
+    @property
+    def shortest(self) -> int:
+        return min(history.kept for history in self.histories)
+
+    @property
+    def can_be_mended(self) -> bool:
+        """No thinning gives an ESS above the number of draws."""
+        return self.settings.samples * len(self.histories) > LOWEST_ESS
+
+
+def next_stage(stage: Stage, shortfall: float, work_in_time: float | None) -> Stage | None:
+    """The stage after a complete one, which needs `shortfall` times as many draws, if it is worth running.
+
+    `work_in_time` is the work that fits in the time left, if that is limited, and replaces the usual budget.
+    """
+    thin = stage.settings.thin
+    budget = _work_left(stage) if work_in_time is None else work_in_time
+    reach = thin + budget / _work_to_raise_thin(stage)
+    if reach < _LEAST_GROWTH * thin or (work_in_time is None and shortfall * thin > _FURTHEST * reach):
+        return None
+    affordable = math.floor(reach) if work_in_time is None else max(math.floor(reach), thin + 1)
+    raised = min(math.ceil(thin * min(shortfall, _MOST_GROWTH)), affordable)
+    if raised <= thin:
+        return None
+    histories = [_thinned(stage, index, raised) for index in range(len(stage.histories))]
+    return Stage(replace(stage.settings, thin=raised), histories, stage.number + 1)
+
+
+def _work_left(stage: Stage) -> float:
+    work = sum(history.report.work for history in stage.histories if history.report)
+    numbers = sum(len(batch.values) for history in stage.histories for batch in history.batches)
+    return _MOST_WORK - work - (stage.number + 2) * numbers * _JUDGING_WORK
+
+
+def _work_to_raise_thin(stage: Stage) -> float:
+    """By 1, in all chains."""
+    reports = [history.report for history in stage.histories if history.report]
+    return max(sum(report.work - report.warmup_work for report in reports) / stage.settings.thin, 1.0)
+
+
+def _thinned(stage: Stage, index: int, thin: int) -> History:
+    history, settings = stage.histories[index], stage.settings
+    chooser = np.random.default_rng([settings.seed, index, thin]) if settings.weighted else None
+    batch = thinned(joined(history.batches), history.kept * settings.thin // thin, chooser)
+    return History([batch], Saved(1, history.saved.snapshot), history.progress, history.report)
