@@ -12,6 +12,7 @@ from spcf.running.checkpoint import read_checkpoint
 from spcf.running.local import start_chain
 from spcf.samplers.settings import ALGORITHMS
 from spcf.seam.run import Status
+from spcf.seam.weight_function import WeightFunction
 from tests.running.helpers import (
     COMMAND,
     ENDLESS,
@@ -50,7 +51,8 @@ def test_inside_a_run_that_never_ends(monkeypatch, backend):
     model = spcf.compile(ENDLESS, backend=backend)
     function = model.weight_function(ALGORITHMS["np-dhmc"])
     # Samplers cut long runs short, unless told that steps cost nothing.
-    free = SimpleNamespace(kinds=function.kinds, source=model.source, attach=function.attach, step_cost=1e-13)
+    members = {name: getattr(function, name) for name in dir(WeightFunction) if name[0] != "_"}
+    free = SimpleNamespace(**members | {"step_cost": 1e-13})
     monkeypatch.setattr(model, "weight_function", lambda _: free)
     chains = []
     monkeypatch.setattr(local, "start_chain", lambda *given: chains.append(start_chain(*given)) or chains[-1])
