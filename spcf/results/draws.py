@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spcf.grammar.types import Type
+from spcf.results.names import Place
 from spcf.results.values import Floats, Integers, Series, is_informative, split_into_series, unflatten
 from spcf.seam.records import Batch
 
@@ -97,6 +98,16 @@ class Draws:
                 for one, keep in zip(series, kept, strict=True)
             ]
         return [one for one in series if one.rows.size]
+
+    @cached_property
+    def witnesses(self) -> dict[str, Series]:
+        """What stands for the whole trace, in the draws of positive weight: its log weight and its length."""
+        columns = {"log_weight": self.log_weight, "trace_length": self.statistics.get("trace_length")}
+        return {
+            name: Series(Place((name,)), self.possible, column[self.possible].astype(float))
+            for name, column in columns.items()
+            if column is not None and self.possible.size
+        }
 
     @cached_property
     def arrays(self) -> dict[str, list[Series]]:

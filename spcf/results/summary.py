@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
@@ -15,10 +15,9 @@ from spcf.results.advice.evidence import Evidence
 from spcf.results.advice.frozen import frozen_chains
 from spcf.results.digest import Digest
 from spcf.results.draws import Draws
-from spcf.results.names import Place
 from spcf.results.record import RunRecord
 from spcf.results.statistics.estimates import Estimate, Importance, estimates, importance
-from spcf.results.values import Floats, Series
+from spcf.results.values import Series
 
 if TYPE_CHECKING:
     from rich.console import Console, ConsoleOptions, RenderResult
@@ -83,22 +82,14 @@ class Summary(Digest):
 
 
 def summarise(draws: Draws, record: RunRecord | None) -> Summary:
-    possible = draws.possible
+    def by_name(series: Sequence[Series]) -> dict[str, Estimate]:
+        return {one.name: found for one, found in zip(series, estimates(series, draws), strict=True)}
 
-    def of_statistic(name: str, values: Floats | None) -> Estimate | None:
-        if values is None or not possible.size:
-            return None
-        return estimates([Series(Place((name,)), possible, values[possible].astype(float))], draws)[0]
-
-    variables = dict(
-        zip((one.name for one in draws.variables), estimates(draws.variables, draws), strict=True)
-    )
+    variables, witnesses = by_name(draws.variables), by_name(list(draws.witnesses.values()))
     if frozen_chains(draws):  # then a variable that never changed need not be a constant
         variables = {name: replace(found, mcse=found.mcse or None) for name, found in variables.items()}
-    log_weight = of_statistic("log_weight", draws.log_weight)
-    trace_length = of_statistic("trace_length", draws.statistics.get("trace_length"))
     weighing = importance(draws.log_weight) if draws.weighted else None
-    figures = variables, log_weight, trace_length, weighing
+    figures = variables, witnesses.get("log_weight"), witnesses.get("trace_length"), weighing
     return Summary(*figures, judge(Evidence(draws, record, *figures)), draws.counts, record, draws)
 
 

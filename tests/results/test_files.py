@@ -46,7 +46,7 @@ def test_files_of_version_1_still_open(suffix):
     assert result.sample_stats["trace_length"].tolist() == [1, 4, 2, 2]
     assert (result.record.source, result.record.seed) == (SOURCE, 7)
     assert result.record.data["bounds"].tolist() == [-np.inf, 1]
-    assert any("15 of 3,000 runs" in warning for warning in result.warnings)
+    assert any("15 of 3,000 runs" in text for text in (*result.warnings, *result.summary().notes))
 
 
 @pytest.fixture

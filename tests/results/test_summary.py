@@ -97,13 +97,13 @@ def test_very_few_draws(count):
 
 def test_failures_are_counted_over_chains_and_located():
     failures = [
-        Failure(Status.OUT_OF_DOMAIN, Position(2, 1), "log needs x > 0", 5),
+        Failure(Status.OUT_OF_DOMAIN, Position(2, 1), "log needs x > 0", 50),
         Failure(Status.OVER_DEPTH, Position(1, 9), "", 2),
     ]
     chains = [batch(draws, diverging=np.arange(500) < 3) for draws in normals()]
-    divergences, domain, limit = result_of(chains, failures=failures).warnings
+    limit, divergences, domain = result_of(chains, failures=failures).warnings
     assert divergences.startswith("12 of 2,000 draws had a divergence")
-    assert "20 of 4,000 runs" in domain and "line 2 (model.spcf:2:1): log needs x > 0" in domain
+    assert "200 of 4,000 runs" in domain and "line 2 (model.spcf:2:1): log needs x > 0" in domain
     assert "8 of 4,000 runs" in limit and "conditioned on" in limit and "--max-depth" in limit
 
 
@@ -111,7 +111,7 @@ def test_failures_are_counted_over_chains_and_located():
     ("reason", "count", "algo", "noted"),
     [
         ("normal needs sd > 0", 4, "np-dhmc", True),
-        ("normal needs sd > 0", 400, "np-dhmc", False),
+        ("normal needs sd > 0", 40_000, "np-dhmc", False),
         ("normal needs sd > 0", 4, "importance", False),
         ("the lists have different lengths", 4, "np-dhmc", False),
     ],

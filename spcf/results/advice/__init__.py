@@ -7,9 +7,9 @@ from spcf.results.advice import (
     divergences,
     domains,
     findings,
-    infinities,
     limits,
     mixing,
+    tails,
     weights,
 )
 from spcf.results.advice.evidence import Evidence
@@ -19,12 +19,12 @@ from spcf.results.advice.verdict import Doubt, Note, Verdict
 ADVISERS: tuple[Callable[[Evidence], Iterable[Doubt | Note]], ...] = (
     completeness.advise,
     findings.advise,
+    limits.advise,
     weights.advise,
     mixing.advise,
     divergences.advise,
-    infinities.advise,
+    tails.advise,
     domains.advise,
-    limits.advise,
 )
 
 

@@ -5,6 +5,8 @@ from collections.abc import Iterator
 from spcf.results.advice.evidence import Evidence
 from spcf.results.advice.verdict import Doubt
 
+GO_ON = "Continue it with --resume if it has a checkpoint, or run it again with --max-time."
+
 
 def advise(evidence: Evidence) -> Iterator[Doubt]:
     draws, record = evidence.draws, evidence.record
@@ -23,7 +25,7 @@ def advise(evidence: Evidence) -> Iterator[Doubt]:
             f"The run was interrupted after {len(draws):,} of {wanted:,} draws. The summary is of those."
             if len(draws)
             else "There are no draws: the run was interrupted before any was kept.",
-            "Continue it with --resume if it has a checkpoint, or run it again with --max-time.",
+            GO_ON,
         )
     elif not len(draws):
         yield Doubt("there are no draws", "There are no draws.", "Run it again with --samples above 0.")

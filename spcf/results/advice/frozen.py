@@ -1,7 +1,23 @@
 """Chains that never moved."""
 
+from spcf.results.advice.evidence import Evidence
+from spcf.results.advice.gauges import Lapses
+from spcf.results.advice.verdict import Doubt
+from spcf.results.advice.wording import chains_named
 from spcf.results.draws import Draws
 from spcf.results.statistics.diagnostics import FEWEST_DRAWS
+
+
+def explain(evidence: Evidence, lapses: Lapses) -> Doubt | None:
+    if not (frozen := frozen_chains(evidence.draws)):
+        return None
+    found = f"{chains_named(frozen).capitalize()} never moved, so the draws may not represent the posterior."
+    return Doubt(
+        "a chain never moved",
+        f"{found} {lapses}".strip(),
+        "If the program asks for an exact match, observe it with noise; otherwise try a longer --warmup, a "
+        "smaller --step-size or another --algo.",
+    )
 
 
 def frozen_chains(draws: Draws) -> list[int]:

@@ -1,16 +1,29 @@
-"""How many draws are enough."""
+"""A run that is sound, but too short."""
 
-import math
+from spcf.results.advice.completeness import GO_ON
+from spcf.results.advice.evidence import Evidence
+from spcf.results.advice.gauges import LOWEST_ESS, Lapses, shortfall
+from spcf.results.advice.verdict import Doubt
+from spcf.results.advice.wording import more_samples
+from spcf.results.statistics.diagnostics import FEWEST_DRAWS
 
-HIGHEST_R_HAT = 1.01
-LOWEST_ESS = 400
-_MARGIN = 1.5  # an ESS from a short run is a rough figure, and more often too high than too low
-
-
-def shortfall(ess: float) -> float:
-    """How many times as many draws it takes to lift this ESS clear of the lowest."""
-    return _MARGIN * LOWEST_ESS / ess
+_CAUSE = "the run is too short"
 
 
-def more_samples(factor: float) -> str:
-    return f"at least {math.ceil(factor):,} times as many --samples"
+def explain(evidence: Evidence, lapses: Lapses) -> Doubt | None:
+    draws, statistics = evidence.draws, evidence.draws.statistics
+    if len(draws) < FEWEST_DRAWS * draws.running_chains:
+        found, factor = "There are too few draws to work out ESS or R-hat.", shortfall(len(draws))
+    elif lapses:
+        found, factor = f"{lapses} The estimates are not steady yet.", lapses.shortfall
+    # A constant has no ESS, and a chain that seldom moves may show nothing else.
+    elif (
+        statistics and statistics["trace_length"].any() and (moves := statistics["moved"].sum()) < LOWEST_ESS
+    ):
+        found = f"Only {moves} draws differ from the one before, too few for steady estimates."
+        factor = shortfall(max(int(moves), 1))
+    else:
+        return None
+    if evidence.record and evidence.record.interrupted:
+        return Doubt(_CAUSE, found, GO_ON)
+    return Doubt(_CAUSE, found, f"Try {more_samples(factor)}.", factor)

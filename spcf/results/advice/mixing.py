@@ -1,51 +1,75 @@
-"""Chains that have not mixed."""
+"""Chains that have not mixed. Several causes look alike in R-hat and ESS, and only one is reported."""
 
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Callable, Iterator
 
-import numpy as np
-
+from spcf.results.advice import drift, frozen, labels, length, modes
 from spcf.results.advice.evidence import Evidence
-from spcf.results.advice.frozen import frozen_chains
-from spcf.results.advice.length import HIGHEST_R_HAT, LOWEST_ESS, more_samples, shortfall
-from spcf.results.advice.verdict import Doubt
-from spcf.results.advice.wording import chains_named, listed
-from spcf.results.statistics.diagnostics import FEWEST_DRAWS
+from spcf.results.advice.gauges import (
+    HIGHEST_R_HAT,
+    LOWEST_WITNESS_ESS,
+    Gauge,
+    Lapses,
+    lowest_ess,
+    with_r_hats,
+)
+from spcf.results.advice.order import shuffled_lists
+from spcf.results.advice.verdict import Doubt, Note
+from spcf.results.advice.wording import listed
 
-_SHORT = "the run is too short"
+# The first that fits is given, so the most particular come first.
+EXPLANATIONS: tuple[Callable[[Evidence, Lapses], Doubt | None], ...] = (
+    frozen.explain,
+    drift.explain,
+    labels.explain,
+    modes.explain,
+    length.explain,
+)
+_USUALLY = 0.5  # an entry that is present less often has few draws, and its list's length speaks for it
 
 
-def advise(evidence: Evidence) -> Iterator[Doubt]:
-    draws, log_weight = evidence.draws, evidence.log_weight
+def advise(evidence: Evidence) -> Iterator[Doubt | Note]:
+    draws = evidence.draws
     if draws.weighted or not len(draws):
         return
-    if len(draws) < FEWEST_DRAWS * np.count_nonzero(draws.counts):
-        factor = shortfall(len(draws))
-        found = "There are too few draws to work out ESS or R-hat."
-        yield Doubt(_SHORT, found, f"Try {more_samples(factor)}.", factor)
-    if frozen := frozen_chains(draws):
-        yield Doubt(
-            "a chain never moved",
-            f"{chains_named(frozen).capitalize()} never moved, so the draws may not represent the posterior.",
-            "Try a longer --warmup, a smaller --step-size or another --algo.",
+    gauges = _gauges(evidence)
+    lapses = Lapses.among(gauges, draws.running_chains)
+    if shuffled := list(shuffled_lists(evidence, gauges, lapses)):
+        pardoned = {entry for one in shuffled for entry in one.entries}
+        gauges = [one for one in gauges if one not in pardoned]
+        gauges += [item for one in shuffled for item in one.sorted_items]
+        lapses = Lapses.among(gauges, draws.running_chains)
+        yield Note(
+            f"The items of {listed([one.name for one in shuffled])} trade places (label switching), so they "
+            "were judged in sorted order. The figures for single entries depend on the order that each chain "
+            "happened to keep: sort the items before you rely on those."
         )
-    # An entry that is seldom present always has few draws; its list's length speaks for it.
-    judged = {name: found for name, found in evidence.variables.items() if found.present == 1}
-    r_hats = {name: found.r_hat for name, found in judged.items() if found.r_hat}
-    if log_weight and log_weight.r_hat:
-        r_hats["the log weight"] = log_weight.r_hat
-    if high := sorted((name for name in r_hats if r_hats[name] > HIGHEST_R_HAT), key=lambda n: -r_hats[n]):
-        figures = [f"{n} ({r_hats[n]:.3f})" if r_hats[n] < 1000 else f"{n} (huge)" for n in high]
-        excess = r_hats[high[0]] - 1
-        factor = 2 * excess / (HIGHEST_R_HAT - 1)
-        yield Doubt(
-            "the chains disagree",
-            f"R-hat is over {HIGHEST_R_HAT} for {listed(figures)}: the chains disagree.",
-            f"Try {more_samples(factor)}." if excess < 0.5 else "Look at the traces with --plot.",
-            factor if excess < 0.5 else None,
+    if doubt := next(filter(None, (explain(evidence, lapses) for explain in EXPLANATIONS)), None):
+        yield doubt
+        return
+    if high := sorted((one for one in gauges if one.r_hat > HIGHEST_R_HAT), key=lambda one: -one.r_hat):
+        yield Note(
+            f"R-hat is over {HIGHEST_R_HAT} for {with_r_hats(high)}, but no more than chance explains."
         )
-    sizes = {name: min(v.ess_bulk, v.ess_tail or v.ess_bulk) for name, v in judged.items() if v.ess_bulk}
-    if low := sorted((name for name in sizes if sizes[name] < LOWEST_ESS), key=lambda name: sizes[name]):
-        figures = [f"{name} ({int(sizes[name])})" for name in low]
-        factor = shortfall(sizes[low[0]])
-        found = f"ESS is under {LOWEST_ESS} for {listed(figures)}, too few for steady estimates."
-        yield Doubt(_SHORT, found, f"Try {more_samples(factor)}.", factor)
+    if draws.running_chains == 1 and gauges:
+        yield Note("A lone chain cannot show that it has missed a mode. Several --chains may.")
+
+
+def _gauges(evidence: Evidence) -> list[Gauge]:
+    judged = [
+        (series, found)
+        for series in evidence.draws.variables
+        if (found := evidence.variables[series.name]).ess_bulk and found.present >= _USUALLY
+    ]
+    entries = Counter(series.place.array_name for series, _ in judged)
+    witnesses = {"log_weight": evidence.log_weight, "trace_length": evidence.trace_length}
+    return [
+        Gauge(series.name, series, found, found.present * lowest_ess(entries[series.place.array_name]))
+        for series, found in judged
+    ] + [
+        Gauge(
+            f"the {name.replace('_', ' ')}", evidence.draws.witnesses[name], found, LOWEST_WITNESS_ESS, True
+        )
+        for name, found in witnesses.items()
+        if found and found.ess_bulk
+    ]

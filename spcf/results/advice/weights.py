@@ -3,8 +3,9 @@
 from collections.abc import Iterator
 
 from spcf.results.advice.evidence import Evidence
-from spcf.results.advice.length import LOWEST_ESS, more_samples, shortfall
+from spcf.results.advice.gauges import LOWEST_ESS, shortfall
 from spcf.results.advice.verdict import Doubt
+from spcf.results.advice.wording import more_samples
 
 HIGHEST_PARETO_K = 0.4  # the variance is infinite from 0.5, and an estimate of k is good to about 0.1
 _OTHER_SAMPLER = "Try --algo np-dhmc."

@@ -1,5 +1,6 @@
 """The phrases that warnings share."""
 
+import math
 from collections.abc import Sequence
 
 from spcf.errors import Position
@@ -19,6 +20,10 @@ def chains_named(indices: Sequence[int]) -> str:
 def at(position: Position, record: RunRecord) -> str:
     place = record.source.locate(position)  # the REPL's source numbers the lines of each file afresh
     return f" at line {place.split(':')[-2]} ({place})" if position.line else ""
+
+
+def more_samples(factor: float) -> str:
+    return f"at least {math.ceil(factor):,} times as many --samples"
 
 
 def share_of_runs(count: int, record: RunRecord) -> str:

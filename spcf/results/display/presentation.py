@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from spcf.results.advice.length import HIGHEST_R_HAT, LOWEST_ESS
+from spcf.results.advice.gauges import HIGHEST_R_HAT, LOWEST_ESS
 from spcf.results.digest import Digest
 from spcf.results.draws import Draws
 from spcf.results.statistics.estimates import Estimate, quantiles

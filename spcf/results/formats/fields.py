@@ -44,4 +44,4 @@ def _read(kind: Any, written: Any) -> Any:
         return {name: _read(get_args(kind)[1], item) for name, item in written.items()}
     if issubclass(kind, Enum):
         return kind[written.upper()]
-    return read_fields(kind, written) if is_dataclass(kind) else kind(written)
+    return read_fields(kind, written) if isinstance(written, Mapping) else kind(written)

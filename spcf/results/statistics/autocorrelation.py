@@ -53,7 +53,7 @@ def _correlation_times(
     rho[:, 0] = 1
     pairs = rho[:, ::2] + rho[:, 1::2]
     over = ~(pairs > 0)
-    ended = over.any(axis=1)
+    ended = np.asarray(over.any(axis=1))
     last, each = np.where(ended, over.argmax(axis=1), pairs.shape[1] - 1), np.arange(len(rho))
     terms = np.minimum.accumulate(pairs, axis=1) if monotone else pairs
     total = terms.sum(axis=1, where=np.arange(pairs.shape[1]) < last[:, None])

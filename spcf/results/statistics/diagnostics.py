@@ -13,6 +13,7 @@ from spcf.results.statistics.autocorrelation import effective_sizes
 from spcf.results.values import Floats, Integers
 
 FEWEST_DRAWS = 8  # in a chain: a lone chain is quartered, and a variance takes 2 draws
+_BLOCKS = 100  # in a chain
 
 
 class Mixing(NamedTuple):
@@ -55,9 +56,21 @@ def standard_errors(values: Floats, chains: int) -> Floats:
 
 
 def cautious_sizes(values: Floats, chains: int) -> Floats:
-    """The ESS of each mean, or NaN, by the estimator that is the quickest to notice a slow drift."""
+    """The ESS of each mean, or NaN, on the watch for a slow drift beneath fast noise.
+
+    Noise ends Geyer's sum before it has counted such a drift. Averaging blocks of draws removes the noise.
+    """
     table = _as_table(values, chains)
-    return np.full(len(values), np.nan) if table is None else effective_sizes(table, monotone=False)
+    if table is None:
+        return np.full(len(values), np.nan)
+    sizes = effective_sizes(table, monotone=False)
+    if (width := table.shape[2] // _BLOCKS) < 2:
+        return sizes
+    blocks = (
+        table[:, :, : table.shape[2] // width * width].reshape(len(table), chains, -1, width).mean(axis=3)
+    )
+    gain = table.var(axis=(1, 2)) / blocks.var(axis=(1, 2))
+    return np.fmin(sizes, gain * effective_sizes(blocks, monotone=False))
 
 
 def size_within_chains(values: Floats, chains: int) -> float:
