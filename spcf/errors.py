@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 
@@ -26,15 +27,21 @@ class Source:
     def locate(self, position: Position) -> str:
         return f"{self.name}:{position.line}:{position.column}" if position.line else self.name
 
+    def line(self, position: Position) -> str:
+        return self._lines[position.line - 1] if 1 <= position.line <= len(self._lines) else ""
+
     def excerpt(self, position: Position, width: int = 100) -> str:
         """The line at `position` with a caret beneath it; of a long line, the part around the caret."""
-        lines = self.text.split("\n")
-        if not 1 <= position.line <= len(lines):
+        if not 1 <= position.line <= len(self._lines):
             return ""
         start = max(0, position.column - width)
-        shown = lines[position.line - 1][start : start + width + 20].replace("\t", " ").rstrip()
+        shown = self.line(position)[start : start + width + 20].replace("\t", " ").rstrip()
         number = str(position.line)
         return f" {number} | {shown}\n {' ' * len(number)} | {' ' * (position.column - 1 - start)}^"
+
+    @cached_property
+    def _lines(self) -> list[str]:
+        return self.text.split("\n")
 
 
 class SpcfError(Exception):

@@ -112,7 +112,7 @@ def _best_reading(tree: Syntax, source: Source) -> Program:
         outcome = dialect if _yields_data(dialect) else outcome
     if isinstance(outcome, Mistake):
         raise outcome
-    return outcome
+    return replace(outcome, tree=tree)
 
 
 def _attempt(desugarer: Desugarer, tree: Syntax, source: Source) -> Program | Mistake:

@@ -26,11 +26,14 @@ class Display:
         self._lock = threading.Lock()
 
     def note(self, message: str) -> None:
+        self.say(f"note: {message}")
+
+    def say(self, text: str) -> None:
         with self._lock:
             if self._bars:
-                self._bars.console.print(f"note: {message}", markup=False, highlight=False)
+                self._bars.console.print(text, markup=False, highlight=False)
             elif self._has_notes:
-                print(f"note: {message}", file=sys.stderr, flush=True)
+                print(text, file=sys.stderr, flush=True)
 
     def update(self, histories: Sequence[History], settings: Settings) -> None:
         """The bars appear at the first call after a chain has begun, so a quick run never pays for them."""

@@ -15,6 +15,7 @@ from spcf.grammar.types import REAL, Type
 from spcf.results import Result, preload
 from spcf.results.values import split_into_series
 from spcf.running.crew import Crew
+from spcf.running.diagnosing import cautions_after, cautions_before, explaining_no_start, refuse_if_hopeless
 from spcf.running.local import LocalEngine
 from spcf.running.options import Options, complete, seconds, settings_of, usable_cores, whole_number
 from spcf.running.pace import Deadline, Pace
@@ -65,7 +66,7 @@ def sample(target: Target, given: Options, execution: Execution, summarised: boo
 
     If the result will be `summarised`, the slow imports of that are made early, so Ctrl-C need not wait.
     """
-    with ExitStack() as cleanup:
+    with explaining_no_start(target), ExitStack() as cleanup:
         run = _Run(target, given, execution, summarised, cleanup)
         while True:
             result = run.result(interrupted=not run.go())
@@ -82,6 +83,10 @@ class _Run:
         self._target, self._display = target, Display(execution.progress)
         cleanup.callback(self._display.close)
         options, self._stage, self._checkpointer = _begin(target, given, execution)
+        self._cautions = cautions_before(target)
+        for caution in self._cautions:
+            self._display.say(caution.shown(target.source))
+        self._is_vetted = execution.executor is not None  # then nothing is compiled here
         self._is_open_ended = options["open_ended"] and self._stage.can_be_mended
         self._pace = Deadline(float(execution.max_time), execution.start) if execution.max_time else Pace()
         self._threads = min(_threads(target, execution), len(self._stage.histories))
@@ -126,6 +131,7 @@ class _Run:
             data=target.data,
             compile_seconds=self._engine.compile_seconds,
             interrupted=interrupted,
+            cautions=self._cautions + (() if interrupted else cautions_after(target)),
         )
 
     def works_on(self, result: Result) -> bool:
@@ -148,6 +154,9 @@ class _Run:
         histories = self._stage.histories
         if self._will_summarise and not self._preloader.ident and _seconds_spent(histories) > _BRIEF_SECONDS:
             self._preloader.start()
+        if not self._is_vetted and _is_searching(histories):
+            self._is_vetted = True
+            refuse_if_hopeless(self._target, self._stage.settings.algorithm)
         self._display.update(histories, self._stage.settings)
         self._save(at_once=False)
 
@@ -197,6 +206,10 @@ def _threads(target: Target, execution: Execution) -> int:
         return _MOST_THREADS  # each only waits for a worker
     # Threads that run Python would only take turns.
     return min(int(execution.jobs or (usable_cores() if target.backend == "native" else 1)), _MOST_THREADS)
+
+
+def _is_searching(histories: Sequence[History]) -> bool:
+    return any(history.report for history in histories) and not any(history.progress for history in histories)
 
 
 def _seconds_spent(histories: Sequence[History]) -> float:

@@ -14,7 +14,7 @@ from spcf.cli.options import Trace, depth_option, limit_option, trace_option
 from spcf.cli.parameters import Count, data_option
 from spcf.cli.reduction import Reduction
 from spcf.cli.repl.arguments import Arguments
-from spcf.cli.repl.changes import define, give_data, load, show_changes, show_names
+from spcf.cli.repl.changes import define, give_data, load, show_changes, show_names, warn
 from spcf.cli.repl.entries import COMMAND, is_unfinished
 from spcf.cli.repl.session import Session
 from spcf.cli.steps import show_steps
@@ -72,7 +72,7 @@ def execute(session: Session, entry: str) -> None:
         if isinstance(tree, syntax.Definition):
             define(session, tree)
         else:
-            _show_run(session.run(session.program(tree)))
+            _show_run(session.run(_warned(session, session.program(tree))))
 
 
 def wants_more(session: Session, entry: str) -> bool:
@@ -114,7 +114,16 @@ def _options(arguments: Arguments, *options: Callable[[Any], Any]) -> dict[str, 
 
 
 def _subject(session: Session, arguments: Arguments) -> Program:
+    return _warned(session, _program(session, arguments))
+
+
+def _program(session: Session, arguments: Arguments) -> Program:
     return session.program(session.parse(arguments.text) if arguments.has_term else None)
+
+
+def _warned(session: Session, program: Program) -> Program:
+    warn(session, program)
+    return program
 
 
 def _trace(arguments: Arguments, option: list[float] | None, required: bool) -> list[float] | None:
@@ -224,7 +233,7 @@ def _infer(session: Session, arguments: Arguments) -> None:
     for name in ("data", "scheduler", "checkpoint", "resume", "strict"):
         if options.pop(name):
             raise SpcfError(f"--{name} is for spcf-infer" + "; here, use :data" * (name == "data"))
-    program = _subject(session, arguments)
+    program = _program(session, arguments)  # the run gives its own warnings
     files = [*session.state.files, *session.state.inputs.paths]
     model = Model(program, session.data(program), options.pop("backend"), files)
     plot, as_json = options.pop("plot"), options.pop("as_json")

@@ -35,6 +35,10 @@ class Sources(Source):
         source, position = self.home(position)
         return source.locate(position)
 
+    def line(self, position: Position) -> str:
+        source, position = self.home(position)
+        return source.line(position)
+
     def excerpt(self, position: Position, width: int = 100) -> str:
         source, position = self.home(position)
         return source.excerpt(position, width)

@@ -40,7 +40,6 @@ class _Finder:
 
     def __init__(self, source: Source) -> None:
         self._source = source
-        self._lines = dict(enumerate(source.text.split("\n"), 1))
         self._chain_starts: dict[int, Position] = {}  # of each `else if`: the first `if`
         self._operands: set[int] = set()
         self._bracketed: set[int] = set()
@@ -122,18 +121,15 @@ class _Finder:
             return margin
         return min(max(margin, self._indent(body)), self._column(body) - 1)
 
-    def _line(self, position: Position) -> str:
-        return self._lines.get(position.line, "")
-
     def _column(self, position: Position) -> int:
-        return len(self._line(position)[: position.column - 1].expandtabs(_TAB))
+        return len(self._source.line(position)[: position.column - 1].expandtabs(_TAB))
 
     def _indent(self, position: Position) -> int:
-        line = self._line(position).expandtabs(_TAB)
+        line = self._source.line(position).expandtabs(_TAB)
         return len(line) - len(line.lstrip())
 
     def _begins_line(self, position: Position) -> bool:
-        return bool(self._line(position)) and self._column(position) == self._indent(position)
+        return bool(self._source.line(position)) and self._column(position) == self._indent(position)
 
 
 def _caution(swallowed: Position | None, form: Syntax, words: _Words, source: Source) -> Caution | None:

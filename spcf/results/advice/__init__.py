@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable
 
 from spcf.results.advice import (
+    cautions,
     completeness,
     divergences,
     domains,
@@ -17,6 +18,7 @@ from spcf.results.advice.verdict import Doubt, Note, Verdict
 
 # The verdict repeats the remedy of the first doubt, so a cause comes before those that it can bring about.
 ADVISERS: tuple[Callable[[Evidence], Iterable[Doubt | Note]], ...] = (
+    cautions.advise,
     completeness.advise,
     findings.advise,
     limits.advise,

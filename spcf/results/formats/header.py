@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from spcf.errors import Source, SpcfError
+from spcf.caution import Caution
+from spcf.errors import Position, Source, SpcfError
 from spcf.grammar.types import BOOLEAN, REAL, BooleanType, ListType, RecordType, TupleType, Type
 from spcf.results.draws import STATISTICS, Draws
 from spcf.results.formats.fields import read_fields, write_fields
@@ -120,6 +121,7 @@ def _write_record(record: RunRecord) -> Any:
             "program": record.source.text,
             "settings": dict(record.settings),
             "interrupted": record.interrupted,
+            "cautions": [caution._asdict() for caution in record.cautions],
             "compile_seconds": record.compile_seconds,
             "chains": [write_fields(report) for report in record.reports],
             "data": _write_data(record.data),
@@ -139,11 +141,16 @@ def _read_record(run: Mapping[str, Any]) -> RunRecord:
         tuple(read_fields(ChainReport, report) for report in run["chains"]),
         float(run["compile_seconds"]),
         bool(run["interrupted"]),
+        tuple(map(_read_caution, run.get("cautions", ()))),
     )
 
 
 def _with_tuples(value: Any) -> Any:
     return tuple(map(_with_tuples, value)) if isinstance(value, list) else value
+
+
+def _read_caution(caution: Mapping[str, Any]) -> Caution:
+    return Caution(caution["cause"], caution["message"], Position(*caution["position"]), caution["remedy"])
 
 
 def _write_data(data: Any) -> Any:
