@@ -30,6 +30,7 @@ class Context(Struct):
     host_stack: Address  # where the caller's stack ends, while the model is on its own
     scope: int  # the address of the call that is being made, if choices are recorded
     forgotten: int  # and whether it is, or is inside, `Run.forget`
+    until_chosen: int  # the entries of `Run.swept_site` to pass over before the next is given a tag
 
     # Set once.
     run: Address
@@ -46,6 +47,7 @@ class Context(Struct):
     caches: Address
     load: Address  # `int64 load(Run *)` compiles what the run wants and gives it a new context, or returns 0
     recording: Address  # a model for runs that want choices, once it is loaded
+    tagging: Address  # and one for those that want sums
 
 
 @struct

@@ -30,7 +30,8 @@ class Variants:
             return self._later[variant]
 
     def _compile(self, variant: Variant) -> MachineCode:
-        plan = replace(self._plan, module=Module(self._plan.module.target))
+        fused = frozenset() if variant.tags else self._plan.fused  # tags need each vector to be there
+        plan = replace(self._plan, module=Module(self._plan.module.target), fused=fused)
         code = MachineCode(variant_entry_point(plan, variant))
         instructions = max(self.demands.instructions, plan.module.size)
         self.demands = self.demands._replace(instructions=instructions, cache_bytes=plan.cache_bytes)

@@ -29,6 +29,10 @@ class CompiledProgram:
     has_scores: bool = True
     step_cost: float = 1.0
 
+    @property
+    def can_tag(self) -> bool:
+        return self.can_hold
+
     def attach(self, run: Run, limits: Limits) -> Attached:
         return Attached(self, run, limits)
 
@@ -68,8 +72,10 @@ class Attached:
         if self._pending is not None:
             return 0
         try:
-            self._models["recording"] = Address(self._program.code.model_for(Variant(choices=True)).address)
-            self._provide(Run.from_address(address))
+            run = Run.from_address(address)
+            model = self._program.code.model_for(Variant(choices=not run.want_sums, tags=run.want_sums))
+            self._models["tagging" if run.want_sums else "recording"] = Address(model.address)
+            self._provide(run)
         except BaseException as error:
             self._pending = error
         return self._pending is None

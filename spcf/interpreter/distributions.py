@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from functools import partial
 from itertools import accumulate
 
 from spcf.interpreter.lists import broadcast, common_length, log_sum_exp, total, whole_number
@@ -45,11 +44,7 @@ def sample(reals: Reals, law: Law, site: int) -> Value:
         case "categorical", [weights]:
             return float(_choose(reals, "categorical", weights, site))
         case "dirichlet", [alphas]:
-            logs = [
-                reals.draw("log_gamma", [a], site, partial(reals.log_gamma_draw, a, site)) for a in alphas
-            ]
-            log_total = log_sum_exp(reals, logs)
-            return Items([reals.apply("exp", reals.apply("sub", item, log_total)) for item in logs])
+            return shares_of(reals, [log_gamma_draw(reals, alpha, site) for alpha in alphas])
         case "flat", _:
             return reals.draw("flat", [], site, lambda: _flat(reals, site))
         case "half_flat", _:
@@ -60,6 +55,15 @@ def sample(reals: Reals, law: Law, site: int) -> Value:
 
 def sample_scalar(reals: Reals, family: Family, parameters: Sequence[Number], site: int) -> Number:
     return reals.draw(family.name, parameters, site, lambda: reals.sample(family, parameters, site))
+
+
+def log_gamma_draw(reals: Reals, shape: Number, site: int) -> Number:
+    return reals.draw("log_gamma", [shape], site, lambda: reals.log_gamma_draw(shape, site))
+
+
+def shares_of(reals: Reals, logs: Sequence[Number]) -> Items:
+    log_total = log_sum_exp(reals, logs)
+    return Items([reals.apply("exp", reals.apply("sub", item, log_total)) for item in logs])
 
 
 def _choose(reals: Reals, family: str, weights: Items, site: int) -> int:

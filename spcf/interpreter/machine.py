@@ -5,7 +5,7 @@ for the next redex starts where the last one was.
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, TypeAlias
+from typing import Any, ClassVar, TypeAlias
 
 from spcf.grammar import terms
 from spcf.grammar.program import Program
@@ -58,11 +58,13 @@ _BYTES_PER_FRAME = 400
 class Machine:
     """One run of a program. The last of `frames` is the redex; once there are none, `value` is the result."""
 
+    builders: ClassVar = _DATA
+
     def __init__(self, program: Program, inputs: Mapping[str, Value], reals: Reals) -> None:
         self.context = reals.context
         self.frames: list[Frame] = []
         self.value: Value = None
-        self._state = State(self.context, reals, program, inputs)
+        self.state = State(self.context, reals, program, inputs)
         self._moves = self._find_redex(Closure(program.term))
 
     @property
@@ -80,9 +82,12 @@ class Machine:
             context.fail(Status.OVER_DEPTH)
         if len(frames) * _BYTES_PER_FRAME > context.limits.memory:
             context.fail(Status.OVER_MEMORY)
-        contractum = RULES[type(redex)](self._state, redex, substitution, *values)
+        contractum = self.contract(redex, substitution, values)
         frames.pop()
         self._moves = self._find_redex(contractum)
+
+    def contract(self, redex: Term, scope: Substitution, values: Sequence[Value]) -> Value:
+        return RULES[type(redex)](self.state, redex, scope, *values)
 
     def run(self) -> Value:
         while self.frames:
@@ -110,7 +115,7 @@ class Machine:
                 focus = _close(operands[len(values)], substitution)
             elif type(term) in _DATA:
                 frames.pop()
-                focus = _DATA[type(term)](term, values)
+                focus = self.builders[type(term)](term, values)
             else:
                 return moves
 

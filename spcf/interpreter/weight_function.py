@@ -9,6 +9,7 @@ from spcf.grammar.types import BooleanType, ListType, RealType, RecordType, Tupl
 from spcf.interpreter.addresses import AddressingMachine
 from spcf.interpreter.choices import SeamReals
 from spcf.interpreter.machine import Machine
+from spcf.interpreter.tagging import TaggingMachine
 from spcf.interpreter.values import Value, from_input
 from spcf.primitives import Cause
 from spcf.seam.callback import CallbackFunction, Context, RunContext, as_float
@@ -32,11 +33,15 @@ class _Interpreted(CallbackFunction):
         super().__init__(kinds, program.source, _NANOSECONDS_PER_STEP, holding=needs.holding)
         self._program, self._inputs = program, from_input(data)
         self.facts, self.has_scores = program.facts, program.has_scores
+        self.can_tag = needs.holding
         self._under_cdf = set(_sites_under_cdf(program.term))
 
     def execute(self, context: RunContext) -> list[float]:
-        machine = AddressingMachine if context.wants_choices else Machine
-        result = machine(self._program, self._inputs, SeamReals(context, self._under_cdf)).run()
+        arguments = self._program, self._inputs, SeamReals(context, self._under_cdf)
+        if context.run.want_sums:
+            TaggingMachine(*arguments).run()
+            return []
+        result = (AddressingMachine if context.wants_choices else Machine)(*arguments).run()
         return flatten(self._program, result, context)
 
 

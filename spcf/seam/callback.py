@@ -97,7 +97,7 @@ class CallbackFunction(ABC):
     ) -> None:
         self.kinds, self.source, self.step_cost = tuple(kinds), source, step_cost
         self.facts = (SiteFacts(),) * len(self.kinds)
-        self.can_hold, self.has_scores = holding, True
+        self.can_hold, self.can_tag, self.has_scores = holding, False, True
 
     @abstractmethod
     def execute(self, context: RunContext) -> Sequence[float]:
@@ -117,15 +117,15 @@ class RunContext(Context):
 
     def __init__(self, run: Run, kinds: tuple[Kind, ...], limits: Limits, *, holding: bool) -> None:
         super().__init__(limits)
-        if run.want_choices and not holding:
-            raise RuntimeError("a run asked for choices, which were not among the model's needs")
+        if (run.want_choices or run.want_sums) and not holding:
+            raise RuntimeError("a run asked for choices or sums, which were not among the model's needs")
         self.wants_choices, self.forget = run.want_choices, run.forget
         self.wants_positions = run.want_choices and run.want_positions
         self.log_density: Number = 0.0
         self.wants_gradient = run.want_gradient or run.normal_of >= 0
         self.wants_boundaries = run.want_boundaries or run.normal_of >= 0
         self.outcomes: list[float] = []
-        self._run, self._kinds, self._holding = run, kinds, holding
+        self.run, self._kinds, self._holding = run, kinds, holding
         self._place, self._visits = Place(), Counter[int]()
         self._scores = 0
         self._margin: Number | None = None
@@ -139,7 +139,7 @@ class RunContext(Context):
         return self._kinds[site] == Kind.UNIT_JUMP
 
     def skips(self, site: int) -> bool:
-        return self._kinds[site] == Kind.FREE and not self._run.want_value
+        return self._kinds[site] == Kind.FREE and not self.run.want_value
 
     def may_hold(self, site: int) -> bool:
         return self._holding and self._kinds[site] != Kind.FREE
@@ -151,7 +151,7 @@ class RunContext(Context):
     def look_ahead(self, site: int, family: str) -> bool:
         """Open the record of the site's next entry, and say whether that is held."""
         if self.wants_choices:
-            run, place = self._run, self._place.inner(site, family)
+            run, place = self.run, self._place.inner(site, family)
             self._visits[place.address] += 1
             address = place.inner(self._visits[place.address]).address
             if run.choices.size == run.choices.capacity:
@@ -167,17 +167,17 @@ class RunContext(Context):
         """Fill in the latest choice, if choices are wanted."""
         if self.wants_choices:
             for name, value in fields.items():
-                setattr(self._run.choices[self._run.choices.size - 1], name, value)
+                setattr(self.run.choices[self.run.choices.size - 1], name, value)
 
     def last_normal(self, site: int) -> float:
         """The q of the entry that was read last, which is not held."""
-        stream = self._run.streams[site][0]
+        stream = self.run.streams[site][0]
         position = stream.entries[stream.used - 1].position
         return quantile_normal(position) if self.is_unit(site) else position
 
     def add_log_density(self, log_density: Number) -> None:
         self.log_density = self.log_density + log_density
-        if not math.isfinite(as_float(self.log_density)):
+        if not (math.isfinite(as_float(self.log_density)) or self.run.want_sums):
             self.fail(Status.REJECTED)
 
     def flatten_prior(self, log_factor: Number) -> None:
@@ -194,14 +194,14 @@ class RunContext(Context):
             self.steps = charged
 
     def _upcoming(self, site: int) -> Entry:
-        run, stream = self._run, self._run.streams[site][0]
+        run, stream = self.run, self.run.streams[site][0]
         exhausted = stream.used == stream.entries.size
         if exhausted and not EXTEND(run.extend)(ctypes.addressof(run), ctypes.addressof(stream)):
             self.fail(Status.OVER_DRAWS)
         return stream.entries[stream.used]
 
     def entry(self, site: int) -> Number:
-        position, stream = self._upcoming(site).position, self._run.streams[site][0]
+        position, stream = self._upcoming(site).position, self.run.streams[site][0]
         index, stream.used = stream.used, stream.used + 1
         if not (self.wants_gradient and self._kinds[site] == Kind.SMOOTH):
             return position
@@ -213,21 +213,21 @@ class RunContext(Context):
     def factor(self, log_factor: Number) -> None:
         self.add_log_weight(log_factor)
         self._scores += 1
-        if self._scores == self._run.score_limit:
+        if self._scores == self.run.score_limit:
             self.fail(Status.PAUSED)
 
     def boundary(self, outcome: float, margin: Callable[[], Number]) -> None:
         if self.wants_boundaries:
             self.outcomes.append(float(outcome))
-            if len(self.outcomes) - 1 == self._run.normal_of:
+            if len(self.outcomes) - 1 == self.run.normal_of:
                 self._margin = margin()
                 self.fail(Status.PAUSED)
 
     def charge(self, steps: int) -> None:
         self.steps += steps
-        if self._run.stop:
+        if self.run.stop:
             self.fail(Status.INTERRUPTED)
-        if self.steps > self._run.step_limit:
+        if self.steps > self.run.step_limit:
             self.fail(Status.OVER_STEPS)
 
     def recording(self) -> AbstractContextManager[object]:
@@ -247,7 +247,7 @@ class RunContext(Context):
 
             slopes = torch.autograd.grad(target, list(self._leaves.values()), allow_unused=True)
         for (site, index), slope in zip(self._leaves, slopes, strict=True):
-            self._run.streams[site][0].entries[index].gradient = 0.0 if slope is None else as_float(slope)
+            self.run.streams[site][0].entries[index].gradient = 0.0 if slope is None else as_float(slope)
 
 
 class Callback:

@@ -4,7 +4,7 @@ import ctypes
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from spcf.errors import Position
 from spcf.seam.run import EXTEND, MODEL, Choice, Entry, Kind, Run, Status, Stream
@@ -14,6 +14,15 @@ from spcf.seam.weight_function import Limits, WeightFunction
 
 class Held(float):
     """An item of a trace that is a draw's held value, rather than its q."""
+
+
+class Sweep(NamedTuple):
+    """Which entries a run that wants sums chooses."""
+
+    site: int
+    spacing: int = 1
+    phase: int = 0
+    most: int = 1000
 
 
 @dataclass(frozen=True)
@@ -31,6 +40,8 @@ class Replay:
     steps: int
     log_density: float
     choices: list[Choice]
+    sums: list[float]  # by tag
+    tags: list[int]  # by trace entry: the tag of a chosen one, minus that of an owner, and otherwise 0
 
 
 class Replayer:
@@ -48,6 +59,8 @@ class Replayer:
         self._attachment = function.attach(self._run, self._limits)
         self._offered: Iterator[float] = iter(())
         self._read: list[tuple[float, Stream, int]] = []
+        self._tags: list[int] = []
+        self._chosen = 0
 
     def __call__(
         self,
@@ -58,6 +71,7 @@ class Replayer:
         boundaries: bool = False,
         choices: bool = False,
         forget: int = 0,
+        sweep: Sweep | None = None,
         normal_of: int = -1,
         score_limit: int = 0,
     ) -> Replay:
@@ -66,13 +80,17 @@ class Replayer:
         run.want_value, run.want_gradient, run.want_boundaries = value, gradient, boundaries
         run.want_choices, run.want_positions, run.forget = choices, choices, forget
         run.normal_of, run.score_limit = normal_of, score_limit
-        self._offered, self._read = iter(trace), []
+        run.want_sums = run.may_own = sweep is not None
+        if sweep:
+            run.swept_site, run.spacing, run.phase, run.sum_count = sweep
+            run.want_value, run.sums = False, _pointer_to(ctypes.c_double, [], sweep.most)
+        self._offered, self._read, self._tags, self._chosen = iter(trace), [], [], 0
         for stream in self._streams:
             stream.entries.size = 0
         MODEL(run.model)(ctypes.addressof(run))
         self._attachment.raise_pending()
         has_gradient = gradient and run.status <= Status.PAUSED
-        has_value = value and run.status == Status.FINISHED
+        has_value = run.want_value and run.status == Status.FINISHED
         return Replay(
             status=Status(run.status),
             log_weight=run.log_weight,
@@ -85,7 +103,14 @@ class Replayer:
             steps=run.steps,
             log_density=run.log_density,
             choices=[Choice.from_buffer_copy(run.choices[i]) for i in range(run.choices.size * choices)],
+            sums=[run.sums[tag] for tag in range(run.tag_count + 1)] if sweep else [],
+            tags=self._tags if sweep else [],
         )
+
+    @property
+    def owner(self) -> int:
+        """Of the entry that a run which wants sums is asking its trace for."""
+        return self._run.owner
 
     def _append_entry(self, _run: int, stream_address: int) -> int:
         q = next(self._offered, None)
@@ -99,6 +124,8 @@ class Replayer:
         unit = self._kinds[site] == Kind.UNIT_JUMP and not held
         entries[entries.size] = Entry(position=0.5 * math.erfc(-q / math.sqrt(2)) if unit else q, held=held)
         self._read.append((q, self._streams[site], entries.size))
+        self._tags.append(self._run.tag_count if self._run.tag_count > self._chosen else -self._run.owner)
+        self._chosen = self._run.tag_count
         entries.size += 1
         return 1
 

@@ -8,6 +8,14 @@ An entry may instead be *held*: it is then the draw's value, which stays put whe
 parameters move, and its prior is that distribution rather than the standard normal. The value is
 unconstrained: the logarithm of a draw on the half line or of a Dirichlet's gamma draw, the logit of a beta
 draw, the index of a mixture's component, and otherwise the draw itself.
+
+A run that wants *sums* tests many edits at once. Every `spacing`-th entry of one jump site is *chosen*, and
+given a *tag*: 1, 2, and so on. A value has the tag of the chosen entry that it depends on, through data or
+through decisions, or none, or *many*. A held draw does not depend on its parameters, but its density does.
+Scores and densities are summed by tag, so each sum is a function of its own chosen entry and of no other. A
+draw whose very existence has a tag is *owned* by it. It is not counted towards the spacing, its value has
+that tag, and its density is in no sum. A score of 0 makes its sum minus infinity, and so does a failure that
+the run can go on from. The run is TANGLED if *many* may reach a score, a density or the existence of a draw.
 """
 
 import ctypes
@@ -37,6 +45,7 @@ class Status(IntEnum):
     OVER_DEPTH = 6
     OVER_MEMORY = 7
     INTERRUPTED = 8  # `stop` was set, or a Python model raised
+    TANGLED = 9  # only in a run that wants sums
 
 
 @struct
@@ -109,6 +118,14 @@ class Run(Struct):
     forget: int  # with `want_choices`: an address, or 0
     choices: Buffer[Choice]  # the model empties and then fills it, in the order read
     make_room: Address  # `void make_room(Run *)` raises the capacity of `choices`, and may move them
+    # Only if `can_tag`, and with nothing else wanted. Such a run gives no weight, and has steps of its own.
+    want_sums: bool
+    swept_site: int
+    spacing: int
+    phase: int  # the entries before the first chosen one
+    may_own: bool  # if not, an owned draw makes the run TANGLED
+    sums: Pointer[float]  # the model fills in `sum_count`, by tag; sum 0 is of what has none
+    sum_count: int
     stop: bool  # set by another thread; a long run polls it
     normal_of: int  # if not -1, stop as PAUSED at this boundary, with the gradient of its margin instead
     step_limit: int
@@ -133,6 +150,9 @@ class Run(Struct):
     value_size: int
     boundaries: Pointer[Boundary]
     boundary_count: int
+    tag_count: int  # the chosen entries so far; this and the next two are written before `extend` is called
+    owner: int  # the tag that owns the entry being read, or 0
+    site_read: int
 
 
 MODEL = ctypes.CFUNCTYPE(None, ctypes.c_void_p)

@@ -60,6 +60,10 @@ class WeightFunction(Protocol):
         """Whether it honours held entries and records choices."""
 
     @property
+    def can_tag(self) -> bool:
+        """Whether it can sum a run's scores by tag."""
+
+    @property
     def has_scores(self) -> bool:
         """False if every run that does not fail is known to have weight 1."""
 

@@ -10,6 +10,7 @@ from torch import distributions as td
 
 import spcf
 from spcf import builder as b
+from spcf.embedding.functions.context import KINDS
 from spcf.embedding.functions.target import FunctionTarget
 from spcf.primitives import FAMILIES
 from spcf.samplers.settings import ALGORITHMS
@@ -179,7 +180,7 @@ def test_structured_families_agree_with_the_language():
 def test_a_draw_reads_the_stream_of_its_kind(draw, kind):
     replay = Replayer(FunctionTarget(draw).weight_function(ALGORITHMS["np-dhmc"]))
     replay([0.5])
-    assert [stream.used for stream in replay._streams] == [each == kind for each in Kind]
+    assert [stream.used for stream in replay._streams] == [each == kind for each in KINDS]
 
 
 @pytest.mark.parametrize(

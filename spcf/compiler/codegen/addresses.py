@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from hashlib import blake2b
 
@@ -44,24 +44,34 @@ class Scope:
 
 def find_keys(unit: ir.Unit, kinds: Sequence[Kind]) -> dict[ir.Instruction, int]:
     """A key for each draw that is recorded, and for each call and loop that can lead to one."""
-    closures = [item.function for item in unit.instructions() if isinstance(item, ir.MakeClosure)]
-    drawing: set[ir.Function | ir.Instruction] = set()
+    drawing = leading_to(unit, lambda instruction: is_recorded(instruction, kinds))
+    return {item: key_of(number) for number, item in enumerate(unit.instructions()) if item in drawing}
 
-    def draws(instruction: ir.Instruction) -> bool:
+
+def is_recorded(instruction: ir.Instruction, kinds: Sequence[Kind]) -> bool:
+    return isinstance(instruction, ir.Draw | ir.Normal) and kinds[instruction.site] != Kind.FREE
+
+
+def leading_to(unit: ir.Unit, is_goal: Callable[[ir.Instruction], bool]) -> set[ir.Function | ir.Instruction]:
+    """The functions and instructions in the course of which a goal may be run."""
+    closures = [item.function for item in unit.instructions() if isinstance(item, ir.MakeClosure)]
+    found: set[ir.Function | ir.Instruction] = set()
+
+    def leads(instruction: ir.Instruction) -> bool:
         match instruction:
-            case ir.Draw() | ir.Normal():
-                return kinds[instruction.site] != Kind.FREE
             case ir.Call(function):
-                return function in drawing
+                return function in found
             case ir.CallClosure():
-                return not drawing.isdisjoint(closures)
-        return any(inner in drawing for block in instruction.blocks for inner in block.instructions)
+                return not found.isdisjoint(closures)
+            case ir.Repeat(loop):
+                return loop in found
+        return any(inner in found for block in instruction.blocks for inner in block.instructions)
 
     size = -1
-    while size < len(drawing):
-        size = len(drawing)
+    while size < len(found):
+        size = len(found)
         for function in (*unit.functions, unit.main):
             for instruction in reversed(list(ir.walk(function.body))):  # inner ones first
-                if draws(instruction):
-                    drawing |= {instruction, function}
-    return {item: key_of(number) for number, item in enumerate(unit.instructions()) if item in drawing}
+                if is_goal(instruction) or leads(instruction):
+                    found |= {instruction, function}
+    return found

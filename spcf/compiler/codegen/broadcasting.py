@@ -80,15 +80,15 @@ class Items:
         for other in others:
             frame.require(other.equals(self.length), Cause.UNEQUAL_LENGTHS)
 
+    def at(self, index: Value) -> list[Argument]:
+        frame, arrays = self._frame, self._arrays
+        return [arrays[i].get(frame, index)[0] if i in arrays else a for i, a in enumerate(self._arguments)]
+
     @contextmanager
     def loop(self) -> Iterator[tuple[Value, list[Argument]]]:
-        frame, arrays = self._frame, self._arrays
-        with frame.code.count(self.length) as index:
-            frame.work(2)
-            yield (
-                index,
-                [arrays[i].get(frame, index)[0] if i in arrays else a for i, a in enumerate(self._arguments)],
-            )
+        with self._frame.code.count(self.length) as index:
+            self._frame.work(2)
+            yield index, self.at(index)
 
 
 def map_items(

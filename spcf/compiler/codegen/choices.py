@@ -13,6 +13,7 @@ from spcf.compiler.codegen.scalars import differentiate
 from spcf.compiler.codegen.streams import call_host, next_entry
 from spcf.compiler.codegen.tape import Real
 from spcf.compiler.llvm import BYTE, Fields, Operand, Value
+from spcf.compiler.tagging.entries import EntryTags
 from spcf.seam.run import Choice, Kind, Status
 
 
@@ -23,6 +24,7 @@ class Origin:
     frame: Frame
     site: int
     address: Value | None  # if it is recorded
+    tags: EntryTags | None = None
 
     @property
     def is_free(self) -> bool:
@@ -47,6 +49,8 @@ class Reading:
         self.origin, self._frame = origin, origin.frame
         if origin.address is not None:
             self._open_record(named(origin.address, key_of(family)))
+        if origin.tags and not origin.is_free:
+            origin.tags.open(origin.site, is_improper=family in ("flat", "half_flat"))
         self.position, self._entry = next_entry(origin.frame, origin.site)
 
     @property
@@ -59,8 +63,19 @@ class Reading:
             with code.when(self._entry["held"]):
                 held()
                 code.jump(after)
+        if self.origin.tags:
+            self.origin.tags.follow_parameters()
         unheld()
         code.start(after)
+
+    def add_density(self, log_density: Real) -> None:
+        frame = self._frame
+        if self.origin.tags:
+            self.origin.tags.add_density(log_density.value)
+            return
+        frame.state["log_density"].value = total = frame.state["log_density"].value + log_density.value
+        frame.halt_if(~total.is_finite(), Status.REJECTED)
+        differentiate(frame, log_density)
 
     def record(self, **fields: Operand) -> None:
         self._record().update(**fields)
@@ -90,9 +105,3 @@ class Reading:
             scope=scope.address,
             forgotten=scope.forgotten.cast("zext", BYTE),
         )
-
-
-def add_density(frame: Frame, log_density: Real) -> None:
-    frame.state["log_density"].value = total = frame.state["log_density"].value + log_density.value
-    frame.halt_if(~total.is_finite(), Status.REJECTED)
-    differentiate(frame, log_density)

@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 from spcf.compiler import costs
 from spcf.compiler.codegen import distributions
 from spcf.compiler.codegen.broadcasting import Argument, Items, rank_of, reals
-from spcf.compiler.codegen.choices import Origin, Reading, add_density
+from spcf.compiler.codegen.choices import Origin, Reading
 from spcf.compiler.codegen.formulas import with_constants
 from spcf.compiler.codegen.kernels import Elementwise
 from spcf.compiler.codegen.lists import flattened, new_array
@@ -17,7 +18,7 @@ from spcf.compiler.codegen.values import Leaf, List, Object, Variables
 from spcf.compiler.codegen.vectors import log_sum_exp
 from spcf.compiler.codegen.weighted import choose
 from spcf.compiler.llvm import INT, Cell
-from spcf.grammar.types import MATRIX, VECTOR, DistributionType
+from spcf.grammar.types import MATRIX, VECTOR, DistributionType, ListType
 from spcf.primitives import SCALARS, Formula, substitute, variable
 from spcf.primitives.elementary import exp
 from spcf.primitives.holding import HOLDINGS, QUANTILES
@@ -91,8 +92,8 @@ class _Scalar:
     def _unheld(self, formula: Formula) -> Linearised:
         frame, quantile, bindings = self._frame, self._quantile, Bindings(self._frame, self._reals)
         if quantile.log_factor is not None:
-            add = add_density if frame.plan.holding else weigh
-            add(frame, bindings.real(self._of_entry(quantile.log_factor)))
+            add = self._reading.add_density if frame.plan.holding else partial(weigh, frame)
+            add(bindings.real(self._of_entry(quantile.log_factor)))
         value, slopes = bindings.linearised(formula)
         if quantile.margin is not None and frame.mode.boundaries:
             Bindings(frame, {**self._reals, "x": Real(value)}).boundary(
@@ -106,7 +107,7 @@ class _Scalar:
     def _held(self) -> Linearised:
         reading, holding = self._reading, self._holding
         bindings, log_density = self._density(reading.position)
-        add_density(self._frame, log_density)
+        reading.add_density(log_density)
         drawn = bindings.linearised(holding.draw, remember=False)
         if reading.is_recorded:
             with reading.when_positions_are_wanted():
@@ -148,6 +149,10 @@ def _draw_unknown(origin: Origin, distribution: Object) -> Leaf:
         frame.work(2)
         depth.value += 1
         inner = origin.part(depth.value)
+        if origin.tags:
+            families = {form.family for form in frame.plan.forms.keys if form.type == distribution.type}
+            is_vector = isinstance(distribution.type.draw, ListType)
+            origin.tags.enter_distribution(may_differ=is_vector or len(families) > 1 or "mixture" in families)
         for form, parameters in distributions.cases(frame, replace(distribution, address=current.value)):
             match form.family, parameters:
                 case "mixture", [List() as weights, List() as components]:

@@ -5,6 +5,7 @@ import math
 from spcf.compiler.codegen import tape
 from spcf.compiler.codegen.frame import call_on_stack
 from spcf.compiler.codegen.functions import main_function
+from spcf.compiler.codegen.lists import clear
 from spcf.compiler.codegen.plan import Plan, Variant
 from spcf.compiler.layout import (
     CAUSE_BITS,
@@ -32,8 +33,10 @@ def entry_point(plan: Plan, needs: Needs) -> Code:
             _start(plan, variant, code, run)
             code.ret()
 
-        with code.when(run["want_choices"]):
+        with code.when(run["want_choices"] | run["want_sums"], rarely=True):
             if needs.holding:
+                with code.when(run["want_sums"]):
+                    _hand_over(code, run, "tagging")
                 _hand_over(code, run, "recording")
             _refuse(code, run)
         with code.when(run["want_boundaries"]):
@@ -122,6 +125,9 @@ def _run(plan: Plan, variant: Variant, code: Code) -> None:
         if variant.choices:
             context.update(scope=0, forgotten=0)
             run.inner("choices")["size"] = 0
+        if variant.tags:
+            context["until_chosen"], run["tag_count"] = run["phase"], 0
+            clear(run["sums"], run["sum_count"] * WORD)
         if variant.boundaries:
             run.update(boundaries=context["boundaries"], boundary_count=0)
         code.call(main_function(plan, variant), context.address, run.address, context["depth_limit"])

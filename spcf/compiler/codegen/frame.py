@@ -32,6 +32,7 @@ class Frame:
         self.state = {name: code.cell(self.context[name]) for name in _MEMORY + totals * scores}
         self.scope: Scope | None = None  # the innermost call or iteration, if choices are recorded
         self.used: dict[int, Cell] = {}  # copies of `Stream.used`, for sites that no other function reads
+        self.instead_of_failing: Callable[[], None] | None = None  # what to do outside a domain
         self._halt = code.cell(0, INT)
         self._weightless, self._pausing, self._failing, self._leaving = (code.label() for _ in range(4))
 
@@ -72,6 +73,10 @@ class Frame:
         self.code.jump_if(test, self._pausing, rarely=True)
 
     def require(self, test: Value, cause: int) -> None:
+        if self.instead_of_failing:
+            with self.code.when(~test, rarely=True):
+                self.instead_of_failing()
+            return
         self._halt.value = self.place | halt_code(Status.OUT_OF_DOMAIN, cause)
         self.code.jump_unless(test, self._failing)
 

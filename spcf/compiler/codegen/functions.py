@@ -30,6 +30,9 @@ from spcf.compiler.codegen.values import (
 )
 from spcf.compiler.layout import WORD, place_code
 from spcf.compiler.llvm import DOUBLE, INT, POINTER, Code, Value
+from spcf.compiler.tagging import operations
+from spcf.compiler.tagging.instructions import OnTags
+from spcf.compiler.tagging.rewriting import with_tags
 from spcf.errors import Position
 from spcf.grammar.types import BOOLEAN, ListType
 from spcf.primitives import SCALARS
@@ -40,7 +43,8 @@ def main_function(plan: Plan, variant: Variant) -> Code:
     def write(code: Code) -> None:
         writer = _Writer(plan, variant, code)
         writer.frame.used = {site: code.cell(0, INT) for site in sites_of_main(plan)}
-        results = writer.run(plan.unit.main.body, [])
+        main = with_tags(plan.unit, plan.kinds) if variant.tags else plan.unit.main
+        results = writer.run(main.body, [])
         writer.locate(plan.unit.main.position)
         write_result(writer.frame, results)
         writer.frame.finish([])
@@ -71,7 +75,8 @@ class _Writer:
                 self._enter(instruction)
                 if isinstance(instruction, ir.Cons | ir.Call | ir.CallClosure):
                     self._settle(instruction.operands, unsettled)
-                self._bind(instruction.results, self._execute(instruction))
+                operands = [self._value(atom) for atom in instruction.operands]
+                self._bind(instruction.results, self._execute(instruction, operands))
         self.frame.charge(len(block.results) // 4)
         results = self._leaves(block.results)
         self._values.update(unsettled)  # code outside the block cannot see the adjoints made in it
@@ -92,9 +97,11 @@ class _Writer:
         self.frame.mode = self._variant if is_active else Variant()
         self.locate(instruction.position)
 
-    def _execute(self, instruction: ir.Instruction) -> Sequence[Argument]:
-        frame, arguments = self.frame, [self._value(atom) for atom in instruction.operands]
+    def _execute(self, instruction: ir.Instruction, arguments: list[Argument]) -> Sequence[Argument]:
+        frame = self.frame
         match instruction:
+            case OnTags():
+                return operations.execute(frame, instruction, _computed(arguments), self._execute)
             case ir.Compute(name) if name in SCALARS:
                 return [
                     broadcasting.compute(

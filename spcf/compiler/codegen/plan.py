@@ -20,6 +20,7 @@ class Variant(NamedTuple):
     tape: bool = False
     boundaries: bool = False
     choices: bool = False
+    tags: bool = False
 
 
 class Slot(NamedTuple):

@@ -1,7 +1,7 @@
 """The draw of an index by weight: a categorical draw, or the choice of a mixture's component."""
 
 from spcf.compiler import costs
-from spcf.compiler.codegen.choices import Origin, Reading, add_density
+from spcf.compiler.codegen.choices import Origin, Reading
 from spcf.compiler.codegen.frame import Frame
 from spcf.compiler.codegen.lists import Array, new_array
 from spcf.compiler.codegen.scalars import Bindings, differentiate, record_boundary, unchecked
@@ -42,7 +42,7 @@ def _choose(origin: Origin, family: str, weights: Array) -> Value:
         mass = _mass(frame, weights, weights.length)
         log_density = _log_share(frame, weight, mass)
         record(reading.position.value, log_density)
-        add_density(frame, Real(log_density))
+        reading.add_density(Real(log_density))
         if weights.shadow is not None:
             differentiate(frame, chain(frame, weight, [(weights.real(frame, index), 1.0 / weight)]))
             slope = -1.0 / mass

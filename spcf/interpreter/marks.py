@@ -1,0 +1,117 @@
+"""Values with tags, as `spcf.seam.run` describes them. A tag counts for all that is inside its value."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+from spcf.grammar import terms
+from spcf.interpreter.lists import common_length
+from spcf.interpreter.reals import Reals
+from spcf.interpreter.values import Closure, Items, Law, Value, look_up
+from spcf.primitives import FAMILIES
+
+NONE, MANY = 0, -1
+
+
+@dataclass(frozen=True)
+class Marked:
+    value: Value
+    tag: int
+    terms: Sequence[Value] = ()  # of a sum, each with a tag of its own
+
+
+def join(*tags: int) -> int:
+    distinct = set(tags) - {NONE}
+    return MANY if len(distinct) > 1 else max(distinct, default=NONE)
+
+
+def tag_of(value: Value) -> int:
+    return value.tag if isinstance(value, Marked) else NONE
+
+
+def bare(value: Value) -> Value:
+    return value.value if isinstance(value, Marked) else value
+
+
+def marked(value: Value, *tags: int) -> Value:
+    return Marked(bare(value), join(tag_of(value), *tags)) if any(tags) else value
+
+
+def items_of(items: Value) -> list[Value]:
+    return [marked(item, tag_of(items)) for item in bare(items)]
+
+
+def overall(*values: Value) -> int:
+    """The join of all the tags in some numbers, lists and distributions."""
+    return join(*[join(tag_of(value), overall(*_parts(bare(value)))) for value in values])
+
+
+def stripped(value: Value) -> Value:
+    """A number, a list or a distribution, without any tags."""
+    match bare(value):
+        case Items() as items:
+            return Items(map(stripped, items))
+        case Law() as law:
+            return replace(law, arguments=tuple(map(stripped, law.arguments)))
+    return bare(value)
+
+
+def selected(items: Value, index: int, tag: int) -> Value:
+    """An item, at an index with this tag. Among items that are alike, it has no say in the shape."""
+    item = marked(bare(items)[index], tag_of(items))
+    shapes = {_shape(other) for other in bare(items)} if tag and _shape(item) else {None}
+    if len(shapes) > 1 or None in shapes:
+        return marked(item, tag)
+    parts = [marked(part, tag) for part in _parts(item)]
+    return replace(item, arguments=tuple(parts)) if isinstance(item, Law) else Items(parts)
+
+
+def each(
+    reals: Reals, function: Callable[..., Value], arguments: Sequence[Value], ranks: Sequence[int]
+) -> Value:
+    """`lists.broadcast`, with tags."""
+    rank = max(ranks, default=0)
+    if rank == 0:
+        return function(*arguments)
+    lists = [argument for argument, its in zip(arguments, ranks, strict=True) if its == rank]
+    length = common_length(reals, map(bare, lists))
+    columns = [items_of(a) if its == rank else [a] * length for a, its in zip(arguments, ranks, strict=True)]
+    inner = [min(its, rank - 1) for its in ranks]
+    results = [each(reals, function, row, inner) for row in zip(*columns, strict=True)]
+    return marked(Items(results), *map(tag_of, lists))
+
+
+def may_score_or_draw(values: Iterable[Value]) -> bool:
+    """Whether any code that can be reached from these values does."""
+    pending, seen = list(values), set[int]()
+    while pending:
+        if id(value := bare(pending.pop())) in seen:
+            continue
+        seen.add(id(value))
+        if isinstance(value, Closure):
+            nodes = list(terms.walk(value.term))
+            if any(
+                isinstance(node, terms.Score | terms.Factor | terms.Sample | terms.Normal) for node in nodes
+            ):
+                return True
+            for name in {node.name for node in nodes if isinstance(node, terms.Variable)}:
+                with suppress(KeyError):  # it is bound inside
+                    pending.append(look_up(name, value.substitution))
+        elif isinstance(value, dict | tuple) or (isinstance(value, Items) and not _is_vector(value)):
+            pending += value.values() if isinstance(value, dict) else value
+    return False
+
+
+def _is_vector(items: Items) -> bool:
+    return not items or isinstance(bare(items[0]), float | bool)
+
+
+def _parts(value: Value) -> Iterator[Value]:
+    yield from value.arguments if isinstance(value, Law) else value if isinstance(value, Items) else ()
+
+
+def _shape(value: Value) -> tuple[object] | None:
+    """Of a vector, or of a distribution of one number, that has no tag of its own."""
+    if isinstance(value, Law):
+        return (value.family,) if value.family in (*FAMILIES, "categorical") and not value.rank else None
+    return (len(value),) if isinstance(value, Items) and _is_vector(value) else None
