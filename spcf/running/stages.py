@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from spcf.results.advice.length import LOWEST_ESS
+from spcf.results.advice.gauges import LOWEST_ESS
 from spcf.running.segments import History, Saved
 from spcf.running.thinning import joined, thinned
 from spcf.samplers.settings import Settings

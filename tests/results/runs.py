@@ -44,12 +44,21 @@ def batch(values, log_weight=None, **statistics):
 
 
 def result_of(
-    chains, type_=REAL, algo="np-dhmc", failures=(), runs=1000, findings=(), source=SOURCE, **options
+    chains,
+    type_=REAL,
+    algo="np-dhmc",
+    failures=(),
+    runs=1000,
+    findings=(),
+    source=SOURCE,
+    work=0.0,
+    **options,
 ):
     """Each chain is a batch or a sequence of values."""
     batches = [[chain if isinstance(chain, Batch) else batch(chain)] for chain in chains]
     reports = [
-        ChainReport(tuple(failures), runs, {"step_size": 0.25}, 0.5, 1.5, tuple(findings)) for _ in chains
+        ChainReport(tuple(failures), runs, {"step_size": 0.25}, 0.5, 1.5, tuple(findings), work)
+        for _ in chains
     ]
     settings = Settings(seed=7, algo=algo, samples=max(len(chain[0].log_weight) for chain in batches))
     return Result.from_chains(type_, batches, reports, source=source, settings=settings, **options)

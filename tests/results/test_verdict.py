@@ -1,6 +1,7 @@
 """The verdict, on draws whose faults are known."""
 
 import json
+import math
 
 import numpy as np
 import pytest
@@ -8,7 +9,8 @@ import pytest
 from spcf.errors import Position, Source
 from spcf.grammar.types import REAL, VECTOR, RecordType
 from spcf.results import load
-from spcf.seam.records import Concern, Finding
+from spcf.seam.records import Concern, Failure, Finding
+from spcf.seam.run import Status
 from tests.results.runs import batch, correlated, normals, result_of
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -27,6 +29,7 @@ def test_every_form_of_the_summary_ends_with_the_verdict(rho, opening):
 def test_the_shortfall_mends_a_short_run():
     factor = result_of(correlated(0.97)).summary().shortfall
     longer = result_of(correlated(0.97, draws=int(2000 * factor))).summary()
+    assert f"--samples {2000 * math.ceil(factor)}." in result_of(correlated(0.97)).summary().verdict
     assert 1 < factor < 20 and longer.trusted and longer.shortfall is None
 
 
@@ -130,6 +133,25 @@ def test_divergences_are_weighed_against_the_monte_carlo_error(each, trusted):
     summary = judged(normals(4, 2500), statistics={"diverging": np.arange(2500) < each})
     (told,) = summary.notes if trusted else summary.warnings
     assert f"{4 * each} of 10,000 draws had a divergence" in told and "centred" not in told
+
+
+@pytest.mark.parametrize(
+    ("reason", "in_sampling", "trusted"),
+    [
+        ("log needs x > 0", 10, True),
+        ("log needs x > 0", 100, False),
+        ("the lists have different lengths", 0, True),
+        ("the lists have different lengths", 1, False),
+    ],
+)
+def test_only_failures_in_sampling_show_that_a_domain_cuts_the_posterior(
+    tmp_path, reason, in_sampling, trusted
+):
+    """Each chain makes 4,500 runs in sampling."""
+    failure = Failure(Status.OUT_OF_DOMAIN, Position(2, 1), reason, 50_000 + in_sampling, 50_000)
+    result = result_of(normals(), failures=[failure], runs=10**6, work=1e9)
+    result.save(tmp_path / "r.jsonl")
+    assert result.trusted == load(tmp_path / "r.jsonl").trusted == trusted
 
 
 def random_walks(text):

@@ -8,6 +8,7 @@ from spcf.results.advice.evidence import Evidence
 from spcf.results.advice.verdict import Doubt, Note
 from spcf.results.advice.wording import at, share_of_runs
 from spcf.results.draws import Draws
+from spcf.results.record import RunRecord
 from spcf.seam.records import Failure
 from spcf.seam.run import Status
 
@@ -23,7 +24,7 @@ def advise(evidence: Evidence) -> Iterator[Doubt | Note]:
     counts = {place: sum(failure.count for failure in failures) for place, failures in places.items()}
     for (position, reason), count in sorted(counts.items(), key=lambda item: -item[1]):
         found = f"{share_of_runs(count, record)} went outside a domain{at(position, record)}: {reason}."
-        if _are_stray(places[position, reason], evidence.draws, record.runs):
+        if _are_stray(places[position, reason], evidence.draws, _sampling_runs(evidence.draws, record)):
             yield Note(
                 f"{found} They were rejected. That is usual: a sampler tries some far-flung values, at which "
                 "numbers round to 0 or overflow."
@@ -38,9 +39,18 @@ def advise(evidence: Evidence) -> Iterator[Doubt | Note]:
             )
 
 
+def _sampling_runs(draws: Draws, record: RunRecord) -> int:
+    """Files of version 1 do not tell which failures came in warm-up, so there all runs count."""
+    knows_warmup = any(report.work for report in record.reports)
+    return int(draws.statistics["runs"].sum()) if knows_warmup and draws.statistics else record.runs
+
+
 def _are_stray(failures: Sequence[Failure], draws: Draws, runs: int) -> bool:
     """Whether wild proposals explain them. A prior draw is not wild, and no rounding explains an index."""
-    count = sum(failure.count for failure in failures)
-    if draws.weighted or failures[0].reason in SHAPE_REASONS:
+    if draws.weighted:
+        return False
+    # Warm-up and the search for a start go where the posterior does not.
+    count = sum(failure.count - failure.in_warmup for failure in failures)
+    if not count or failures[0].reason in SHAPE_REASONS:
         return not count
     return count < _STRAY_SHARE * runs

@@ -11,7 +11,7 @@ from spcf.results.statistics.diagnostics import FEWEST_DRAWS
 from spcf.results.values import Floats
 
 _MOST_EXAMINED = 200
-_ALIKE, _UNLIKE = 0.5, 1.5  # distances between quartiles, in interquartile ranges
+_ALIKE, _UNLIKE = 0.5, 3  # distances between quartiles, in interquartile ranges
 
 
 def explain(evidence: Evidence, lapses: Lapses) -> Doubt | None:

@@ -4,7 +4,7 @@ from spcf.results.advice.completeness import GO_ON
 from spcf.results.advice.evidence import Evidence
 from spcf.results.advice.gauges import LOWEST_ESS, Lapses, shortfall
 from spcf.results.advice.verdict import Doubt
-from spcf.results.advice.wording import more_samples
+from spcf.results.advice.wording import longer_run
 from spcf.results.statistics.diagnostics import FEWEST_DRAWS
 
 _CAUSE = "the run is too short"
@@ -26,4 +26,4 @@ def explain(evidence: Evidence, lapses: Lapses) -> Doubt | None:
         return None
     if evidence.record and evidence.record.interrupted:
         return Doubt(_CAUSE, found, GO_ON)
-    return Doubt(_CAUSE, found, f"Try {more_samples(factor)}.", factor)
+    return Doubt(_CAUSE, found, f"Try {longer_run(factor, evidence.record)}.", factor)

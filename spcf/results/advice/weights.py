@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from spcf.results.advice.evidence import Evidence
 from spcf.results.advice.gauges import LOWEST_ESS, shortfall
 from spcf.results.advice.verdict import Doubt
-from spcf.results.advice.wording import more_samples
+from spcf.results.advice.wording import longer_run
 
 HIGHEST_PARETO_K = 0.4  # the variance is infinite from 0.5, and an estimate of k is good to about 0.1
 _OTHER_SAMPLER = "Try --algo np-dhmc."
@@ -25,7 +25,7 @@ def advise(evidence: Evidence) -> Iterator[Doubt]:
             "a few draws have nearly all the weight",
             f"The ESS of the importance weights is {int(importance.ess)}, under {LOWEST_ESS}, so the "
             "estimates, log Z and their errors are unreliable.",
-            f"Try --algo np-dhmc, or {more_samples(factor)}.",
+            f"Try --algo np-dhmc, or {longer_run(factor, evidence.record)}.",
             factor,
         )
     elif heavy:

@@ -22,8 +22,13 @@ def at(position: Position, record: RunRecord) -> str:
     return f" at line {place.split(':')[-2]} ({place})" if position.line else ""
 
 
-def more_samples(factor: float) -> str:
-    return f"at least {math.ceil(factor):,} times as many --samples"
+def longer_run(factor: float, record: RunRecord | None) -> str:
+    """It names the thinning, which a run that worked on chose for itself."""
+    times = math.ceil(factor)
+    if record is None:
+        return f"{times:,} times as many --samples"
+    samples, thin = record.settings["samples"], record.settings.get("thin", 1)
+    return f"a run {times:,} times as long, with --samples {times * samples}" + f" --thin {thin}" * (thin > 1)
 
 
 def share_of_runs(count: int, record: RunRecord) -> str:
