@@ -109,3 +109,11 @@ def test_exponential_monomorphisation_is_refused():
 def test_asking_for_what_was_not_compiled_is_an_error():
     with pytest.raises(RuntimeError, match="needs"):
         compiled("factor(normal)")([0.0], gradient=True)
+
+
+def test_a_run_that_outgrows_its_first_memory_is_the_same_run():
+    text = "letrec f n = if n < 1 then 0 else normal + f (n - 1) in factor(sum (range 2e6 * f 3))"
+    replay = compiled(text, needs=Needs())
+    first, second = (replay([0.5, 1.0, 2.0], gradient=True) for _ in range(2))
+    assert first == second
+    assert first.gradient == close([1e6 * (2e6 - 1)] * 3)

@@ -38,3 +38,10 @@ def test_an_interrupt_reaches_the_caller_and_stops_the_work():
     with pytest.raises(KeyboardInterrupt):
         deeply(spin)
     assert stopped.wait(30)
+
+
+def test_calls_through_c_may_be_deep_too():
+    def through_map(n):
+        return n and 1 + sum(map(through_map, [n - 1]))
+
+    assert deeply(through_map, 50_000) == 50_000

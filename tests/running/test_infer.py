@@ -1,4 +1,5 @@
 import math
+import time
 from dataclasses import dataclass
 
 import numpy as np
@@ -6,6 +7,7 @@ import psutil
 import pytest
 
 import spcf
+from spcf.running import local
 from spcf.running.progress import Display
 from spcf.samplers.settings import ALGORITHMS
 from tests.running.helpers import assert_same_draws, chains_have_stopped, wait_until
@@ -160,3 +162,10 @@ def test_ten_million_thinned_iterations_hold_memory_flat(monkeypatch):
     assert result.sample_stats["runs"].sum() >= 10**7
     assert len(sizes) > 1
     assert max(sizes) - sizes[0] < 10**7  # under one byte an iteration
+
+
+def test_time_spent_waiting_is_not_counted_as_compiling(mixed, monkeypatch):
+    spcf.infer(mixed, **SHORT)
+    build = local.build
+    monkeypatch.setattr(local, "build", lambda *given: time.sleep(0.5) or build(*given))
+    assert spcf.infer(mixed, **SHORT).record.compile_seconds < 0.25
