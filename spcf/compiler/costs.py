@@ -15,8 +15,9 @@ KERNEL = 5  # for starting one
 
 @cache
 def nodes(formula: Formula) -> frozenset[Formula]:
-    """The operations in `formula`."""
-    return frozenset([formula]).union(*map(nodes, formula.operands)) if formula.operands else frozenset()
+    """The operations in `formula`, except those of its rare cases."""
+    operands = formula.operands[:2] if formula.operation == "usually" else formula.operands
+    return frozenset([formula]).union(*map(nodes, operands)) if operands else frozenset()
 
 
 def _price(operation: str) -> float:

@@ -10,6 +10,7 @@ from spcf.compiler.image import Image
 from spcf.compiler.jit import host
 from spcf.compiler.llvm import Module, Target
 from spcf.compiler.passes.activity import find_active
+from spcf.compiler.passes.carry import carry_forms
 from spcf.compiler.passes.fuse import find_fused
 from spcf.compiler.passes.lift import lift
 from spcf.compiler.passes.loops import find_loops
@@ -43,12 +44,14 @@ def compile_program(
 def relevance_of(program: Program, data: Mapping[str, InputValue]) -> Relevance | None:
     """What the weight depends on, unless the program is too large to lower."""
     with without_collection(), suppress(ProgramError):
-        return deeply(lambda: find_relevance(program, lower(program), data))
+        return deeply(lambda: find_relevance(program, lower(program, carrying=False), data))
     return None
 
 
-def lower(program: Program) -> ir.Unit:
-    return lift(find_loops(specialise(monomorphise(program))))
+def lower(program: Program, *, carrying: bool = True) -> ir.Unit:
+    """Without `carrying`, each primitive and family is one that the program names."""
+    unit = find_loops(specialise(monomorphise(program)))
+    return lift(carry_forms(unit) if carrying else unit)
 
 
 def _compile(

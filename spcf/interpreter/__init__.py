@@ -1,5 +1,6 @@
 """The specification: the paper's small-step, call-by-value reduction of ⟨M, w, t⟩. Start at `rules`."""
 
+from spcf.interpreter.carrying import CarryingReals
 from spcf.interpreter.machine import Machine
 from spcf.interpreter.readback import as_term, whole_term
 from spcf.interpreter.reals import Reals
@@ -16,6 +17,7 @@ from spcf.interpreter.values import from_input, to_python
 from spcf.interpreter.weight_function import interpret_program
 
 __all__ = [
+    "CarryingReals",
     "Configuration",
     "Fail",
     "Machine",

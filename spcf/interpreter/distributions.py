@@ -7,15 +7,19 @@ from itertools import accumulate
 from spcf.interpreter.lists import broadcast, common_length, log_sum_exp, total, whole_number
 from spcf.interpreter.reals import Reals
 from spcf.interpreter.values import Items, Law, Value
-from spcf.primitives import FAMILIES, SIMPLEX_TOLERANCE, Cause, Family
+from spcf.primitives import FAMILIES, SIMPLEX_TOLERANCE, Cause, Family, variable
+from spcf.primitives.edges import on_half_line
+from spcf.primitives.elementary import exp
 from spcf.primitives.special.floats import LOG_SQRT_TAU
 from spcf.seam.callback import Number
+
+_POSITIVE_DRAW = on_half_line(exp(variable("y")))
 
 
 def validate(reals: Reals, law: Law) -> None:
     match law.family, law.arguments:
         case "categorical", [weights]:
-            _validate_weights(reals, weights)
+            _validate_weights(reals, Items(reals.rescaled(list(weights))))
         case "mixture", [weights, components]:
             common_length(reals, [weights, components], Cause.MIXTURE_LENGTHS)
             _validate_weights(reals, weights)
@@ -42,7 +46,7 @@ def sample(reals: Reals, law: Law, site: int) -> Value:
         law = components[_choose(reals, "mixture", weights, site)]
     match law.family, law.arguments:
         case "categorical", [weights]:
-            return float(_choose(reals, "categorical", weights, site))
+            return float(_choose(reals, "categorical", Items(reals.rescaled(list(weights))), site))
         case "dirichlet", [alphas]:
             return shares_of(reals, [log_gamma_draw(reals, alpha, site) for alpha in alphas])
         case "flat", _:
@@ -63,7 +67,8 @@ def log_gamma_draw(reals: Reals, shape: Number, site: int) -> Number:
 
 def shares_of(reals: Reals, logs: Sequence[Number]) -> Items:
     log_total = log_sum_exp(reals, logs)
-    return Items([reals.apply("exp", reals.apply("sub", item, log_total)) for item in logs])
+    shares = [reals.log_share(item, log_total, len(logs)) for item in logs]
+    return Items([reals.off_the_edges("exp", share, _POSITIVE_DRAW) for share in shares])
 
 
 def _choose(reals: Reals, family: str, weights: Items, site: int) -> int:
@@ -98,7 +103,7 @@ def _flat(reals: Reals, site: int) -> Number:
 def _half_flat(reals: Reals, site: int) -> Number:
     log_draw = _flat(reals, site)
     reals.context.flatten_prior(log_draw)
-    return reals.apply("exp", log_draw)
+    return reals.off_the_edges("exp", log_draw, _POSITIVE_DRAW)
 
 
 def log_density(reals: Reals, law: Law, point: Value, rank: int) -> Number:
@@ -132,17 +137,17 @@ def log_density(reals: Reals, law: Law, point: Value, rank: int) -> Number:
 
 def _categorical_density(reals: Reals, weights: Items, point: Number) -> Number:
     k = whole_number(reals, point, 0, len(weights) - 1)
-    if k is None or reals.known(weights[k]) == 0:
+    if k is None or reals.is_zero(weights[k]):
         return -math.inf
     return reals.apply("sub", reals.apply("log", weights[k]), reals.apply("log", total(reals, weights)))
 
 
 def _dirichlet_density(reals: Reals, alphas: Items, point: Items) -> Number:
-    """The density of independent gamma draws, without their exponentials, times Γ(Σ α)."""
+    """The density of independent gamma draws of rate Σ α, given that their sum is 1."""
     common_length(reals, [alphas, point])
-    gammas = [reals.log_density(FAMILIES["gamma"], [a, 1.0], x) for a, x in zip(alphas, point, strict=True)]
-    mass = total(reals, point)
-    known = reals.known(mass)
+    gamma, rate = FAMILIES["gamma"], total(reals, alphas)
+    gammas = [reals.log_density(gamma, [a, rate], x) for a, x in zip(alphas, point, strict=True)]
+    known = reals.known(total(reals, point))
     if any(x < 0 for x in _known(reals, point)) or (known is not None and abs(known - 1) > SIMPLEX_TOLERANCE):
         return -math.inf
-    return total(reals, [*gammas, mass, reals.apply("lgamma", total(reals, alphas))])
+    return reals.apply("sub", total(reals, gammas), reals.log_density(gamma, [rate, rate], 1.0))

@@ -15,6 +15,7 @@ from spcf.primitives import (
     margin_of,
     variable,
 )
+from spcf.primitives.edges import LOG_SHARE
 from spcf.seam.callback import Context, Number, as_float
 from spcf.seam.run import Status
 
@@ -49,7 +50,7 @@ class Reals:
 
     def apply(self, name: str, *operands: Number) -> Number:
         """A scalar primitive."""
-        self.context.charge(_STEPS_PER_OPERATION)
+        self._charge()
         scalar = SCALARS[name]
         arguments = dict(zip(scalar.parameters, operands, strict=True))
         self._require(scalar.domain, arguments)
@@ -63,6 +64,10 @@ class Reals:
             return test
         self.require_number(test, Cause.NAN_TEST)
         return self._holds(_AT_MOST_ZERO, {"x": test})
+
+    def score(self, factor: Number) -> Number:
+        self.context.factor(self.log_of_score(factor))
+        return factor
 
     def log_of_score(self, factor: Number) -> Number:
         self.require_number(factor, Cause.NAN_SCORE)
@@ -107,6 +112,25 @@ class Reals:
         inside = all(self._holds(test, arguments) for test in family.support)
         return compute(family.log_density, arguments) if inside else -math.inf
 
+    def off_the_edges(self, link: str, free: Number, draw: Formula) -> Number:
+        """`link(free)`, as a draw. `draw` is the same function of y, but never rounds onto an edge."""
+        return self.apply(link, free) if self.known(free) is None else compute(draw, {"y": free})
+
+    def log_share(self, log: Number, log_total: Number, count: int) -> Number:
+        if self.known(log_total) is None:
+            return self.apply("sub", log, log_total)
+        return compute(LOG_SHARE, {"log": log, "log_total": log_total, "count": float(count)})
+
+    def rescaled(self, weights: Sequence[Number]) -> Sequence[Number]:
+        """Weights in the same proportions, whose sum is in the range of doubles if that can be had."""
+        return weights
+
+    def unchecked_log(self, real: Number) -> Number:
+        return compute(SCALARS["log"].value, {"x": real})
+
+    def is_zero(self, real: Number) -> bool:
+        return self.known(real) == 0
+
     def known(self, real: Number) -> float | None:
         """The float that `real` is; None if it is symbolic."""
         return as_float(real)
@@ -117,6 +141,9 @@ class Reals:
 
     def fail(self, cause: int) -> NoReturn:
         self.context.fail(Status.OUT_OF_DOMAIN, cause)
+
+    def _charge(self) -> None:
+        self.context.charge(_STEPS_PER_OPERATION)
 
     def _bind(self, family: Family, parameters: Sequence[Number]) -> dict[str, Number]:
         self.context.charge(4 * _STEPS_PER_OPERATION)

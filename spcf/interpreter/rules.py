@@ -78,9 +78,7 @@ def normal(state: State, redex: terms.Normal, scope: Substitution) -> Number:
 
 def score(state: State, redex: terms.Score, scope: Substitution, factor: Number) -> Number:
     """⟨score(r), w, t⟩ → ⟨r, r·w, t⟩ if r > 0, and otherwise fail"""
-    factor = _as_real(factor)
-    state.context.factor(state.reals.log_of_score(factor))
-    return factor
+    return state.reals.score(_as_real(factor))
 
 
 # Binding and data.

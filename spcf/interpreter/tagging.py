@@ -31,7 +31,6 @@ from spcf.interpreter.marks import (
 from spcf.interpreter.sums import Sums
 from spcf.interpreter.values import Closure, Items, Law, Substitution, Value
 from spcf.primitives import FAMILIES, SCALARS, Cause
-from spcf.primitives.special.floats import log
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,7 +92,8 @@ class TaggingMachine(Machine):
 
     def _score(self, factor: Value, *, is_log: bool) -> Value:
         for term in factor.terms if is_log and isinstance(factor, Marked) and factor.terms else [factor]:
-            self._sums.add(join(self._control, tag_of(term)), bare(term) if is_log else log(bare(term)))
+            log_term = bare(term) if is_log else self._reals.unchecked_log(bare(term))
+            self._sums.add(join(self._control, tag_of(term)), log_term)
         return marked(float(bare(factor)), tag_of(factor))
 
     def _on_scalars(self, function: Callable[..., Value], fallback: Value, *row: Value) -> Value:

@@ -8,9 +8,9 @@ from typing import Any
 from spcf.errors import NOWHERE, Position
 from spcf.grammar.program import InputValue, Program
 from spcf.grammar.terms import Term
+from spcf.interpreter.carrying import CarryingReals
 from spcf.interpreter.machine import Machine
 from spcf.interpreter.readback import whole_term
-from spcf.interpreter.reals import Reals
 from spcf.interpreter.values import Value, from_input, to_python
 from spcf.interpreter.weight_function import flatten
 from spcf.primitives import explain
@@ -93,7 +93,7 @@ class TraceContext(Context):
 
 
 def _start(program: Program, data: Data | None, context: Context) -> Machine:
-    return Machine(program, from_input(data or {}), Reals(context))
+    return Machine(program, from_input(data or {}), CarryingReals(context))
 
 
 def _finish(program: Program, machine: Machine, context: TraceContext) -> Fail | None:

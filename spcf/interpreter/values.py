@@ -91,4 +91,4 @@ def to_python(value: Value) -> Any:
         return tuple(map(to_python, value))
     if isinstance(value, dict):
         return {name: to_python(item) for name, item in value.items()}
-    return value
+    return float(value) if isinstance(value, float) else value

@@ -7,6 +7,7 @@ from spcf.grammar import terms
 from spcf.grammar.program import InputValue, Program
 from spcf.grammar.types import BooleanType, ListType, RealType, RecordType, TupleType, Type
 from spcf.interpreter.addresses import AddressingMachine
+from spcf.interpreter.carrying import CarryingReals
 from spcf.interpreter.choices import SeamReals
 from spcf.interpreter.machine import Machine
 from spcf.interpreter.tagging import TaggingMachine
@@ -26,6 +27,10 @@ def interpret_program(
     return _Interpreted(program, data, kinds, needs or Needs())
 
 
+class _Reals(CarryingReals, SeamReals):
+    context: RunContext
+
+
 class _Interpreted(CallbackFunction):
     def __init__(
         self, program: Program, data: Mapping[str, InputValue], kinds: Sequence[Kind], needs: Needs
@@ -37,7 +42,7 @@ class _Interpreted(CallbackFunction):
         self._under_cdf = set(_sites_under_cdf(program.term))
 
     def execute(self, context: RunContext) -> list[float]:
-        arguments = self._program, self._inputs, SeamReals(context, self._under_cdf)
+        arguments = self._program, self._inputs, _Reals(context, self._under_cdf)
         if context.run.want_sums:
             TaggingMachine(*arguments).run()
             return []

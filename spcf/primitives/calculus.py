@@ -37,12 +37,13 @@ def _evaluate(formula: Formula, values: Mapping[str, float], known: dict[Formula
 
 def substitute(formula: Formula, values: Mapping[str, Operand]) -> Formula:
     """Put formulas or constants for variables, and simplify: a branch on constants loses a side."""
-    return _replace(formula, {variable(name): as_formula(value) for name, value in values.items()})
+    return replace_parts(formula, {variable(name): as_formula(value) for name, value in values.items()})
 
 
-def _replace(formula: Formula, known: dict[Formula, Formula]) -> Formula:
+def replace_parts(formula: Formula, known: dict[Formula, Formula]) -> Formula:
+    """Put the values of `known` for its keys. It gains an entry for each other part."""
     if formula not in known and formula.operands:
-        known[formula] = apply(formula.operation, *[_replace(part, known) for part in formula.operands])
+        known[formula] = apply(formula.operation, *[replace_parts(part, known) for part in formula.operands])
     return known.get(formula, formula)
 
 
@@ -72,8 +73,8 @@ def derivative(formula: Formula, name: str) -> Formula:
 def _side_derivative(conditional: Formula, side: Formula, name: str) -> Formula:
     """Where a side is taken it equals the whole branch, whose value the derivative can reuse."""
     slope = derivative(side, name)
-    reusable = conditional.operation == "branch" and side.operands
-    return _replace(slope, {side: conditional}) if reusable else slope
+    reusable = conditional.operation != "select" and side.operands
+    return replace_parts(slope, {side: conditional}) if reusable else slope
 
 
 def _times(factor: Formula, slope: Formula) -> Formula:

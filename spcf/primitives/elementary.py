@@ -68,6 +68,12 @@ def softplus(x: Formula) -> Formula:
     return select(x < 0, 0, x) + log1p(exp(minus_abs(x)))
 
 
+def log_sigmoid(x: Formula) -> Formula:
+    """Its costly part is that of `log_sigmoid(-x)` too."""
+    x, sign = (x.operands[0], -1) if x.operation == "neg" else (x, 1)
+    return (select(x < 0, x, 0) if sign > 0 else select(x < 0, 0, -x)) - log1p(exp(minus_abs(x)))
+
+
 def cdf_normal(x: Formula) -> Formula:
     return 0.5 * erfc(x * -math.sqrt(0.5))
 

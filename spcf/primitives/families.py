@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from spcf.primitives import elementary as fn
 from spcf.primitives.causes import Condition, needs
+from spcf.primitives.edges import between, in_unit_interval, on_half_line, on_line
 from spcf.primitives.elementary import cdf_normal, exp, lgamma, log, log1p, log_cdf_normal, times_log
 from spcf.primitives.formula import (
     ZERO,
@@ -18,9 +19,12 @@ from spcf.primitives.formula import (
     equal,
     select,
     unequal,
+    usually,
     variable,
 )
+from spcf.primitives.saddle import LARGE, log_binomial, log_poisson
 from spcf.primitives.special.floats import LOG_2, LOG_SQRT_TAU
+from spcf.primitives.table import Table
 
 
 class Family(NamedTuple):
@@ -53,7 +57,7 @@ class Family(NamedTuple):
         return None if self.cdf is None else cdf_normal(q) - self.cdf
 
 
-FAMILIES: dict[str, Family] = {}
+FAMILIES: Table[Family] = Table()
 
 x, q, u = map(variable, "xqu")
 a, b, n, p = map(variable, "abnp")
@@ -74,11 +78,16 @@ def _family(
     quantile: Formula,
     unit_quantile: Formula | None = None,
     cdf: Formula | None = None,
+    when_large: tuple[Formula, Formula] | None = None,
 ) -> None:
+    """`when_large` is a test of the parameters, and the log density to use where it fails."""
     names = tuple(parameter.name for parameter in parameters)
     conditions = tuple(needs(name, holds, words) for holds, words in validity)
-    FAMILIES[name] = Family(
-        name, names, conditions, support, kernel, as_formula(normaliser), quantile, unit_quantile, cdf
+    if when_large is not None:
+        is_small, log_density = when_large
+        kernel, normaliser = usually(is_small, kernel, log_density), usually(is_small, normaliser, 0)
+    FAMILIES.add(
+        Family(name, names, conditions, support, kernel, as_formula(normaliser), quantile, unit_quantile, cdf)
     )
 
 
@@ -126,7 +135,7 @@ _family(
     _finite(location) + _positive(scale),
     kernel=-log1p(_square(_standard(location, scale))),
     normaliser=-log(math.pi * scale),
-    quantile=location + scale * _signed(1 / fn.tan(math.pi * _tail)),
+    quantile=on_line(location + scale * _signed(1 / fn.tan(math.pi * _tail))),
 )
 _family(
     "laplace",
@@ -169,7 +178,7 @@ _family(
     _finite(location) + _positive(df, scale),
     kernel=_student_kernel(location),
     normaliser=_log_student_peak - log(scale),
-    quantile=location + scale * _student_quantile(),
+    quantile=on_line(location + scale * _student_quantile()),
 )
 
 
@@ -182,7 +191,7 @@ _family(
     support=(x >= 0,),
     kernel=-0.5 * _square(_standard(0, sd)),
     normaliser=LOG_2 - LOG_SQRT_TAU - log(sd),
-    quantile=sd * fn.half_normal_quantile(q),
+    quantile=on_half_line(sd * fn.half_normal_quantile(q)),
 )
 _family(
     "half_cauchy",
@@ -191,7 +200,9 @@ _family(
     support=(x >= 0,),
     kernel=-log1p(_square(_standard(0, scale))),
     normaliser=-log(math.pi / 2 * scale),
-    quantile=scale * select(q < 0, fn.tan(math.pi / 2 * _tail), 1 / fn.tan(math.pi / 2 * _tail)),
+    quantile=on_half_line(
+        scale * select(q < 0, fn.tan(math.pi / 2 * _tail), 1 / fn.tan(math.pi / 2 * _tail))
+    ),
 )
 _family(
     "half_student_t",
@@ -200,7 +211,7 @@ _family(
     support=(x >= 0,),
     kernel=_student_kernel(0),
     normaliser=LOG_2 + _log_student_peak - log(scale),
-    quantile=scale * _student_magnitude(_odds),
+    quantile=on_half_line(scale * _student_magnitude(_odds)),
 )
 _family(
     "lognormal",
@@ -209,7 +220,7 @@ _family(
     support=_POSITIVE,
     kernel=-0.5 * _square((log(x) - mu) * (1 / sigma)) - log(x),
     normaliser=-log(sigma) - LOG_SQRT_TAU,
-    quantile=exp(mu + sigma * q),
+    quantile=on_half_line(exp(mu + sigma * q)),
 )
 _family(
     "exponential",
@@ -218,10 +229,15 @@ _family(
     support=(x >= 0,),
     kernel=-rate * x,
     normaliser=log(rate),
-    quantile=_exponential / rate,
+    quantile=on_half_line(_exponential / rate),
 )
 
-LOG_GAMMA_DRAW = fn.gamma_log_quantile(_odds, shape)
+
+def _from_poisson(mean: Formula, log_mean: Formula) -> Formula:
+    return log_poisson(shape, mean, log_mean) + log(shape) - log(x)
+
+
+LOG_GAMMA_DRAW = on_line(fn.gamma_log_quantile(_odds, shape))
 """The log of a draw from gamma(shape, 1). It stays finite for tiny shapes, where the draw underflows."""
 
 _family(
@@ -231,7 +247,8 @@ _family(
     support=_NONNEGATIVE,
     kernel=times_log(shape - 1, log(x)) - rate * x,
     normaliser=shape * log(rate) - lgamma(shape),
-    quantile=exp(LOG_GAMMA_DRAW) / rate,
+    quantile=on_half_line(exp(LOG_GAMMA_DRAW) / rate),
+    when_large=(shape < LARGE, select(x > 0, _from_poisson(rate * x, log(rate) + log(x)), -math.inf)),
 )
 _family(
     "inverse_gamma",
@@ -240,7 +257,8 @@ _family(
     support=_POSITIVE,
     kernel=-(shape + 1) * log(x) - scale / x,
     normaliser=shape * log(scale) - lgamma(shape),
-    quantile=scale * exp(-fn.gamma_log_quantile(-_odds, shape)),
+    quantile=on_half_line(scale * exp(-fn.gamma_log_quantile(-_odds, shape))),
+    when_large=(shape < LARGE, _from_poisson(scale / x, log(scale) - log(x))),
 )
 _family(
     "weibull",
@@ -249,7 +267,7 @@ _family(
     support=_NONNEGATIVE,
     kernel=times_log(shape - 1, log(x)) - select(x > 0, exp(shape * (log(x) - log(scale))), x / scale),
     normaliser=log(shape) - shape * log(scale),
-    quantile=scale * exp(log(_exponential) / shape),
+    quantile=on_half_line(scale * exp(log(_exponential) / shape)),
 )
 
 
@@ -261,8 +279,8 @@ _family(
     [(lo < hi, "lo < hi"), (hi - lo < math.inf, "finite bounds")],
     support=(x >= lo, x <= hi),
     normaliser=-log(hi - lo),
-    quantile=select(q < 0, lo + (hi - lo) * _tail, hi - (hi - lo) * _tail),
-    unit_quantile=lo + (hi - lo) * u,
+    quantile=between(select(q < 0, lo + (hi - lo) * _tail, hi - (hi - lo) * _tail), lo, hi),
+    unit_quantile=between(lo + (hi - lo) * u, lo, hi),
 )
 
 
@@ -280,7 +298,13 @@ _family(
     support=(x >= 0, x <= 1),
     kernel=times_log(a - 1, log(x)) + times_log(b - 1, log1p(-x)),
     normaliser=-fn.log_beta(a, b),
-    quantile=fn.sigmoid(beta_logit()),
+    quantile=in_unit_interval(fn.sigmoid(beta_logit())),
+    when_large=(
+        (a < LARGE) | (b < LARGE),
+        select(
+            (x > 0) & (x < 1), log_binomial(a, b, x) + log(a / (a + b) * b) - log(x) - log1p(-x), -math.inf
+        ),
+    ),
 )
 
 # An infinite bound must not move with the mean and the sd.
@@ -295,8 +319,7 @@ def _truncated_quantile() -> Formula:
     log_mass = log_cdf_normal(fn.minus_abs(q)) + fn.log_normal_mass(_from, _to)
     gap = branch(abs(q) > 4, exp(log_mass - fn.log_pdf_normal(edge)), math.inf)
     outer = select(q < 0, lo, hi) - _signed(sd * gap * (1 + 0.5 * edge * gap))
-    clamped = select(inner < lo, lo, select(inner > hi, hi, inner))
-    return select(gap * (1 + abs(edge)) < 1e-5, outer, clamped)
+    return between(select(gap * (1 + abs(edge)) < 1e-5, outer, inner), lo, hi)
 
 
 _family(
@@ -343,6 +366,7 @@ _family(
     normaliser=lgamma(n + 1),
     quantile=fn.binomial_quantile(q, n, p),
     cdf=fn.binomial_cdf(x, n, p),
+    when_large=(n < LARGE, log_binomial(x, n - x, p)),
 )
 _family(
     "poisson",
@@ -353,6 +377,7 @@ _family(
     normaliser=-rate,
     quantile=fn.poisson_quantile(q, rate),
     cdf=fn.poisson_cdf(x, rate),
+    when_large=(rate < LARGE, log_poisson(x, rate, log(rate))),
 )
 
 _trials = fn.ceil(_exponential / -log1p(-p))

@@ -110,7 +110,7 @@ class Operation(NamedTuple):
 
 
 OPERATIONS: dict[str, Operation] = {}
-CONDITIONALS = ("select", "branch")
+CONDITIONALS = ("select", "branch", "usually")
 _TESTS = ("lt", "le", "eq", "ne", "and", "or")
 _formulas: dict[tuple[object, ...], Formula] = {}
 
@@ -188,6 +188,7 @@ declare("or", operator.or_, None)
 equal = declare("eq", operator.eq, None)
 unequal = declare("ne", operator.ne, None)  # like every comparison but this one, `equal` is false of NaN
 
-# Both choose between two formulas. Code may compute both sides of `select`, but only one of `branch`.
+# These choose between two formulas. Code may compute both sides of `select`, but only one of `branch`.
 select: Operation = declare("select", lambda test, then, otherwise: then if test else otherwise, None)
 branch = declare("branch", select.evaluate, None)
+usually = declare("usually", select.evaluate, None)  # a branch whose second side is too rare to plan for

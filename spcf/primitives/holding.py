@@ -2,12 +2,13 @@
 
 import math
 import operator
-import sys
 from functools import reduce
 from typing import NamedTuple
 
 from spcf.primitives import elementary as fn
 from spcf.primitives.calculus import substitute
+from spcf.primitives.carrying import odds_of_log
+from spcf.primitives.edges import TINY, between, clamp, in_unit_interval, on_half_line
 from spcf.primitives.elementary import exp, log, log1p, softplus
 from spcf.primitives.families import FAMILIES, LOG_GAMMA_DRAW, beta_logit
 from spcf.primitives.formula import (
@@ -20,8 +21,10 @@ from spcf.primitives.formula import (
     declare,
     equal,
     select,
+    usually,
     variable,
 )
+from spcf.primitives.saddle import LARGE
 from spcf.primitives.special import beta, gamma, normal
 from spcf.primitives.special.floats import LOG_2, LOG_SQRT_TAU
 
@@ -33,12 +36,7 @@ location, scale, shape, rate, df, logit = map(variable, ("location", "scale", "s
 _gamma_odds = declare("gamma_odds", gamma.gamma_odds, None, "special")
 _beta_odds = declare("beta_odds", beta.beta_odds, None, "special")
 _score_of_odds = declare("quantile_of_odds", normal.quantile_of_odds, None, "special")
-_TINY, _HUGE, _NEARLY_ONE = sys.float_info.min, sys.float_info.max, math.nextafter(1, 0)
 _LINEAR_TAIL = 30  # past this log of a ratio, the first term of a series in it is exact
-
-
-def _clamp(x: Formula, least: Operand, greatest: Operand) -> Formula:
-    return select(x < least, least, select(x > greatest, greatest, x))
 
 
 class Holding(NamedTuple):
@@ -56,7 +54,7 @@ class Holding(NamedTuple):
     @property
     def placeholder(self) -> Formula:
         """A draw that costs next to nothing."""
-        return substitute(self.draw, {"y": _clamp(ZERO, self.lowest, self.highest)})
+        return substitute(self.draw, {"y": clamp(ZERO, self.lowest, self.highest)})
 
     def positions(self, *, unit: bool) -> tuple[Formula, Formula]:
         """The first and the last q, or u, that give y."""
@@ -78,7 +76,7 @@ def _as_drawn(name: str, score: Formula) -> Holding:
 
 
 def _in_logs(log_density: Formula, score: Formula, quantile: Formula) -> Holding:
-    return Holding(_clamp(exp(y), _TINY, _HUGE), log_density, score, fn.cdf_normal(score), quantile)
+    return Holding(on_half_line(exp(y)), log_density, score, fn.cdf_normal(score), quantile)
 
 
 def _discrete(name: str, lowest: Operand, highest: Operand, odds: Formula) -> Holding:
@@ -98,8 +96,8 @@ def _log_quantile(name: str) -> Formula:
     return log(FAMILIES[name].quantile)
 
 
-def _odds_of(log_p: Formula) -> Formula:
-    return log_p - log(-fn.expm1(log_p))
+def _of_shape(name: str, log_kernel: Formula) -> Formula:
+    return usually(shape < LARGE, log_kernel + _normaliser(name), _in_family(name, exp(y)) + y)
 
 
 _z, _log_ratio = (y - location) / scale, y - log(scale)
@@ -107,7 +105,7 @@ _z, _log_ratio = (y - location) / scale, y - log(scale)
 
 def _symmetric(log_tail: Formula) -> Formula:
     """The score of a point with this much mass beyond it."""
-    return _score_of_odds(select(_z < 0, _odds_of(log_tail), -_odds_of(log_tail)))
+    return _score_of_odds(select(_z < 0, odds_of_log(log_tail), -odds_of_log(log_tail)))
 
 
 def _student_odds(log_magnitude: Formula) -> Formula:
@@ -115,7 +113,7 @@ def _student_odds(log_magnitude: Formula) -> Formula:
 
 
 def _hazard_score(log_hazard: Formula) -> Formula:
-    return _score_of_odds(select(log_hazard < -_LINEAR_TAIL, log_hazard, -_odds_of(-exp(log_hazard))))
+    return _score_of_odds(select(log_hazard < -_LINEAR_TAIL, log_hazard, -odds_of_log(-exp(log_hazard))))
 
 
 def _half_normal_score() -> Formula:
@@ -130,8 +128,8 @@ def _log_atan(log_x: Formula) -> Formula:
 
 def _between(name: str, odds: Formula) -> Holding:
     """A draw that has rounded to a bound keeps a finite score."""
-    finite = select(fn.is_finite(odds), odds, select(y - lo < hi - y, 1, -1) * math.log(_TINY))
-    return _as_drawn(name, _score_of_odds(finite))._replace(lowest=lo, highest=hi)
+    finite = select(fn.is_finite(odds), odds, select(y - lo < hi - y, 1, -1) * math.log(TINY))
+    return _as_drawn(name, _score_of_odds(finite))._replace(draw=between(y, lo, hi), lowest=lo, highest=hi)
 
 
 def _truncated_odds() -> Formula:
@@ -173,12 +171,12 @@ HOLDINGS: dict[str, Holding] = {
         y - rate * exp(y) + log(rate), _hazard_score(y + log(rate)), _log_hazard - log(rate)
     ),
     "gamma": _in_logs(
-        shape * y - rate * exp(y) + _normaliser("gamma"),
+        _of_shape("gamma", shape * y - rate * exp(y)),
         _score_of_odds(_gamma_odds(y + log(rate), shape)),
         LOG_GAMMA_DRAW - log(rate),
     ),
     "inverse_gamma": _in_logs(
-        -shape * y - scale * exp(-y) + _normaliser("inverse_gamma"),
+        _of_shape("inverse_gamma", -shape * y - scale * exp(-y)),
         _score_of_odds(-_gamma_odds(-_log_ratio, shape)),
         log(scale) - substitute(LOG_GAMMA_DRAW, {"q": -q}),
     ),
@@ -190,8 +188,12 @@ HOLDINGS: dict[str, Holding] = {
     "uniform": _between("uniform", log(y - lo) - log(hi - y))._replace(unit_score=(y - lo) / (hi - lo)),
     "truncnormal": _between("truncnormal", _truncated_odds()),
     "beta": Holding(
-        _clamp(fn.sigmoid(y), _TINY, _NEARLY_ONE),
-        -a * softplus(-y) - b * softplus(y) + _normaliser("beta"),
+        in_unit_interval(fn.sigmoid(y)),
+        usually(
+            (a < LARGE) | (b < LARGE),
+            -a * softplus(-y) - b * softplus(y) + _normaliser("beta"),
+            _in_family("beta", fn.sigmoid(y)) - softplus(-y) - softplus(y),
+        ),
         _beta_score,
         fn.cdf_normal(_beta_score),
         beta_logit(),
@@ -200,7 +202,7 @@ HOLDINGS: dict[str, Holding] = {
     "bernoulli_logit": _discrete("bernoulli_logit", 0, 1, -logit),
     "binomial": _discrete("binomial", 0, n, -_beta_odds(log(p) - log1p(-p), y + 1, n - y)),
     "poisson": _discrete("poisson", 0, math.inf, -_gamma_odds(log(rate), y + 1)),
-    "geometric": _discrete("geometric", 1, math.inf, -_odds_of(y * log1p(-p))),
+    "geometric": _discrete("geometric", 1, math.inf, -odds_of_log(y * log1p(-p))),
     "discrete_uniform": _discrete("discrete_uniform", lo, hi, log(y - lo + 1) - log(hi - y)),
     "flat": Holding(y, select(fn.is_finite(y), 0, -math.inf), y, fn.cdf_normal(y)),
     "half_flat": _in_logs(y, y, q),
@@ -228,7 +230,7 @@ QUANTILES = {
         for name, family in FAMILIES.items()
     },
     "flat": Quantile((), q, log_factor=-fn.log_pdf_normal(q)),
-    "half_flat": Quantile((), exp(q), log_factor=q - fn.log_pdf_normal(q)),
+    "half_flat": Quantile((), on_half_line(exp(q)), log_factor=q - fn.log_pdf_normal(q)),
     "standard_normal": Quantile((), q),
     "probability": Quantile((), fn.cdf_normal(q), u),
     "log_gamma": Quantile(("shape",), LOG_GAMMA_DRAW),

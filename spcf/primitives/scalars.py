@@ -7,6 +7,7 @@ from typing import NamedTuple
 from spcf.primitives import elementary as fn
 from spcf.primitives.causes import Condition, needs
 from spcf.primitives.formula import Formula, equal, select, unequal, variable
+from spcf.primitives.table import Table
 
 
 class Jump(NamedTuple):
@@ -28,7 +29,7 @@ class Scalar(NamedTuple):
         return self.value.is_boolean
 
 
-SCALARS: dict[str, Scalar] = {}
+SCALARS: Table[Scalar] = Table()
 
 x, y, mean, sd = map(variable, ("x", "y", "mean", "sd"))
 
@@ -41,7 +42,7 @@ def _scalar(
     jump: Jump | None = None,
 ) -> None:
     conditions = tuple(needs(name, holds, words) for holds, words in domain)
-    SCALARS[name] = Scalar(name, tuple(parameters or sorted(value.variables)), conditions, value, jump)
+    SCALARS.add(Scalar(name, tuple(parameters or sorted(value.variables)), conditions, value, jump))
 
 
 def _stepped(name: str, value: Formula) -> None:
@@ -74,8 +75,8 @@ for _name, _test in {
     "==": equal(x, y),
     "!=": unequal(x, y),
 }.items():
-    SCALARS[_name] = Scalar(
-        _name, ("x", "y"), (needs("a comparison", *_numbers(x, y)),), _test, Jump(_test, x - y)
+    SCALARS.add(
+        Scalar(_name, ("x", "y"), (needs("a comparison", *_numbers(x, y)),), _test, Jump(_test, x - y))
     )
 
 _scalar("abs", abs(x))

@@ -96,17 +96,8 @@ MODELLING = [
     ("let μ = a in μ", "let μ = (a) in μ"),
 ]
 
-LOG_SPACE = [
-    ("score(exp(x))", "exp(factor(x))"),
-    ("score(pdf(x, d))", "exp(observe(x, d))"),
-    ("score(pdfnormal(a, b, x))", "exp(observe(x, normal(a, abs(b))))"),
-    ("score(exp(a) * pdf(x, d) / 1)", "exp(factor(a + logpdf(x, d) - 0))"),
-    ("score(pdfnormal(f a, 1, g b))", "exp(factor(let mean1 = f a in logpdf(g b, normal(mean1, 1))))"),
-    ("score(a * exp(b))", "@score(a * exp(b))"),
-]
 
-
-@pytest.mark.parametrize(("text", "plain"), DIALECT + MODELLING + LOG_SPACE)
+@pytest.mark.parametrize(("text", "plain"), DIALECT + MODELLING)
 def test_means_the_same(text, plain):
     assert parse_term(text, FREE) == parse_term(plain, FREE)
 

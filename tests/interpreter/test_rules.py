@@ -70,7 +70,7 @@ def test_substitution_avoids_capture():
         ("sample normal([1, 2], 10)", [1, -1], [11, -8]),
         ("repeat 3 (\\_. sample categorical([0, 1, 1e-30, 0]))", [-40, 11, 40], [1, 1, 2]),
         ("sample mixture([1, 3], [normal(5, 1), uniform(0, 2)])", [0, 0], 1),
-        ("sample dirichlet([1e-9, 1e-9])", [0.1, 0.2], [0, 1]),
+        ("sample dirichlet([1e-9, 1e-9])", [0.1, 0.2], [2**-1022, 1 - 2**-53]),
         ("max(logsumexp([]), -7)", [], -7),
     ],
 )

@@ -110,7 +110,7 @@ def of_formula(formula: Formula, ranges: Mapping[str, Range]) -> Range:
             holds = a == b == TRUE
         case "or":
             holds = TRUE in parts
-        case "select" | "branch":
+        case "select" | "branch" | "usually":
             return parts[1] if a == TRUE else parts[1].join(b)
         case name:  # no domain has been passed here
             return (

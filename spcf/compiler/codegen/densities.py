@@ -8,7 +8,6 @@ from spcf.compiler import costs, ir
 from spcf.compiler.codegen import distributions, mixtures, scalars
 from spcf.compiler.codegen.broadcasting import Argument, elementwise, rank_of, reals, sum_items
 from spcf.compiler.codegen.frame import Frame
-from spcf.compiler.codegen.kernels import Elementwise
 from spcf.compiler.codegen.lists import Array, flattened
 from spcf.compiler.codegen.plan import Slot
 from spcf.compiler.codegen.rows import on_support
@@ -26,11 +25,13 @@ from spcf.primitives import (
     Cause,
     Condition,
     Family,
+    Formula,
     substitute,
     variable,
 )
-from spcf.primitives.elementary import is_number, lgamma, log
+from spcf.primitives.elementary import is_number, log
 from spcf.primitives.formula import select
+from spcf.primitives.reparametrised import CATEGORICAL_BY_LOGS
 
 _X, _Y = variable("x"), variable("y")
 _IS_NUMBER = Condition(is_number(_X), Cause.NAN_POINT)
@@ -38,7 +39,7 @@ _ONE_MORE_COMPONENT = substitute(
     SCALARS["logaddexp"].value, {"y": log(variable("weight")) + variable("density")}
 )
 _FLAT = FAMILIES["normal"]._replace(parameters=(), log_kernel=ZERO, log_normaliser=ZERO)
-_BY_FORMULA = {**FAMILIES, "flat": _FLAT, "half_flat": _FLAT._replace(support=(_X >= 0,))}
+_IMPROPER = {"flat": _FLAT, "half_flat": _FLAT._replace(support=(_X >= 0,))}
 
 
 @dataclass(frozen=True)
@@ -54,11 +55,14 @@ class Densities:
             case "mixture", [List() as weights, List() as components], Real() | List():
                 return self._mixture(point, flattened(frame, weights), flattened(frame, components))
             case "categorical", [List() as weights], _:
-                return _categorical(frame, point, flattened(frame, weights))
+                mass = elementwise(frame, _X, "x", [weights]).sum(frame)
+                return _categorical(frame, point, flattened(frame, weights), mass, log(_X) - log(_Y))
+            case name, [List() as logs, Real() as log_mass], _ if name == CATEGORICAL_BY_LOGS:
+                return _categorical(frame, point, flattened(frame, logs), log_mass, _X - _Y)
             case "dirichlet", [List() as alphas], _:
                 return _dirichlet(frame, point, alphas)
         assert family
-        return _by_formula(frame, _BY_FORMULA[family], [point, *parameters])
+        return _by_formula(frame, _IMPROPER.get(family) or FAMILIES[family], [point, *parameters])
 
     def _unknown(self, point: Leaf, distribution: Object) -> Real:
         def write(frame: Frame, point: Leaf, distribution: Object) -> Leaf:
@@ -126,40 +130,40 @@ def _by_formula(frame: Frame, family: Family, arguments: Sequence[Argument]) -> 
     return chain(frame, value, [(total, frame.code.value(1.0)), (normaliser, count)])
 
 
-def _categorical(frame: Frame, points: Argument, weights: Array) -> Real:
-    mass = Elementwise.of(frame, _X, {"x": weights}).sum(frame)
+def _categorical(frame: Frame, points: Argument, weights: Array, mass: Real, log_share: Formula) -> Real:
+    """`log_share` is a formula of one of the weights and their `mass`."""
 
     def at(arguments: Sequence[Argument]) -> Real:
         if rank_of(*arguments):
             return sum_items(frame, arguments, at)
         (point,) = reals(arguments)
-        frame.charge(costs.of_formula(log(_X)))
+        frame.charge(costs.of_formula(log_share))
         frame.require(point.value.equals(point.value), Cause.NAN_POINT)
         index, is_valid = as_index(point.value, weights.length)
         weight = weights.real(frame, is_valid.select(index, 0))
-        density = Bindings(frame, {"x": weight, "y": mass}).real(log(_X) - log(_Y))
-        return _where(frame, is_valid & (weight.value > 0), density)
+        density = Bindings(frame, {"x": weight, "y": mass}).real(log_share)
+        return _where(frame, is_valid & (density.value > -math.inf), density)
 
     return at([points])
 
 
 def _dirichlet(frame: Frame, point: Argument, alphas: List) -> Real:
-    """The density of independent gamma draws, without their exponentials, times Γ(Σ α)."""
+    """The density of independent gamma draws of rate Σ α, given that their sum is 1."""
     if rank_of(point) > 1:
         return sum_items(frame, [point], lambda row: _dirichlet(frame, row[0], alphas))
     if rank_of(point) == 0:
         frame.require(alphas.length < 0, Cause.UNEQUAL_LENGTHS)
         return scalars.number(frame, 0.0)
+    rate = elementwise(frame, _X, "x", [alphas]).sum(frame)
     parts = {
-        "gammas": _by_formula(frame, FAMILIES["gamma"], [point, alphas, scalars.number(frame, 1.0)]),
+        "gammas": _by_formula(frame, FAMILIES["gamma"], [point, alphas, rate]),
+        "of_sum": _by_formula(frame, FAMILIES["gamma"], [scalars.number(frame, 1.0), rate, rate]),
         "mass": elementwise(frame, _X, "x", [point]).sum(frame),
-        "concentration": elementwise(frame, _X, "x", [alphas]).sum(frame),
     }
-    gammas, mass, concentration = map(variable, parts)
     bindings = Bindings(frame, parts)
     negatives = elementwise(frame, select(_X < 0, 1, 0), "x", [point]).sum(frame)
-    is_inside = negatives.value.equals(0) & bindings.value(abs(mass - 1) <= SIMPLEX_TOLERANCE)
-    return _where(frame, is_inside, bindings.real(gammas + mass + lgamma(concentration)))
+    is_inside = negatives.value.equals(0) & bindings.value(abs(variable("mass") - 1) <= SIMPLEX_TOLERANCE)
+    return _where(frame, is_inside, bindings.real(variable("gammas") - variable("of_sum")))
 
 
 def _where(frame: Frame, is_inside: Value, density: Real) -> Real:

@@ -20,7 +20,7 @@ from spcf.compiler.codegen.weighted import choose
 from spcf.compiler.llvm import INT, Cell
 from spcf.grammar.types import MATRIX, VECTOR, DistributionType, ListType
 from spcf.primitives import SCALARS, Formula, substitute, variable
-from spcf.primitives.elementary import exp
+from spcf.primitives.edges import SHARE
 from spcf.primitives.holding import HOLDINGS, QUANTILES
 
 _Q_FROM_U = {"q": substitute(SCALARS["quantile_normal"].value, {"x": variable("u")})}
@@ -172,7 +172,6 @@ def _choose_component(origin: Origin, weights: List, components: List) -> Object
 def _dirichlet(origin: Origin, alphas: Sequence[Argument]) -> List:
     frame = origin.frame
     logs = flattened(frame, _draw_items(origin, "log_gamma", alphas))
-    shares = Elementwise.of(
-        frame, exp(variable("x") - variable("y")), {"x": logs, "y": log_sum_exp(frame, logs)}
-    )
+    operands = {"log_total": log_sum_exp(frame, logs), "count": Real(logs.length.to_double())}
+    shares = Elementwise.of(frame, SHARE, {"log": logs, **operands})
     return shares.to_array(frame).as_list(frame)

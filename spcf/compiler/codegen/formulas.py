@@ -7,6 +7,7 @@ import operator
 from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache
 
+from spcf.compiler import costs
 from spcf.compiler.codegen import elementary
 from spcf.compiler.codegen.frame import Frame
 from spcf.compiler.codegen.values import load_words, store_words
@@ -27,11 +28,11 @@ _INSTRUCTIONS: dict[str, Callable[..., Value]] = {
     "and": operator.and_,
     "or": operator.or_,
     "select": Value.select,
-    "branch": Value.select,
     "abs": lambda x: x.code.intrinsic("fabs", x),
     "floor": lambda x: x.code.intrinsic("floor", x),
     "sqrt": lambda x: x.code.intrinsic("sqrt", x),
 }
+_BRANCHES = ("branch", "usually")
 _ON_VECTORS = {"exp": elementary.exp, "log": elementary.log, "log1p": elementary.log1p}
 _OFTEN_REPEATED = ("lgamma", "digamma", "log_beta", "log_normal_mass")  # as in a density's normaliser
 _INFINITY = constant(math.inf)
@@ -59,8 +60,10 @@ class Evaluator:
     def hoist(self, formula: Formula) -> None:
         """Compute now the parts of `formula` whose variables all have values already."""
         unknown = frozenset(name for name in formula.variables if variable(name) not in self._known)
+        usual = costs.nodes(formula)
         for part in parts_without(formula, unknown):
-            self(part)
+            if part in usual:
+                self(part)
 
     def assume(self, formula: Formula, value: Value) -> None:
         self._known[formula] = value
@@ -73,10 +76,12 @@ class Evaluator:
         return self._known[formula]
 
     def _compute(self, operation: str, parts: Sequence[Formula]) -> Value:
-        if operation == "branch" and (test := self(parts[0])).lanes == 1 and self._live is None:
+        if operation in _BRANCHES and (test := self(parts[0])).lanes == 1 and self._live is None:
             return self.code.choose(
                 test, lambda: self.extended({})(parts[1]), lambda: self.extended({})(parts[2])
             )
+        if operation in _BRANCHES:
+            return self._usually(*parts)
         if operation == "lt" and parts[0].operation == "abs" and parts[1] is _INFINITY:
             return self(parts[0].operands[0]).is_finite()
         operands = [self(part) for part in parts]
@@ -87,6 +92,16 @@ class Evaluator:
         if operation in _ON_VECTORS:
             return _ON_VECTORS[operation](*operands)
         return self._by_lane(operation, self.code.widen(*operands))
+
+    def _usually(self, test: Formula, then: Formula, otherwise: Formula) -> Value:
+        """In a kernel, a branch's second side is computed only if a live lane takes it."""
+        code = self.code
+        lanes = code.lane_numbers(max(value.lanes for value in self._known.values()))
+        _, holds, usual = code.widen(lanes, self(test), self(then))
+        result, others = code.cell(usual), ~holds if self._live is None else ~holds & (lanes < self._live)
+        with code.when(others.any(), rarely=True):
+            result.value = holds.select(usual, self.extended({})(otherwise))
+        return result.value
 
     def _call(self, operation: str, operands: Sequence[Value]) -> Value:
         if self._frame and operation in _OFTEN_REPEATED:

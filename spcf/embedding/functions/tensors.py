@@ -21,6 +21,7 @@ _ON_ARRAYS: dict[str, Callable[..., Any]] = {
     **{"lt": np.less, "le": np.less_equal, "eq": np.equal, "ne": np.not_equal},
     **{"and": np.logical_and, "or": np.logical_or, "select": np.where, "abs": np.abs, "floor": np.floor},
     **{"exp": np.exp, "log": np.log, "log1p": np.log1p, "lgamma": gammaln, "digamma": digamma},
+    "usually": np.where,
 }
 
 
@@ -72,6 +73,8 @@ def _values(formula: Formula, arrays: Arrays) -> Any:
             return evaluate(part, arrays)
         if part.name:
             return arrays[part.name]
+        if part.operation == "usually" and np.all(value(part.operands[0])):
+            return value(part.operands[1])
         if part not in known:
             operation = _ON_ARRAYS.get(part.operation)
             known[part] = operation(*map(value, part.operands)) if operation else one_by_one(part)

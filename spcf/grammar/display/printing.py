@@ -9,7 +9,6 @@ from enum import IntEnum, auto
 from spcf.grammar import terms
 from spcf.grammar.display.layout import GAP, Block, Layout, render
 from spcf.grammar.display.type_printing import TypePrinter
-from spcf.grammar.lowering.log_space import has_logarithm
 from spcf.grammar.lowering.vocabulary import ARITHMETIC, COMPARISONS, is_plainly_boolean
 from spcf.grammar.scope import Scope
 from spcf.grammar.terms import Term
@@ -124,7 +123,7 @@ class _Printer:
             case terms.Distribution(family, arguments):
                 return self._call(family, arguments)
             case terms.Score(weight):
-                return self._call("@score" if has_logarithm(weight) else "score", [weight])
+                return self._call("score", [weight])
             case terms.Factor(terms.LogDensity(point, distribution) as inner) if inner is not self._marked:
                 return self._call("observe", [point, distribution])
             case terms.Factor(log_weight):

@@ -11,7 +11,6 @@ from spcf.errors import Position
 from spcf.grammar import syntax, terms
 from spcf.grammar.lowering import prelude, vocabulary
 from spcf.grammar.lowering.inputs import declare_input, require_distinct_fields
-from spcf.grammar.lowering.log_space import in_log_space
 from spcf.grammar.lowering.names import builtin_names, unknown_name
 from spcf.grammar.lowering.vocabulary import (
     ARITHMETIC,
@@ -276,10 +275,7 @@ class Desugarer:
         return self._applied(function, calls)
 
     def _built(self, name: str, arguments: tuple[Term, ...], head: syntax.Name) -> Term:
-        term = FORMS[name].build(arguments, head.position)
-        if isinstance(term, terms.Score) and not head.builtin:
-            return in_log_space(term, self._fresh)
-        return self._site(term)
+        return self._site(FORMS[name].build(arguments, head.position))
 
     def _prelude_call(self, head: syntax.Name, calls: list[syntax.Call]) -> Term:
         at = head.position

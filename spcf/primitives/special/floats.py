@@ -5,7 +5,7 @@ from math import inf, nan
 
 LOG_2 = math.log(2)
 LOG_SQRT_TAU = 0.5 * math.log(math.tau)
-_LOG_LARGEST = 709.782712893384
+LOG_LARGEST = 709.782712893384
 
 
 def divide(x: float, y: float) -> float:
@@ -21,11 +21,11 @@ def sqrt(x: float) -> float:
 
 
 def exp(x: float) -> float:
-    return inf if x > _LOG_LARGEST else math.exp(x)
+    return inf if x > LOG_LARGEST else math.exp(x)
 
 
 def expm1(x: float) -> float:
-    return inf if x > _LOG_LARGEST else math.expm1(x)
+    return inf if x > LOG_LARGEST else math.expm1(x)
 
 
 def log(x: float) -> float:

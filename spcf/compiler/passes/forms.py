@@ -1,0 +1,179 @@
+"""Gives a variable a twin that holds its logarithm or its log odds, beside it wherever it goes.
+
+The twin of a list is a list of the same shape, with a form in place of each real.
+"""
+
+from collections import defaultdict, deque
+from collections.abc import Iterable, Mapping, Sequence
+from copy import copy
+from functools import cache
+from itertools import count
+
+from spcf.compiler import ir
+from spcf.compiler.passes.fragility import REARRANGEMENTS, REDUCTIONS, Origins, holds_reals
+from spcf.compiler.passes.routes import Route
+from spcf.errors import Position
+from spcf.grammar.types import MATRIX, REAL, VECTOR, Type
+from spcf.primitives import SCALARS, Condition, Formula, Scalar, evaluate, variable
+from spcf.primitives.carrying import Form, Recipe, odds_of_log, or_else
+from spcf.primitives.elementary import exp, is_finite, log
+from spcf.primitives.formula import select
+
+_X, _Y = variable("x"), variable("y")
+_NUMERIC = (REAL, VECTOR, MATRIX)
+_numbers = count()
+
+
+class Code:
+    """A run of new instructions, all for one place in the program."""
+
+    def __init__(self, instructions: list[ir.Instruction], position: Position) -> None:
+        self._instructions, self._position = instructions, position
+
+    def emit(
+        self, instruction: ir.Instruction, operands: Iterable[ir.Atom], *types: Type
+    ) -> tuple[ir.Variable, ...]:
+        instruction.operands, instruction.results = tuple(operands), tuple(map(ir.Variable, types))
+        instruction.position = self._position
+        self._instructions.append(instruction)
+        return instruction.results
+
+    def inside(self, block: ir.Block) -> "Code":
+        return Code(block.instructions, self._position)
+
+    def rename_last(self, result: ir.Atom) -> None:
+        assert isinstance(result, ir.Variable)
+        self._instructions[-1].results = (result,)
+
+    def call(self, primitive: str, type: Type, *operands: ir.Atom) -> ir.Variable:
+        return self.emit(ir.Compute(primitive), operands, type)[0]
+
+    def formula(self, value: Formula, *domain: Condition, **operands: ir.Atom) -> ir.Atom:
+        if not domain and value.name and holds_reals(operands[value.name].type):
+            return operands[value.name]
+        known = {name: atom.value for name, atom in operands.items() if isinstance(atom, ir.Constant)}
+        if not domain and value.variables <= known.keys():
+            return ir.Constant(evaluate(value, {name: float(number) for name, number in known.items()}))
+        type = _NUMERIC[max(ir.rank(atom.type) for atom in operands.values())]
+        return self.call(primitive_for(value, domain, operands), type, *operands.values())
+
+
+def primitive_for(value: Formula, domain: Sequence[Condition], parameters: Iterable[str]) -> str:
+    return _hidden_primitive(tuple(parameters), tuple(domain), value)
+
+
+@cache
+def _hidden_primitive(parameters: tuple[str, ...], domain: tuple[Condition, ...], value: Formula) -> str:
+    return SCALARS.hide(Scalar(f"formula {next(_numbers)}", parameters, domain, value, None))
+
+
+class Forms:
+    def __init__(self, unit: ir.Unit, origins: Origins) -> None:
+        self.origins = origins
+        self.added: dict[ir.Instruction | ir.Block, list[ir.Instruction]] = defaultdict(list)
+        """What goes after an instruction, or first in a block."""
+        self.known: dict[tuple[ir.Atom, Form], ir.Atom] = {}
+        self._main = unit.main
+        self._unsent: deque[tuple[Route, int, Form]] = deque()
+
+    def of(self, atom: ir.Atom, form: Form) -> ir.Atom:
+        if form is Form.VALUE:
+            return atom
+        if (atom, form) not in self.known:
+            self.known[atom, form] = self._make(atom, form)
+        return self.known[atom, form]
+
+    def operands(self, recipe: Recipe[ir.Atom], *formulas: Formula) -> Mapping[str, ir.Atom]:
+        needed = frozenset[str]().union(*(formula.variables for formula in formulas))
+        return {name: self.of(*read) for name, read in recipe.reads.items() if name in needed}
+
+    def finish(self) -> None:
+        """Send the forms that receivers await, in the order in which those got them."""
+        while self._unsent:
+            route, place, form = self._unsent.popleft()
+            for sender in route.senders:
+                sender.append(self.of(sender.atoms[place], form))
+
+    def _make(self, atom: ir.Atom, form: Form) -> ir.Atom:
+        if isinstance(atom, ir.Literal) and holds_reals(atom.type):
+            return ir.Literal(atom.type, atom.length, self._mirrored(atom.leaves, form))
+        home = self.origins.homes.get(atom, self._main.body)
+        code = Code(self.added[home], home.position if isinstance(home, ir.Instruction) else Position())
+        if self._is_passed_on(atom, home):
+            return self._passed_on(atom, form, home, code)
+        name, operands = self.origins.origin(atom)
+        if name in REDUCTIONS and self.origins.is_fragile(atom):
+            if form is Form.ODDS:
+                return code.formula(odds_of_log(_X), x=self.of(atom, Form.LOG))
+            return code.formula(or_else(_X, log(_Y)), x=self._log_sum(code, operands), y=atom)
+        recipe = Recipe(self.origins)
+        formula = recipe.of(atom, form)
+        return code.formula(formula, **self.operands(recipe, formula))
+
+    def _mirrored(self, atoms: Iterable[ir.Atom], form: Form) -> tuple[ir.Atom, ...]:
+        return tuple([self.of(atom, form) if holds_reals(atom.type) else atom for atom in atoms])
+
+    # Values that are only moved.
+
+    def _is_passed_on(self, atom: ir.Atom, home: ir.Instruction | ir.Block) -> bool:
+        """Whether the form of `atom` comes the way it came. That of a plain number is made on the spot."""
+        is_list_work = isinstance(home, ir.MakeList | ir.Cons) or (
+            isinstance(home, ir.Compute) and home.primitive in REARRANGEMENTS
+        )
+        if not (is_list_work or atom in self.origins.routes or home in self.origins.matches):
+            return False
+        is_join = isinstance(home, ir.Branch | ir.Match | ir.Loop | ir.Repeat)
+        is_structured = holds_reals(atom.type) and atom.type not in _NUMERIC
+        return self.origins.is_fragile(atom) or is_structured or (is_join and atom.type in _NUMERIC)
+
+    def _passed_on(self, atom: ir.Atom, form: Form, home: ir.Instruction | ir.Block, code: Code) -> ir.Atom:
+        if atom in self.origins.routes:
+            route, place = self.origins.routes[atom]
+            for receiver in route.receivers:
+                receiver.append(twin := ir.Variable(atom.type))
+                self.known[receiver.atoms[place], form] = twin
+            self._unsent.append((route, place, form))
+            return self.known[atom, form]
+        if isinstance(home, ir.Block):
+            originals, operands = home.parameters, self._mirrored(self.origins.matches[home].operands, form)
+            parts = tuple(ir.Variable(part.type) for part in originals)
+            # The twin is as long as the list, so the first block never runs.
+            again: ir.Instruction = ir.Match(blocks=(ir.Block((), [], originals), ir.Block(parts, [], parts)))
+        else:
+            moved = 1 if isinstance(home, ir.Compute) else len(home.operands)
+            operands = self._mirrored(home.operands[:moved], form) + home.operands[moved:]
+            originals, again = home.results, copy(home)
+        twins = code.emit(again, operands, *(original.type for original in originals))
+        for original, twin in zip(originals, twins, strict=True):
+            if holds_reals(original.type):
+                self.known[original, form] = twin
+        return self.known[atom, form]
+
+    # Sums.
+
+    def _log_sum(self, code: Code, operands: Sequence[ir.Atom]) -> ir.Atom:
+        """Of `sum` or `dot`."""
+        if ir.rank(operands[0].type) < 2:
+            return _log_sum_of_products(code, *(self.of(operand, Form.LOG) for operand in operands))
+        rows, logs = operands[0], self.of(operands[1], Form.LOG)
+        if self.origins.is_fragile(rows):
+            return _by_row(code, self.of(rows, Form.LOG), logs)
+        scale = code.formula(select(is_finite(_X), _X, 0), x=code.call("logsumexp", REAL, logs))
+        scaled = code.call("dot", VECTOR, rows, code.formula(exp(_X - _Y), x=logs, y=scale))
+        return code.formula(log(_X) + _Y, x=scaled, y=scale)
+
+
+def _log_sum_of_products(code: Code, *logs: ir.Atom) -> ir.Atom:
+    return code.call("logsumexp", REAL, logs[0] if len(logs) == 1 else code.call("add", VECTOR, *logs))
+
+
+def _by_row(code: Code, rows: ir.Atom, logs: ir.Atom) -> ir.Atom:
+    """`map (λrow. logsumexp(row + logs)) rows`."""
+    left, made, row, rest = map(ir.Variable, (MATRIX, VECTOR, VECTOR, MATRIX))
+    body, step = ir.Block((left, made)), ir.Block((row, rest))
+    loop, inner = ir.Loop(blocks=(body,)), code.inside(step)
+    (longer,) = inner.emit(ir.Cons(), (_log_sum_of_products(inner, row, logs), made), VECTOR)
+    step.results = inner.emit(ir.Repeat(loop), (rest, longer), VECTOR)
+    body.results = code.inside(body).emit(ir.Match(blocks=(ir.Block((), [], (made,)), step)), (left,), VECTOR)
+    (backwards,) = code.emit(loop, (rows, ir.Literal(VECTOR, 0, ())), VECTOR)
+    return code.call("reverse", VECTOR, backwards)

@@ -1,0 +1,142 @@
+"""Where each variable comes from, and which are fragile in the sense of `spcf.primitives.carrying`."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
+
+from spcf.compiler import ir
+from spcf.compiler.passes.routes import Route, find_routes
+from spcf.grammar.types import REAL, ListType, Type
+from spcf.primitives import SCALARS
+from spcf.primitives.carrying import Lineage
+from spcf.primitives.reparametrised import UNCONSTRAINED
+
+REARRANGEMENTS = ("index", "gather", "slice", "reverse", "transpose")
+REDUCTIONS = ("sum", "dot")
+_PRODUCTS = ("mul", "div", "dot")
+_AMPLE_SHAPE = 0.5  # with which one draw in 10⁸ rounds to an edge, at most
+
+
+def holds_reals(type: Type) -> bool:
+    return any(map(holds_reals, ir.item_leaves(type))) if isinstance(type, ListType) else type == REAL
+
+
+def _is_ample(shape: ir.Atom) -> bool:
+    if isinstance(shape, ir.Literal):
+        return all(map(_is_ample, shape.leaves))
+    return isinstance(shape, ir.Constant) and shape.value >= _AMPLE_SHAPE
+
+
+class Origins(Lineage[ir.Atom]):
+    """A list is fragile if anything in it is."""
+
+    def __init__(self, unit: ir.Unit) -> None:
+        self.homes: dict[ir.Atom, ir.Instruction | ir.Block] = {}  # which has it as a result or a parameter
+        self.routes: dict[ir.Atom, tuple[Route, int]] = {}
+        self.matches: dict[ir.Block, ir.Match] = {}
+        self.draws: dict[ir.Atom, ir.Draw] = {}  # by a variable for the draw without its constraint
+        self._origins: dict[ir.Atom, tuple[str, Sequence[ir.Atom]]] = {}
+        self._sources: dict[ir.Atom, list[ir.Atom]] = defaultdict(list)
+        self._fragile: set[ir.Atom] = set()
+        self._plain: set[ir.Atom] = set()
+        for function in (*unit.functions, unit.main):
+            for block in ir.blocks_in(function.body):
+                self.homes.update(dict.fromkeys(block.parameters, block))
+                for instruction in block.instructions:
+                    self._survey(instruction)
+        for route in find_routes(unit):
+            for receiver in route.receivers:
+                for place, variable in enumerate(receiver.atoms):
+                    self.routes[variable] = route, place
+                    self._sources[variable] += [sender.atoms[place] for sender in route.senders]
+        self._spread()
+
+    def origin(self, real: ir.Atom) -> tuple[str, Sequence[ir.Atom]]:
+        return self._origins.get(real, ("", ()))
+
+    def constant(self, real: ir.Atom) -> float | None:
+        return float(real.value) if isinstance(real, ir.Constant) else None
+
+    def is_fragile(self, real: ir.Atom) -> bool:
+        return real in self._fragile
+
+    def _survey(self, instruction: ir.Instruction) -> None:
+        operands, results = instruction.operands, instruction.results
+        self.homes.update(dict.fromkeys(results, instruction))
+        match instruction:
+            case ir.Score():
+                self._origins[results[0]] = "score", operands
+            case ir.Compute(name) if name in REARRANGEMENTS:
+                operands = operands[:1]
+                if len(results) == 1:
+                    self._origins[results[0]] = name, instruction.operands
+            case ir.Compute(name) if name in SCALARS or name in REDUCTIONS:
+                self._origins[results[0]] = name, operands
+            case ir.Match():
+                self.matches[instruction.blocks[1]], results = instruction, instruction.blocks[1].parameters
+            case ir.Draw(str(family)) if family in UNCONSTRAINED:
+                way, free = UNCONSTRAINED[family], ir.Variable(results[0].type)
+                if not all(map(_is_ample, operands[: way.shapes])):
+                    self.draws[free], self.homes[free] = instruction, instruction
+                    self._origins[results[0]] = way.link, [free]
+                operands = ()
+            case ir.MakeList() | ir.Cons():
+                pass
+            case _:
+                return
+        for result in results:
+            self._sources[result] += operands
+
+    def _spread(self) -> None:
+        """A product is fragile if it feeds on itself. A difference that does is a recurrence, and is not."""
+        recurrences = _on_cycles(self._origins, lambda atom: self._sources.get(atom, ()))
+        self._plain = {atom for atom in recurrences if self._is_difference(atom)}
+        products = [atom for atom in recurrences if self.origin(atom)[0] in _PRODUCTS]
+        self._fragile = _on_cycles(products, self._factors).intersection(products)
+        users: dict[ir.Atom, list[ir.Atom]] = defaultdict(list)
+        for atom, sources in self._sources.items():
+            for source in sources:
+                users[source].append(atom)
+        pending = list(self._sources)
+        while pending:
+            if (atom := pending.pop()) not in self._fragile and self._inherits(atom):
+                self._fragile.add(atom)
+                pending += users[atom]
+
+    def _is_difference(self, atom: ir.Atom) -> bool:
+        name, operands = self.origin(atom)
+        return name == "sub" and self.constant(operands[0]) != 1
+
+    def _factors(self, atom: ir.Atom) -> Sequence[ir.Atom]:
+        name = self.origin(atom)[0]
+        passes_on = name in ("", "add", "score", *_PRODUCTS, *REDUCTIONS, *REARRANGEMENTS)
+        return self._sources.get(atom, ()) if passes_on else ()
+
+    def _inherits(self, atom: ir.Atom) -> bool:
+        if atom in self._plain or not holds_reals(atom.type):
+            return False
+        if self.origin(atom)[0] in ("", *REDUCTIONS, *REARRANGEMENTS):
+            return any(map(self.is_fragile, self._sources[atom]))
+        return self.inherits_fragility(atom)
+
+
+def _on_cycles(starts: Iterable[ir.Atom], edges: Callable[[ir.Atom], Sequence[ir.Atom]]) -> set[ir.Atom]:
+    """The members of Tarjan's strongly connected components that have several."""
+    found: set[ir.Atom] = set()
+    lowest: dict[ir.Atom, float] = {}
+    stack: list[ir.Atom] = []
+
+    def visit(atom: ir.Atom) -> float:
+        if atom not in lowest:
+            height = lowest[atom] = len(stack)
+            stack.append(atom)
+            lowest[atom] = min([height, *[visit(other) for other in edges(atom)]])
+            if lowest[atom] == height:
+                component = stack[height:]
+                del stack[height:]
+                lowest.update(dict.fromkeys(component, float("inf")))
+                found.update(component if len(component) > 1 else ())
+        return lowest[atom]
+
+    for start in starts:
+        visit(start)
+    return found

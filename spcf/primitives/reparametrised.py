@@ -1,0 +1,101 @@
+"""Hidden families, which take a form in place of their last parameter or yield one in place of their draw."""
+
+import math
+from typing import Any, NamedTuple, TypeVar
+
+from spcf.primitives.calculus import replace_parts
+from spcf.primitives.carrying import Form
+from spcf.primitives.causes import Condition
+from spcf.primitives.edges import in_unit_interval, on_half_line, on_line
+from spcf.primitives.elementary import exp, is_finite, log, log1p, log_sigmoid, sigmoid
+from spcf.primitives.families import FAMILIES, Family
+from spcf.primitives.formula import ZERO, Formula, variable
+from spcf.primitives.holding import HOLDINGS, QUANTILES, Holding, Quantile
+from spcf.primitives.special.floats import LOG_LARGEST
+
+_p, _rate, _logit, _log_rate, _y = map(variable, ("p", "rate", "logit", "log_rate", "y"))
+_Formulas = TypeVar("_Formulas", Family, Holding)
+
+_MEANINGS = {
+    _p: sigmoid(_logit),
+    1 - _p: sigmoid(-_logit),
+    log(_p): log_sigmoid(_logit),
+    log1p(-_p): log_sigmoid(-_logit),
+    _p >= 0: _logit >= -math.inf,
+    _p > 0: _logit > -math.inf,
+    _p <= 1: _logit <= math.inf,
+    _rate: exp(_log_rate),
+    log(_rate): _log_rate,
+    _rate >= 0: _log_rate >= -math.inf,
+    is_finite(_rate): _log_rate <= LOG_LARGEST,
+}
+
+
+class Reparametrised(NamedTuple):
+    form: Form
+    family: Family
+
+
+def _in_form(formula: Formula) -> Formula:
+    return replace_parts(formula, dict(_MEANINGS))
+
+
+def _all_in_form(record: _Formulas) -> _Formulas:
+    items: list[Any] = [_in_form(item) if isinstance(item, Formula) else item for item in record]
+    return type(record)(*items)
+
+
+def _reparametrised(name: str, form: Form, like: str | None = None) -> Reparametrised:
+    """`like` is a family of the language that takes the form already."""
+    plain = FAMILIES[name]
+    family = _all_in_form(FAMILIES[like or name]._replace(unit_quantile=plain.unit_quantile))._replace(
+        name=f"{name} by {form.value}",
+        parameters=(*plain.parameters[:-1], (_log_rate if form is Form.LOG else _logit).name),
+        validity=tuple(Condition(_in_form(holds), cause) for holds, cause in plain.validity),
+    )
+    FAMILIES.hide(family)
+    HOLDINGS[family.name] = _all_in_form(HOLDINGS[like or name])
+    QUANTILES[family.name] = Quantile(family.parameters, family.quantile, family.unit_quantile, family.margin)
+    return Reparametrised(form, family)
+
+
+REPARAMETRISED = {
+    "bernoulli": _reparametrised("bernoulli", Form.ODDS, like="bernoulli_logit"),
+    "binomial": _reparametrised("binomial", Form.ODDS),
+    "geometric": _reparametrised("geometric", Form.ODDS),
+    "poisson": _reparametrised("poisson", Form.LOG),
+}
+
+CATEGORICAL_BY_LOGS = "categorical by logs"
+"""For densities alone. Its parameters are the logarithms of the weights, and of their sum."""
+
+
+class Unconstrained(NamedTuple):
+    """How a draw that crowds against an edge, if one of its first `shapes` parameters is small, is made."""
+
+    shapes: int
+    family: str  # in `HOLDINGS`; it yields y
+    link: str  # the primitive that takes y to the draw, but for rounding
+    draw: Formula
+
+
+def _unconstrained(name: str, shapes: int, link: str, draw: Formula) -> Unconstrained:
+    """`name` is in `HOLDINGS`. The hidden family is there to be drawn from, and has no density of its own."""
+    holding, quantile = HOLDINGS[name], QUANTILES[name]
+    of_q = quantile.of_q if holding.quantile is None else on_line(holding.quantile)
+    hidden = FAMILIES.hide(
+        Family(f"{name} unconstrained", quantile.parameters, (), (), ZERO, ZERO, of_q, None, None)
+    )
+    HOLDINGS[hidden], QUANTILES[hidden] = (
+        holding._replace(draw=_y, quantile=None),
+        quantile._replace(of_q=of_q),
+    )
+    return Unconstrained(shapes, hidden, link, draw)
+
+
+UNCONSTRAINED = {
+    "gamma": _unconstrained("gamma", 1, "exp", on_half_line(exp(_y))),
+    "inverse_gamma": _unconstrained("inverse_gamma", 1, "exp", on_half_line(exp(_y))),
+    "beta": _unconstrained("beta", 2, "sigmoid", in_unit_interval(sigmoid(_y))),
+    "dirichlet": _unconstrained("log_gamma", 1, "exp", on_half_line(exp(_y))),  # once y is `LOG_SHARE`
+}
