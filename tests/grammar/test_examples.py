@@ -15,6 +15,7 @@ def test_it_explains_itself_checks_and_finds_its_data(path):
     program = check(text)
     require_data_result(program)
     assert text.startswith("# ")
+    assert program.input_files.keys() == program.inputs.keys()
     assert all((path.parent / file).is_file() for file in program.input_files.values())
 
 
