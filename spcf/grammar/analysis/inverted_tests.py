@@ -64,19 +64,12 @@ def _name_of(branch: terms.If) -> str:
 
 
 def _keeps_to_the_dialect(program: Term) -> bool:
-    lowered_scores: set[int] = set()  # the factors that `score` of a density has become
     for node in terms.walk(program):
         match node:
-            case terms.Primitive("exp", (terms.Factor() as factor,)):
-                lowered_scores.add(id(factor))
-            case terms.Primitive("abs") if lowered_scores:  # of the sd of such a density
-                pass
             case terms.Primitive(name) if name not in _DIALECT_PRIMITIVES | _DIALECT_COMPARISONS:
                 return False
             case terms.Distribution(family) if family not in _DIALECT_FAMILIES:
                 return False
-            case terms.Factor() if id(node) not in lowered_scores:
-                return False
-            case terms.Builtin() | terms.Input() | terms.Record():
+            case terms.Builtin() | terms.Factor() | terms.Input() | terms.Record():
                 return False
     return True
