@@ -18,7 +18,8 @@ from spcf.grammar.program import InputValue, Program
 from spcf.interpreter.abridging import abridged_value, rounded
 from spcf.interpreter.tree import program_tree
 from spcf.interpreter.values import Items, Value
-from spcf.seam.run import Kind, Status
+from spcf.model import as_sampled
+from spcf.seam.run import Status
 
 if TYPE_CHECKING:
     from spcf.cli.reduction import Reduction
@@ -117,13 +118,13 @@ def _as_value(data: Any) -> Value:
     return data
 
 
-def show_sites(program: Program) -> None:
-    """Each site with its kind, and the branch that makes it jump."""
+def show_sites(program: Program, data: Mapping[str, InputValue]) -> None:
+    """Each site with the kind that the default sampler gives it, and the branch that makes it jump."""
     source = program.source
     if not program.sites:
         click.echo("no sample sites")
-    for site in program.sites:
-        kind = styled("smooth" if site.kind == Kind.SMOOTH else "jump", bold=True)
+    for site in as_sampled(program, data).sites:
+        kind = styled(site.kind.name.lower().removeprefix("unit_"), bold=True)
         cause = site.cause if site.cause != site.position else None
         place = f" at {source.locate(cause)}" if cause else ""
         click.echo(f"{source.locate(site.position)}: {kind}: {site.reason}{place}")

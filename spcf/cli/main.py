@@ -84,7 +84,7 @@ def check(file: str, data: tuple[str, ...]) -> None:
     for name, declared in program.inputs.items():
         default = f" (by default from {program.input_files[name]})" if name in program.input_files else ""
         click.echo(f"input {name} : {show_type(declared)}{default}")
-    show_sites(program)
+    show_sites(program, inputs)
     for caution in cautions_about(program, inputs):
         click.echo(caution.shown(program.source), err=True)
 

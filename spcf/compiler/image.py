@@ -31,7 +31,7 @@ class Image:
             elif (array := look_up(atom.path, data)).ndim == 0:
                 self._put(2 * index, array.reshape(1).view(np.int64))
             else:
-                self._put(2 * index, self._input(array, atom.type == MATRIX), pointers=[0])
+                self._put(2 * index, self._input(array, ir.rank(atom.type) == 2), pointers=[0])
         self._words = self._assemble()
         self.address, self.size = self._words.ctypes.data, self._words.nbytes
 

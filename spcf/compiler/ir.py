@@ -6,12 +6,13 @@ closure or a distribution. Instructions, variables and functions compare by iden
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import TypeAlias
 
 from spcf.errors import NOWHERE, Position
 from spcf.grammar.types import BOOLEAN, REAL, ListType, RecordType, TupleType, Type
+from spcf.primitives import FAMILIES, Family, Formula
 
 
 @dataclass(frozen=True, eq=False)
@@ -143,6 +144,13 @@ class Compute(Instruction):
     primitive: str
 
 
+@dataclass(eq=False)
+class Tabulate(Instruction):
+    """A formula at each element of vectors. The operands are its variables, in the order of their names."""
+
+    formula: Formula
+
+
 # Probability.
 
 
@@ -171,6 +179,7 @@ class Density(Instruction):
     """The log density at the first operand. The others are as for `Draw`."""
 
     family: str | None
+    formulas: Family | None = None  # in place of the family's, if terms of them have become further operands
 
 
 @dataclass(eq=False)
@@ -213,6 +222,18 @@ def mentions(block: Block) -> Iterator[Atom]:
             yield from instruction.operands
 
 
+def substitute(blocks: Iterable[Block], atoms: Mapping[Variable, Atom]) -> None:
+    """Change the uses of some variables."""
+
+    def changed(uses: tuple[Atom, ...]) -> tuple[Atom, ...]:
+        return tuple([atoms.get(atom, atom) if isinstance(atom, Variable) else atom for atom in uses])
+
+    for block in blocks:
+        block.results = changed(block.results)
+        for instruction in block.instructions:
+            instruction.operands = changed(instruction.operands)
+
+
 def transfers(instruction: Instruction) -> Iterator[tuple[Hashable, Hashable]]:
     """Each value that control hands on unchanged, with where it goes.
 
@@ -236,6 +257,21 @@ def transfers(instruction: Instruction) -> Iterator[tuple[Hashable, Hashable]]:
         case CallClosure():
             yield from ((operand, ("into", operands[0].type, i)) for i, operand in enumerate(operands[1:]))
             yield from ((("out of", operands[0].type, i), result) for i, result in enumerate(results))
+
+
+def is_check_for(check: Instruction, density: Instruction) -> bool:
+    """Whether `check` validates the parameters of `density`, whose family has formulas."""
+    return (
+        isinstance(check, Validate)
+        and isinstance(density, Density)
+        and check.family in FAMILIES
+        and (check.family, check.operands) == (density.family, density.operands[1 : 1 + len(check.operands)])
+    )
+
+
+def holds_numbers(type: Type) -> bool:
+    """Whether it is a vector, of reals or of booleans."""
+    return isinstance(type, ListType) and type.item in (REAL, BOOLEAN)
 
 
 def has_inner_lists(type: Type) -> bool:

@@ -2,20 +2,28 @@
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from functools import cache
 
 from spcf.compiler import ir
-from spcf.compiler.analysis.relevance import find_relevance
+from spcf.compiler.analysis.extents import Extents
+from spcf.compiler.analysis.relevance import find_needed, find_relevance
 from spcf.compiler.codegen.plan import Plan
 from spcf.compiler.image import Image
+from spcf.compiler.index_tables import tabulate_indices
 from spcf.compiler.jit import host
 from spcf.compiler.llvm import Module, Target
 from spcf.compiler.passes.activity import find_active
 from spcf.compiler.passes.carry import carry_forms
+from spcf.compiler.passes.condense import condense
 from spcf.compiler.passes.fuse import find_fused
+from spcf.compiler.passes.hoist import Runner, hoist
 from spcf.compiler.passes.lift import lift
 from spcf.compiler.passes.loops import find_loops
 from spcf.compiler.passes.monomorphise import monomorphise
+from spcf.compiler.passes.postpone import postpone
 from spcf.compiler.passes.specialise import specialise
+from spcf.compiler.passes.vectorise import vectorise
+from spcf.compiler.preparation import Preparation
 from spcf.compiler.variants import Variants
 from spcf.compiler.weight_function import CompiledProgram
 from spcf.errors import ProgramError
@@ -44,26 +52,54 @@ def compile_program(
 def relevance_of(program: Program, data: Mapping[str, InputValue]) -> Relevance | None:
     """What the weight depends on, unless the program is too large to lower."""
     with without_collection(), suppress(ProgramError):
-        return deeply(lambda: find_relevance(program, lower(program, carrying=False), data))
+        return deeply(lambda: find_relevance(program, lower(program), data))
     return None
 
 
-def lower(program: Program, *, carrying: bool = True) -> ir.Unit:
-    """Without `carrying`, each primitive and family is one that the program names."""
-    unit = find_loops(specialise(monomorphise(program)))
-    return lift(carry_forms(unit) if carrying else unit)
+def lower(program: Program) -> ir.Unit:
+    """Each primitive and family in it is one that the program names."""
+    return find_loops(specialise(monomorphise(program)))
+
+
+def optimise(
+    program: Program, data: Mapping[str, InputValue], kinds: Sequence[Kind], needs: Needs, run: Runner | None
+) -> tuple[ir.Unit, dict[str, InputValue]]:
+    """The unit, and its inputs. With `run`, the work on data alone is done now."""
+    unit, inputs = lower(program), dict(data)
+    extents = Extents(unit, inputs)
+    if not needs.boundaries:  # which kernels do not record
+        vectorise(unit, extents)
+    unit = lift(carry_forms(unit))
+    if run:
+        inputs |= hoist(unit, extents, run)
+        inputs |= condense(unit, inputs)
+    if Kind.FREE in kinds:
+        extents = Extents(unit, inputs)
+        chained = [site for site, kind in enumerate(kinds) if kind != Kind.FREE]
+        postpone(unit, extents, find_needed(program, unit, extents, chained))
+    return unit, inputs | tabulate_indices(unit, inputs)
 
 
 def _compile(
     program: Program, data: Mapping[str, InputValue], kinds: tuple[Kind, ...], needs: Needs, target: Target
 ) -> CompiledProgram:
-    unit = lower(program)
-    active = find_active(unit, kinds, boundaries=needs.boundaries, holding=needs.holding)
-    plan = Plan(Module(target), unit, kinds, active, find_fused(unit), _needs_own_stack(unit), needs.holding)
-    code, image = Variants(plan, needs), Image(plan.data.keys, data)
-    return CompiledProgram(
-        kinds, program.source, code, image, program.facts, needs.holding, has_scores=program.has_scores
-    )
+    def generate(
+        unit: ir.Unit, inputs: Mapping[str, InputValue], kinds: tuple[Kind, ...], needs: Needs
+    ) -> CompiledProgram:
+        active = find_active(unit, kinds, boundaries=needs.boundaries, holding=needs.holding)
+        plan = Plan(
+            Module(target), unit, kinds, active, find_fused(unit), _needs_own_stack(unit), needs.holding
+        )
+        code, image = Variants(plan, needs), Image(plan.data.keys, inputs)
+        return CompiledProgram(
+            kinds, program.source, code, image, program.facts, needs.holding, has_scores=program.has_scores
+        )
+
+    def build(run: Runner | None) -> CompiledProgram:
+        return generate(*optimise(program, data, kinds, needs, run), kinds, needs)
+
+    preparation = Preparation(lambda unit: generate(unit, data, (), Needs(gradient=False)))
+    return preparation.around(build(preparation), cache(lambda: deeply(build, None)))
 
 
 def _needs_own_stack(unit: ir.Unit) -> bool:

@@ -17,7 +17,7 @@ class Variants:
     def __init__(self, plan: Plan, needs: Needs) -> None:
         self.model = MachineCode(with_growth(entry_point(plan, needs)))
         self.demands = Demands(plan.module.size, plan.cache_bytes, plan.own_stack, needs.boundaries)
-        self._plan = replace(plan, module=Module(plan.module.target))
+        self.plan = replace(plan, module=Module(plan.module.target))
         self._later: dict[Variant, MachineCode] = {}
         self._lock = threading.Lock()
 
@@ -30,8 +30,8 @@ class Variants:
             return self._later[variant]
 
     def _compile(self, variant: Variant) -> MachineCode:
-        fused = frozenset() if variant.tags else self._plan.fused  # tags need each vector to be there
-        plan = replace(self._plan, module=Module(self._plan.module.target), fused=fused)
+        fused = frozenset() if variant.tags else self.plan.fused  # tags need each vector to be there
+        plan = replace(self.plan, module=Module(self.plan.module.target), fused=fused)
         code = MachineCode(variant_entry_point(plan, variant))
         instructions = max(self.demands.instructions, plan.module.size)
         self.demands = self.demands._replace(instructions=instructions, cache_bytes=plan.cache_bytes)

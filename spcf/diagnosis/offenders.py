@@ -28,6 +28,8 @@ def about_index(replay: Replay, frame: Frame) -> Details:
         left = _sized(replay, look_up("xs", scope), "the first list")
         right = _sized(replay, look_up("ys", scope), "the second list")
         return Details(_sentence(f"{left}, but {right}"), True)
+    if isinstance(indices[0], Items):
+        indices = [index for index in indices[0] if index not in range(len(items))][:1]
     sized, is_certain = _sized(replay, items, "the list"), Drawn not in map(type, indices)
     if id(redex) in replay.prelude:
         asked = replay.prelude[id(redex)]

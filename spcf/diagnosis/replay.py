@@ -119,7 +119,8 @@ class Replay:
     def _note_operands(self, frame: Frame) -> None:
         redex, _, operands, values = frame
         if isinstance(redex, terms.Primitive) and redex.name in ("index", "slice"):
-            self.reals.has_chosen |= Drawn in map(type, values)
+            indices = values[1] if isinstance(values[1], Items) else values
+            self.reals.has_chosen |= Drawn in map(type, indices)
         if id(redex) in self.prelude:
             return
         for operand, value in zip(operands, values, strict=True):

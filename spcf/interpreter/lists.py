@@ -98,4 +98,7 @@ _PRIMITIVES: dict[str, Callable[..., Value]] = {
 def list_primitive(reals: Reals, name: str, arguments: Sequence[Value], ranks: Sequence[int]) -> Value:
     if name == "dot" and ranks[0] == 2:
         return Items([_dot(reals, row, arguments[1]) for row in arguments[0]])
+    if name == "index" and ranks[1]:
+        reals.context.charge(_STEPS_PER_ITEM * len(arguments[1]))
+        return Items([_index(reals, arguments[0], position) for position in arguments[1]])
     return _PRIMITIVES[name](reals, *arguments)

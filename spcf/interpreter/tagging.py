@@ -114,6 +114,8 @@ class TaggingMachine(Machine):
                     values,
                     ranks,
                 )
+            case "index" if ranks[1]:
+                return each(self._reals, partial(self._index, first), others, ranks[1:])
             case "index":
                 return self._index(first, *others)
             case "length" | "slice":

@@ -33,7 +33,12 @@ def _table(*entries: Structured) -> dict[str, Structured]:
 
 LIST_PRIMITIVES = _table(
     _entry("length", "xs", "The number of items.", "list a -> real"),
-    _entry("index", "xs i", "Item i, counted from 0 (BAD_INDEX).", "list a, real -> a"),
+    _entry(
+        "index",
+        "xs i",
+        "Item i, counted from 0; for a vector i, a list of those (BAD_INDEX).",
+        "list a, real -> a",
+    ),
     _entry("slice", "xs start stop", "Items start to stop - 1 (BAD_SLICE).", "list a, real, real -> list a"),
     _entry("sum", "xs", "The sum; 0 of no items.", "vector -> real"),
     _entry(

@@ -24,6 +24,11 @@ def compiled(text, data=None, *, limits=None, **options):
     return Replayer(weight_function(text, data, **options), limits)
 
 
+def optimised(text, data):
+    """The instructions that are left for runs to do."""
+    return list(weight_function(text, data).code.plan.unit.instructions())
+
+
 def interpreted(text, data=None, *, kind=Kind.SMOOTH, needs=WEIGHT_ONLY):
     program = check_source(Source(text))
     return Replayer(interpret_program(program, data or {}, _kinds(program, kind), needs))

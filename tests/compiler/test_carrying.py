@@ -7,6 +7,7 @@ import pytest
 
 import spcf
 from spcf.compiler import ir
+from spcf.compiler.passes.carry import carry_forms
 from spcf.compiler.pipeline import lower
 from spcf.errors import Source
 from spcf.grammar import check_source
@@ -138,7 +139,7 @@ def test_the_logarithm_of_a_draw_next_to_an_edge_is_exact(backend):
 
 
 def instructions(text):
-    return list(lower(check_source(Source(f"let x = normal in {text}; x"))).instructions())
+    return list(carry_forms(lower(check_source(Source(f"let x = normal in {text}; x")))).instructions())
 
 
 def test_a_logistic_regression_computes_no_probability():

@@ -45,10 +45,10 @@ def test_a_run_over_a_limit_says_which_and_where(text, limits, status):
 
 
 def test_the_step_limit_is_exact():
-    text = "letrec f n = if n < 1e5 then f (n + 1) else n in f 0"
-    steps = compiled(text)([]).steps
-    assert compiled(text, limits=Limits(steps=steps))([]).status == Status.FINISHED
-    assert compiled(text, limits=Limits(steps=steps - 1))([]).status == Status.OVER_STEPS
+    text = "letrec f n = if n < 1e5 then f (n + 1) else n in f normal"
+    steps = compiled(text)([0]).steps
+    assert compiled(text, limits=Limits(steps=steps))([0]).status == Status.FINISHED
+    assert compiled(text, limits=Limits(steps=steps - 1))([0]).status == Status.OVER_STEPS
 
 
 def test_another_thread_can_stop_a_run():

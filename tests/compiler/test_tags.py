@@ -19,6 +19,7 @@ ROWS = "let rows = [[1, 2, 3], [3, 1, 1], [1, 5, 1]] in "
 PROGRAMS = {
     "in a loop": (r"for_each (\x. observe(x, normal(means[sample categorical(w)], 1))) y", 1),
     "in a kernel": (LABELS + r"observe_all(y, normal(2 * map (\k. means[k]) z + z, 1 + z)); sum(z)", 1),
+    "by a vector": (LABELS + ROWS + "observe_all(y, normal(means[z] + dot(rows[z], w), 1))", 1),
     "a vector draw": ("let z = sample binomial(2, sigmoid(y)) in factor(sum(-(y - z) ^ 2))", 1),
     "a matrix": (
         LABELS

@@ -18,7 +18,7 @@ from spcf.cli.repl.changes import define, give_data, load, show_changes, show_na
 from spcf.cli.repl.entries import COMMAND, is_unfinished
 from spcf.cli.repl.session import Session
 from spcf.cli.steps import show_steps
-from spcf.errors import SpcfError
+from spcf.errors import DataError, SpcfError
 from spcf.grammar import show, show_type, syntax
 from spcf.grammar.mistakes import did_you_mean
 from spcf.grammar.program import Program
@@ -167,7 +167,12 @@ def _core(session: Session, arguments: Arguments) -> None:
 
 @_command(":sites [TERM]", "each sample site's kind, and the branch that caused it")
 def _sites(session: Session, arguments: Arguments) -> None:
-    display.show_sites(_subject(session, arguments))
+    program = _subject(session, arguments)
+    try:
+        data = session.data(program)
+    except DataError:
+        data = {}
+    display.show_sites(program, data)
 
 
 @_command(":tree [DEPTH] [TERM]", "the program tree, with 3 conditions on a branch unless told")

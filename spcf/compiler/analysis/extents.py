@@ -223,6 +223,9 @@ def _results(instruction: ir.Instruction, *operands: Extent) -> Sequence[Extent]
             return _broadcast(instruction, operands, _square(numbers[0]))
         case ir.Compute(name), _ if name in SCALARS:
             return _broadcast(instruction, operands, ranges.of_primitive(name, *numbers))
+        case ir.Compute("count_to"), (Range() as bound,) if bound.is_finite:
+            length = _at_least_zero(ranges.of_primitive("ceil", bound))
+            return [Listing(length, tuple(_counted(True, ranges.FALSE, bound)))]
         case ir.Compute(), (Listing() as items, *others):
             return _of_list_primitive(instruction, items, *others)
         case ir.MakeList(length), _:

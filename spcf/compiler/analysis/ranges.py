@@ -68,7 +68,7 @@ def of_primitive(name: str, *operands: Range) -> Range:
         return _RULES[name](*operands)
     if name == "exp" and not operands[0].nan:
         return Range(0, math.inf if operands[0].high == math.inf else _HUGE)
-    return FINITE if are_finite else ANYTHING
+    return FINITE if are_finite and name.isidentifier() else ANYTHING  # not of the compiler's own formulas
 
 
 def of_draw(family: Family, parameters: Mapping[str, Range]) -> Range:

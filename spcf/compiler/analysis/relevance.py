@@ -20,7 +20,7 @@ from spcf.grammar.types import BOOLEAN, REAL
 
 
 def find_relevance(program: Program, unit: ir.Unit, data: Mapping[str, InputValue]) -> Relevance:
-    graph, sites = Dependencies(unit), range(len(program.sites))
+    graph, sites = _Dependencies(unit), range(len(program.sites))
     marked = {
         node.site
         for node in terms.walk(program.term)
@@ -29,9 +29,7 @@ def find_relevance(program: Program, unit: ir.Unit, data: Mapping[str, InputValu
     roots = [*graph.scores, *marked, *(site for site in sites if program.sites[site].facts.improper)]
     needed = graph.behind(roots)
     if not needed.issuperset(sites):
-        hazards = graph.behind(
-            [*roots, *_hazards(unit, Extents(unit, data), _written_recursions(program.term))]
-        )
+        hazards = graph.behind([*roots, *_hazards(program, unit, Extents(unit, data))])
         needed = graph.behind([*roots, *hazards.intersection(sites)])
     places = {
         item.position for item in unit.instructions() if not needed.isdisjoint((*item.results, *item.blocks))
@@ -39,7 +37,13 @@ def find_relevance(program: Program, unit: ir.Unit, data: Mapping[str, InputValu
     return Relevance(frozenset(site for site in sites if site not in needed), frozenset(places))
 
 
-class Dependencies:
+def find_needed(program: Program, unit: ir.Unit, extents: Extents, sites: Iterable[int]) -> set[Hashable]:
+    """The nodes that the weight, a failure or one of `sites` depends on."""
+    graph = _Dependencies(unit)
+    return graph.behind([*graph.scores, *sites, *_hazards(program, unit, extents)])
+
+
+class _Dependencies:
     def __init__(self, unit: ir.Unit) -> None:
         self.scores: list[Hashable] = []
         self._needs: dict[Hashable, list[Hashable]] = defaultdict(list)
@@ -106,8 +110,9 @@ def _lengths(nodes: Iterable[Hashable]) -> list[Hashable]:
     return [("lengths in", node) for node in nodes if getattr(node, "type", None) not in (REAL, BOOLEAN)]
 
 
-def _hazards(unit: ir.Unit, extents: Extents, recursions: set[Position]) -> Iterator[Hashable]:
+def _hazards(program: Program, unit: ir.Unit, extents: Extents) -> Iterator[Hashable]:
     """What decides whether a run fails or goes on for ever."""
+    recursions = _written_recursions(program.term)
     yield from (function.body for function in unit.functions)
     yield from (result for result in unit.main.body.results if numbers_in(extents[result]).nan)
     for block, instruction in unit.placed():

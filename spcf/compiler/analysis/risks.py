@@ -40,7 +40,7 @@ def risks(instruction: ir.Instruction, extents: Extents) -> Iterator[Risk]:
             yield Risk(operands[1:], operands[:1])
         case ir.Compute("dot"):
             yield from _of_lengths(operands, extents)
-        case ir.Compute(name) if name not in ("length", "reverse", "sum", "logsumexp"):
+        case ir.Compute(name) if name not in ("length", "reverse", "sum", "logsumexp", "count_to"):
             yield Risk(operands)
         case ir.Density(name):
             if numbers_in(extents[operands[0]]).nan:

@@ -17,7 +17,7 @@ from spcf.grammar.types import MATRIX, REAL, VECTOR
 from spcf.primitives import ZERO, Cause, Condition, Family, Formula, Scalar
 
 Argument: TypeAlias = "Leaf | Elementwise"
-_MOST_FUSED_INPUTS = 8
+_MOST_FUSED_INPUTS = 24
 
 
 def rank_of(*arguments: Argument) -> int:
@@ -41,15 +41,18 @@ def elementwise(
     return Elementwise.of(frame, formula, operands, *checks)
 
 
-def compute(frame: Frame, scalar: Scalar, arguments: Sequence[Argument], *, fused: bool = False) -> Argument:
+def computed(frame: Frame, argument: Argument) -> Leaf:
+    return argument.to_array(frame).as_list(frame) if isinstance(argument, Elementwise) else argument
+
+
+def compute(frame: Frame, scalar: Scalar, arguments: Sequence[Argument]) -> Argument:
+    """A vector is left to be `computed`, or to be part of a larger kernel."""
     match rank_of(*arguments):
         case 0:
             return scalars.compute(frame, scalar, reals(arguments))
         case 1:
             vector = elementwise(frame, scalar.value, scalar.parameters, arguments, *scalar.domain)
-            if fused and len(vector.inputs) <= _MOST_FUSED_INPUTS:
-                return vector
-            return vector.to_array(frame).as_list(frame)
+            return vector if len(vector.inputs) <= _MOST_FUSED_INPUTS else computed(frame, vector)
     return map_items(frame, arguments, lambda row: compute(frame, scalar, row))
 
 
@@ -99,9 +102,7 @@ def map_items(
         frame, VECTOR if rank_of(*arguments) == 1 else MATRIX, items.length, active=frame.mode.tape
     )
     with items.loop() as (index, item):
-        value = function(item)
-        assert not isinstance(value, Elementwise)
-        result.put(frame, index, [value])
+        result.put(frame, index, [computed(frame, function(item))])
     return result.as_list(frame)
 
 

@@ -105,7 +105,24 @@ class Densities:
         return chain(frame, result.value, [(result, result.value.is_finite().to_double())])
 
 
-def _by_formula(frame: Frame, family: Family, arguments: Sequence[Argument]) -> Real:
+def checked_density(
+    frame: Frame, name: str, formulas: Family | None, arguments: Sequence[Argument], unchecked: Value | None
+) -> Real:
+    """If `unchecked` is the place of a distribution, its parameters are checked in the density's own loop."""
+    family = FAMILIES[name]
+    if unchecked is None:
+        return _by_formula(frame, formulas or family, arguments)
+
+    def check() -> None:
+        place, frame.place = frame.place, unchecked
+        distributions.validate(frame, name, arguments[1 : 1 + len(family.parameters)])
+        frame.place = place
+
+    with frame.before_failing(check):
+        return _by_formula(frame, formulas or family, arguments, *family.validity)
+
+
+def _by_formula(frame: Frame, family: Family, arguments: Sequence[Argument], *checks: Condition) -> Real:
     """The arguments are the point and then the parameters."""
     names = ("x", *family.parameters)
     if rank_of(*arguments) > 1:
@@ -121,7 +138,7 @@ def _by_formula(frame: Frame, family: Family, arguments: Sequence[Argument]) -> 
         return bindings.real(on_support(family, family.log_density), remember=False)
     is_shared = family.log_normaliser.variables <= singles.keys()
     formula = on_support(family, family.log_kernel if is_shared else family.log_density)
-    terms = elementwise(frame, formula, names, arguments, _IS_NUMBER)
+    terms = elementwise(frame, formula, names, arguments, _IS_NUMBER, *checks)
     total = terms.sum(frame, finite_factors=True)
     if not is_shared:
         return total

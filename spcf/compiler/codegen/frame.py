@@ -68,6 +68,20 @@ class Frame:
         self._halt.value = self.place | reason
         self.code.jump_if(test, self._failing, rarely=True)
 
+    @contextmanager
+    def before_failing(self, check: Callable[[], None]) -> Iterator[None]:
+        """If the code written meanwhile fails, make `check`, whose failure then comes first."""
+        code, failing = self.code, self._failing
+        self._failing, after = code.label(), code.label()
+        yield
+        code.jump(after)
+        code.start(self._failing)
+        self._failing, halt = failing, self._halt.value
+        check()
+        self._halt.value = halt
+        code.jump(failing)
+        code.start(after)
+
     def pause_if(self, test: Value) -> None:
         self._halt.value = self.place | Status.PAUSED
         self.code.jump_if(test, self._pausing, rarely=True)

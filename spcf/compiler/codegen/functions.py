@@ -10,7 +10,7 @@ from spcf.compiler.codegen import broadcasting, distributions, draws, lists, sca
 from spcf.compiler.codegen.addresses import Scope, named, numbered
 from spcf.compiler.codegen.broadcasting import Argument
 from spcf.compiler.codegen.choices import Origin
-from spcf.compiler.codegen.densities import Densities
+from spcf.compiler.codegen.densities import Densities, checked_density
 from spcf.compiler.codegen.frame import LEADING, Frame
 from spcf.compiler.codegen.kernels import Elementwise
 from spcf.compiler.codegen.plan import Plan, Slot, Variant
@@ -59,6 +59,7 @@ class _Writer:
         self._plan, self._variant, self._code = plan, variant, code
         self._values: dict[ir.Atom, Argument] = {}
         self._loops: dict[ir.Loop, tuple[Variables, str]] = {}
+        self._unchecked: Value | None = None  # the place of a check that the next instruction is to make
         if variant.choices:
             context = self.frame.context
             self.frame.scope = Scope(context["scope"], context["forgotten"].differs(0))
@@ -103,13 +104,17 @@ class _Writer:
             case OnTags():
                 return operations.execute(frame, instruction, _computed(arguments), self._execute)
             case ir.Compute(name) if name in SCALARS:
-                return [
-                    broadcasting.compute(
-                        frame, SCALARS[name], arguments, fused=instruction in self._plan.fused
-                    )
-                ]
+                return self._unless_fused(
+                    instruction, [broadcasting.compute(frame, SCALARS[name], arguments)]
+                )
             case ir.Compute(name):
-                return vectors.compute(frame, name, arguments)
+                return self._unless_fused(instruction, vectors.compute(frame, name, arguments))
+            case ir.Tabulate(formula):
+                table = broadcasting.elementwise(frame, formula, sorted(formula.variables), arguments)
+                return self._unless_fused(instruction, [table])
+            case ir.Validate() if instruction in self._plan.fused:
+                self._unchecked = frame.place
+                return []
             case ir.Validate(family):
                 distributions.validate(frame, family, arguments)
                 return []
@@ -125,10 +130,17 @@ class _Writer:
                 return [
                     draws.draw(self._origin(instruction, site), family, distributions.validated(arguments))
                 ]
+            case ir.Density(str(name), formulas) if formulas or self._unchecked is not None:
+                place, self._unchecked = self._unchecked, None
+                return [checked_density(frame, name, formulas, arguments, place)]
             case ir.Density(family):
                 densities = Densities(frame, is_latent=instruction.operands[0] in self._plan.active)
                 return [densities.at(arguments[0], family, distributions.validated(arguments[1:]))]
         return self._execute_on_leaves(instruction, _computed(arguments))
+
+    def _unless_fused(self, instruction: ir.Instruction, results: Sequence[Argument]) -> Sequence[Argument]:
+        is_fused = instruction in self._plan.fused
+        return [result if is_fused else broadcasting.computed(self.frame, result) for result in results]
 
     def _execute_on_leaves(self, instruction: ir.Instruction, leaves: list[Leaf]) -> Sequence[Leaf]:
         frame = self.frame

@@ -12,49 +12,25 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import reduce
-from typing import NamedTuple, TypeAlias
+from typing import TypeAlias
 
 from spcf.compiler import costs
 from spcf.compiler.codegen.elementary import multiply_add
 from spcf.compiler.codegen.formulas import Evaluator
 from spcf.compiler.codegen.frame import Frame
+from spcf.compiler.codegen.gathers import Gathered, scatter
+from spcf.compiler.codegen.lanes import Step, Strand, steps
 from spcf.compiler.codegen.lists import Array, new_array
 from spcf.compiler.codegen.tape import Real, adjoint_of, chain, defer, new_adjoint, product
-from spcf.compiler.layout import CACHE_LINE, STATUS_BITS, WORD
-from spcf.compiler.llvm import DOUBLE, INT, POINTER, Code, Value, vector_of
+from spcf.compiler.layout import STATUS_BITS, WORD
+from spcf.compiler.llvm import DOUBLE, INT, Code, Value, vector_of
 from spcf.grammar.types import VECTOR
 from spcf.primitives import ONE, ZERO, Cause, Condition, Formula, constant, derivative, substitute, variable
 from spcf.primitives.elementary import is_number
 from spcf.primitives.formula import select
 from spcf.seam.run import Status
 
-
-@dataclass(frozen=True)
-class Step:
-    """One turn of a loop over vectors."""
-
-    index: Value
-    live: Value  # the number of elements from here on
-    mask: Value
-
-    def load(self, start: Value) -> Value:
-        return (start + self.index * WORD).load(self.mask.like(DOUBLE))
-
-    def prefetch(self, start: Value) -> None:
-        """Have what `load` would read brought to the second-level cache. Any address will do."""
-        options = [start.code.value(option, "i32") for option in (0, 2, 1)]  # to read, the level, as data
-        for offset in range(0, self.mask.lanes * WORD, CACHE_LINE):
-            start.code.call_external("llvm.prefetch.p0", [start + self.index * WORD + offset, *options])
-
-    def store(self, start: Value, values: Value) -> None:
-        (start + self.index * WORD).store(start.code.value(values, self.mask.like(DOUBLE)))
-
-
-@contextmanager
-def steps(code: Code, length: Value, lanes: int = 0) -> Iterator[Step]:
-    lanes = lanes or code.module.target.lanes
-    with code.count(length, lanes) as index:
-        yield Step(index, live := length - index, code.lane_numbers(lanes) < live)
+_GATHERING = 4  # steps for eight elements
 
 
 class Total:
@@ -111,13 +87,6 @@ def factorise(
     return [], formula
 
 
-class Strand(NamedTuple):
-    """One side of a `transfer`: an array, or the same thing for every element."""
-
-    value: Value
-    is_array: bool
-
-
 def transfer(frame: Frame, length: Value, target: Strand, source: Strand, partial: Strand) -> None:
     """Record `target[i] += source[i] * partial[i]`. Adjoints go by address, and a single partial by value."""
     shape = target.is_array, source.is_array, partial.is_array
@@ -139,15 +108,20 @@ def transfer(frame: Frame, length: Value, target: Strand, source: Strand, partia
     defer(frame, "transfer", shape, write, length, target.value, source.value, partial.value)
 
 
-def transfer_to(frame: Frame, operand: Real | Array, length: Value, source: Strand, partial: Strand) -> None:
+Input: TypeAlias = Real | Array | Gathered
+
+
+def transfer_to(frame: Frame, operand: Input, length: Value, source: Strand, partial: Strand) -> None:
     if isinstance(operand, Real):
         transfer(frame, length, Strand(adjoint_of(frame, operand), False), source, partial)
+    elif isinstance(operand, Gathered):
+        scatter(frame, operand, source, partial)
     elif operand.shadow is not None:
         with frame.code.when(operand.shadow.differs(0)):
             transfer(frame, length, Strand(operand.start + operand.shadow, True), source, partial)
 
 
-Elements: TypeAlias = "Real | Array | Elementwise"
+Elements: TypeAlias = "Input | Elementwise"
 
 
 @dataclass(frozen=True, eq=False)
@@ -155,7 +129,7 @@ class Elementwise:
     """A vector that is yet to be computed: a formula of scalars and of the elements of arrays."""
 
     formula: Formula
-    inputs: Mapping[str, Real | Array]
+    inputs: Mapping[str, Input]
     length: Value
     checks: tuple[Condition, ...]
     is_fused: bool  # whether the formula is that of several operations
@@ -168,7 +142,7 @@ class Elementwise:
         length, *others = [operand.length for operand in operands.values() if not isinstance(operand, Real)]
         for other in others:
             frame.require(other.equals(length), Cause.UNEQUAL_LENGTHS)
-        inputs: dict[str, Real | Array] = {}
+        inputs: dict[str, Input] = {}
 
         def absorb(operand: Elements) -> Formula:
             if isinstance(operand, Elementwise):
@@ -189,7 +163,7 @@ class Elementwise:
 
     @property
     def varying(self) -> frozenset[str]:
-        return frozenset(name for name, operand in self.inputs.items() if isinstance(operand, Array))
+        return frozenset(name for name, operand in self.inputs.items() if not isinstance(operand, Real))
 
     def check(self, frame: Frame) -> None:
         with replace(self, formula=ZERO)._loop(frame, self._scalars(frame), []):
@@ -198,10 +172,10 @@ class Elementwise:
     def to_array(self, frame: Frame) -> Array:
         slopes, scalars = self._slopes(frame), self._scalars(frame)
         result = new_array(frame, VECTOR, self.length, active=bool(slopes))
-        partials = self._partials(frame, scalars, slopes)
+        partials, rooms = self._partials(frame, scalars, slopes)
         with self._loop(frame, scalars, list(slopes.values())) as (step, evaluate):
             step.store(result.start, evaluate(self.formula).to_double())
-            _store_partials(step, evaluate, slopes, partials)
+            _store_partials(step, evaluate, rooms)
         for name, partial in partials.items():
             assert result.shadow is not None
             source = Strand(result.start + result.shadow, True)
@@ -221,13 +195,13 @@ class Elementwise:
             for name in slopes
             if name not in self.varying
         }
-        partials = self._partials(
+        partials, rooms = self._partials(
             frame, scalars, {name: slopes[name] for name in slopes if name not in totals}
         )
         with self._loop(frame, scalars, list(slopes.values())) as (step, evaluate):
             for accumulator in (total, *totals.values()):
                 accumulator.add(evaluate, step.mask)
-            _store_partials(step, evaluate, slopes, partials)
+            _store_partials(step, evaluate, rooms)
         value = (self.length > 0).select(total.value(scalars), 0.0)
         terms = [(real, totals[name].slope(scalars)) for name, real in self._reals() if name in totals]
         if partials:
@@ -258,37 +232,46 @@ class Elementwise:
             return slope
         return reduce(operator.mul, factors, select(is_number(term), term, 0))
 
-    def _partials(self, frame: Frame, scalars: Evaluator, slopes: Mapping[str, Formula]) -> dict[str, Strand]:
-        return {
-            name: Strand(frame.allocate_array(self.length * WORD), True)
-            if slope.variables & self.varying
-            else Strand(scalars(slope), False)
-            for name, slope in slopes.items()
-        }
+    def _partials(
+        self, frame: Frame, scalars: Evaluator, slopes: Mapping[str, Formula]
+    ) -> tuple[dict[str, Strand], dict[Formula, Value]]:
+        """Where each input's slopes will be, and the new arrays among those, which the loop must fill."""
+        partials, rooms = {}, {}
+        for name, slope in slopes.items():
+            if not slope.variables & self.varying:
+                partials[name] = Strand(scalars(slope), False)
+            elif isinstance(array := self.inputs.get(slope.name), Array):
+                partials[name] = Strand(array.start, True)
+            else:
+                if slope not in rooms:
+                    rooms[slope] = frame.allocate_array(self.length * WORD)
+                partials[name] = Strand(rooms[slope], True)
+        return partials, rooms
 
     @contextmanager
     def _loop(
         self, frame: Frame, scalars: Evaluator, slopes: Sequence[Formula]
     ) -> Iterator[tuple[Step, Evaluator]]:
-        frame.work(costs.KERNEL + (self.length * costs.of_eight(self.formula, self.varying) >> 3))
+        gathers = sum(isinstance(operand, Gathered) for operand in self.inputs.values())
+        price = costs.of_eight(self.formula, self.varying) + _GATHERING * gathers
+        frame.work(costs.KERNEL + (self.length * price >> 3))
         for formula in (self.formula, *slopes, *(check.holds for check in self.checks)):
             scalars.hoist(formula)
         with steps(frame.code, self.length) as step:
-            arrays = {name: array for name, array in self.inputs.items() if isinstance(array, Array)}
-            evaluate = scalars.extended(
-                {name: step.load(array.start) for name, array in arrays.items()}, step.live
-            )
+            elements = {
+                name: step.load(operand.start) if isinstance(operand, Array) else operand.load(step)
+                for name, operand in self.inputs.items()
+                if not isinstance(operand, Real)
+            }
+            evaluate = scalars.extended(elements, step.live)
             if self.checks:
                 _enforce(frame, step, [(evaluate(holds), cause) for holds, cause in self.checks])
             yield step, evaluate
 
 
-def _store_partials(
-    step: Step, evaluate: Evaluator, slopes: Mapping[str, Formula], partials: Mapping[str, Strand]
-) -> None:
-    for name, partial in partials.items():
-        if partial.value.type == POINTER:
-            step.store(partial.value, evaluate(slopes[name]))
+def _store_partials(step: Step, evaluate: Evaluator, rooms: Mapping[Formula, Value]) -> None:
+    for slope, room in rooms.items():
+        step.store(room, evaluate(slope))
 
 
 def _enforce(frame: Frame, step: Step, tests: Sequence[tuple[Value, int]]) -> None:

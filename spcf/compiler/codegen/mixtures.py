@@ -17,14 +17,15 @@ from spcf.compiler.codegen.broadcasting import Argument, Sum
 from spcf.compiler.codegen.elementary import multiply_add, split_exponent
 from spcf.compiler.codegen.formulas import Evaluator
 from spcf.compiler.codegen.frame import Frame
-from spcf.compiler.codegen.kernels import Total, factorise, steps
+from spcf.compiler.codegen.kernels import Total, factorise
+from spcf.compiler.codegen.lanes import steps
 from spcf.compiler.codegen.lists import Array, flattened
+from spcf.compiler.codegen.matrices import ByColumn, by_column
 from spcf.compiler.codegen.row_cache import ROW_VECTORS, padded_bytes
 from spcf.compiler.codegen.rows import LEAST, MOST_PARAMETERS, POINT, component_cases, find_rows, is_moderate
 from spcf.compiler.codegen.scalars import Bindings, unchecked
 from spcf.compiler.codegen.tape import ENTRY_BYTES, Real, connect, new_adjoint
 from spcf.compiler.codegen.values import List
-from spcf.compiler.codegen.vectors import ByColumn, by_column
 from spcf.compiler.layout import WORD
 from spcf.compiler.llvm import BIT, DOUBLE, INT, POINTER, Value, vector_of
 from spcf.grammar.types import DistributionType

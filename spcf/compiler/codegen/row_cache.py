@@ -11,8 +11,8 @@ from collections.abc import Callable, Sequence
 from spcf.compiler.codegen.formulas import digest
 from spcf.compiler.codegen.frame import Frame
 from spcf.compiler.codegen.lists import Array, is_input
+from spcf.compiler.codegen.matrices import ByColumn
 from spcf.compiler.codegen.tape import Real
-from spcf.compiler.codegen.vectors import ByColumn
 from spcf.compiler.layout import WORD, CachedRow, RowCache
 from spcf.compiler.llvm import INT, SHORT, Cell, Fields, Value
 

@@ -11,12 +11,13 @@ from spcf.compiler.codegen import distributions
 from spcf.compiler.codegen.elementary import LOG2_E, exp2_of_moderate, multiply_add
 from spcf.compiler.codegen.formulas import Evaluator, parts_without
 from spcf.compiler.codegen.frame import Frame
-from spcf.compiler.codegen.kernels import Total, factorise, steps
+from spcf.compiler.codegen.kernels import Total, factorise
+from spcf.compiler.codegen.lanes import steps
 from spcf.compiler.codegen.lists import Array, flattened
+from spcf.compiler.codegen.matrices import ByColumn
 from spcf.compiler.codegen.row_cache import ROW_VECTORS, Rows
 from spcf.compiler.codegen.tape import Real
 from spcf.compiler.codegen.values import List, load_words, store_words
-from spcf.compiler.codegen.vectors import ByColumn
 from spcf.compiler.layout import WORD
 from spcf.compiler.llvm import DOUBLE, POINTER, Operand, Value
 from spcf.grammar.types import VECTOR

@@ -1,34 +1,43 @@
 """The primitives on lists."""
 
-import ctypes
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
-from spcf.compiler import costs
-from spcf.compiler.codegen import scalars
+from spcf.compiler import costs, ir
+from spcf.compiler.codegen import gathers, matrices, scalars
 from spcf.compiler.codegen.broadcasting import Argument, elementwise
-from spcf.compiler.codegen.elementary import multiply_add
 from spcf.compiler.codegen.frame import Frame
-from spcf.compiler.codegen.kernels import Elementwise, Strand, steps, transfer_to
-from spcf.compiler.codegen.lists import Array, flattened, is_input, item_at, item_bytes, new_array, reverse
+from spcf.compiler.codegen.kernels import Elementwise
+from spcf.compiler.codegen.lanes import steps
+from spcf.compiler.codegen.lists import Array, flattened, item_at, new_array, reverse
 from spcf.compiler.codegen.tape import Real, chain
-from spcf.compiler.codegen.values import Leaf, List
-from spcf.compiler.layout import WORD, Columns, Node
-from spcf.compiler.llvm import DOUBLE, INT, POINTER, Fields, Operand, Value, vector_of
-from spcf.grammar.types import VECTOR, ListType, Type
+from spcf.compiler.codegen.values import List
+from spcf.compiler.llvm import DOUBLE, INT, Value, vector_of
+from spcf.grammar.types import VECTOR
 from spcf.primitives import Cause, variable
 from spcf.primitives.elementary import exp
 
 _X, _Y = variable("x"), variable("y")
+_LONGEST = 2.0**50  # past any limit, and yet its size in bytes does not overflow
 
 
-def compute(frame: Frame, primitive: str, arguments: Sequence[Argument]) -> Sequence[Leaf]:
+def compute(frame: Frame, primitive: str, arguments: Sequence[Argument]) -> Sequence[Argument]:
     match primitive, arguments:
         case "length", [List() as items]:
             return [Real(items.length.to_double())]
         case "index", [List() as items, Real() as index]:
             return item_at(frame, items, _whole_below(frame, index.value, items.length, Cause.BAD_INDEX))
+        case "gather", [List() as items, List() as indices]:
+            return [
+                _chosen(frame, gathers.by_vector(frame, flattened(frame, items), flattened(frame, indices)))
+            ]
+        case "gather", [List() as items, _, List() as table]:
+            return [_chosen(frame, gathers.by_table(frame, flattened(frame, items), flattened(frame, table)))]
+        case "count_to", [Real() as bound]:
+            return [_count_to(frame, bound.value)]
+        case "wants_value", []:
+            return [Real(frame.run["want_value"].to_double())]
         case "slice", [List() as items, Real() as start, Real() as stop]:
             return [_slice(frame, items, start.value, stop.value)]
         case "reverse", [List() as items]:
@@ -37,12 +46,12 @@ def compute(frame: Frame, primitive: str, arguments: Sequence[Argument]) -> Sequ
             return [elementwise(frame, _X, "x", arguments).sum(frame)]
         case "logsumexp", [List() as items]:
             return [log_sum_exp(frame, flattened(frame, items))]
-        case "dot", [List() as rows, List() as vector] if isinstance(_item_type(rows), ListType):
-            return [_matrix_times_vector(frame, rows, flattened(frame, vector))]
+        case "dot", [List() as rows, List() as vector] if ir.rank(rows.type) == 2:
+            return [matrices.times_vector(frame, rows, flattened(frame, vector))]
         case "dot", _:
             return [elementwise(frame, _X * _Y, "xy", arguments).sum(frame)]
         case "transpose", [List() as rows]:
-            return [_transpose(frame, rows)]
+            return [matrices.transpose(frame, rows)]
     raise AssertionError(primitive)
 
 
@@ -71,99 +80,20 @@ def log_sum_exp(frame: Frame, terms: Array) -> Real:
     return chain(frame, is_finite.select(peak + logarithm.value, peak), [(logarithm, is_finite.to_double())])
 
 
-@dataclass(frozen=True)
-class ByColumn:
-    """A rectangular list of lists, seen as its columns."""
-
-    first: Array
-    width: Value
-    stride: Value
-
-    def column(self, index: Operand) -> Array:
-        return replace(self.first, start=self.first.start + self.stride * index)
+def _chosen(frame: Frame, gathered: gathers.Gathered) -> Argument:
+    if ir.holds_numbers(gathered.source.type):
+        return Elementwise.of(frame, _X, {"x": gathered})
+    return gathered.as_list(frame)
 
 
-def by_column(frame: Frame, rows: List) -> ByColumn:
-    """The columns of `rows`. The width is -1 if the rows differ in length, and 0 if there are none."""
-    code, array = frame.code, flattened(frame, rows)
-    known = code.cell(Fields(rows.node, Node)["columns"])
-    is_stale = code.choose(
-        known.value.equals(0),
-        lambda: rows.length >= 0,
-        lambda: Fields(known.value, Columns)["height"] < rows.length,
-    )
-    with code.when(is_stale | rows.length.equals(0)), frame.in_mode(tape=rows.active, boundaries=False):
-        words = [rows.node, rows.length, array.start]
-        (known.value,) = frame.subroutine(
-            "columns", rows.type, words, [POINTER], lambda inner: _copy_columns(inner, rows)
-        )
-    columns, row_type = Fields(known.value, Columns), _item_type(rows)
-    start = columns["end"] - rows.length * item_bytes(row_type)
-    first = Array(row_type, start, rows.length, columns["shadow"] if rows.active else None)
-    return ByColumn(first, columns["width"], columns["stride"])
-
-
-def _copy_columns(frame: Frame, like: List) -> list[Value]:
-    code, (node, height, start) = frame.code, frame.parameters
-    rows = Array(like.type, start, height, code.value(0, INT) if like.active else None)
-    row_type = _item_type(like)
-
-    def row(index: Operand) -> List:
-        (found,) = rows.get(frame, index)
-        assert isinstance(found, List)
-        return found
-
-    frame.work(costs.KERNEL + height)
-    width = code.cell((height > 0).select(row(0).length, 0))
-    with code.count(height) as index:
-        width.value = row(index).length.equals(width.value).select(width.value, -1)
-    size = width.value.max(0)
-    items = new_array(frame, row_type, height * size, active=like.active)
-    with code.count((size > 0).select(height, 0)) as index:
-        source = flattened(frame, row(index))
-        with code.count(size) as column:
-            frame.work(len(source.slots))
-            items.put(frame, column * height + index, source.get(frame, column))
-    columns = Fields(frame.allocate(ctypes.sizeof(Columns) // WORD), Columns)
-    columns.update(
-        height=height, width=width.value, stride=height * item_bytes(row_type), end=items.address(height)
-    )
-    columns["shadow"] = 0 if items.shadow is None else items.shadow
-    with code.when((size > 0) & ~is_input(frame, node)):
-        Fields(node, Node)["columns"] = columns.address
-    return [columns.address]
-
-
-def _transpose(frame: Frame, rows: List) -> List:
-    matrix = by_column(frame, rows)
-    frame.require(matrix.width >= 0, Cause.RAGGED_MATRIX)
-    result = new_array(frame, rows.type, matrix.width, active=False)
-    with frame.code.count(matrix.width) as index:
-        frame.work(2)
-        result.put(frame, index, [matrix.column(index).as_list(frame)])
-    return result.as_list(frame)
-
-
-def _matrix_times_vector(frame: Frame, rows: List, vector: Array) -> List:
-    code, height, matrix = frame.code, rows.length, by_column(frame, rows)
-    frame.require(matrix.width.equals(vector.length) | height.equals(0), Cause.UNEQUAL_LENGTHS)
-    frame.work(costs.KERNEL + (matrix.width * (height + 16) >> 4))
-    result = new_array(frame, VECTOR, height, active=frame.mode.tape)
-    with steps(code, height) as step:
-        sums = code.cell(0.0, step.mask.like(DOUBLE))
-        with code.count(matrix.width) as index:
-            sums.value = multiply_add(
-                step.load(matrix.column(index).start), vector.address(index).load(DOUBLE), sums.value
-            )
-        step.store(result.start, sums.value)
-    if result.shadow is not None:
-        frame.reserve(matrix.width * 256)
-        source = Strand(result.start + result.shadow, True)
-        with code.count(matrix.width) as index:
-            column, factor = matrix.column(index), vector.real(frame, index)
-            transfer_to(frame, column, height, source, Strand(factor.value, False))
-            if factor.terms:
-                transfer_to(frame, factor, height, source, Strand(column.start, True))
+def _count_to(frame: Frame, bound: Value) -> List:
+    """The whole numbers from 0 that are below `bound`."""
+    code = frame.code
+    length = (-code.intrinsic("floor", -bound.max(0.0).min(_LONGEST))).cast("fptosi", INT)
+    frame.work(costs.KERNEL + length)
+    result = new_array(frame, VECTOR, length, active=False)
+    with code.count(length) as index:
+        result.address(index).store(index.to_double())
     return result.as_list(frame)
 
 
@@ -178,8 +108,3 @@ def _whole_below(frame: Frame, number: Value, bound: Value, cause: Cause) -> Val
     whole, is_valid = as_index(number, bound)
     frame.require(is_valid, cause)
     return whole
-
-
-def _item_type(items: List) -> Type:
-    assert isinstance(items.type, ListType)
-    return items.type.item

@@ -13,9 +13,9 @@ from spcf.seam.structs import fields
 if TYPE_CHECKING:
     from spcf.compiler.llvm.code import Code
 
-BIT, BYTE, SHORT, INT, DOUBLE, POINTER = "i1", "i8", "i16", "i64", "double", "ptr"
+BIT, BYTE, SHORT, HALF, INT, DOUBLE, POINTER = "i1", "i8", "i16", "i32", "i64", "double", "ptr"
 Operand: TypeAlias = "Value | float"
-_ALIGNMENT = {BIT: 1, BYTE: 1, SHORT: 2}
+_ALIGNMENT = {BIT: 1, BYTE: 1, SHORT: 2, HALF: 4}
 _FOLDED = {
     "add": operator.add,
     "sub": operator.sub,

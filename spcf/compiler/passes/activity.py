@@ -70,7 +70,7 @@ def _flows(instruction: ir.Instruction, kinds: Sequence[Kind], holding: bool) ->
 
 def _is_stepwise(instruction: ir.Instruction) -> bool:
     match instruction:
-        case ir.Draw(family):
+        case ir.Draw(str(family)):
             return family == "categorical" or (family in FAMILIES and FAMILIES[family].is_discrete)
         case ir.Compute(name) if name in SCALARS:
             return all(derivative(SCALARS[name].value, x) is ZERO for x in SCALARS[name].parameters)
@@ -78,7 +78,7 @@ def _is_stepwise(instruction: ir.Instruction) -> bool:
 
 
 def _selects(instruction: ir.Instruction) -> bool:
-    return isinstance(instruction, ir.Compute) and instruction.primitive in ("index", "slice")
+    return isinstance(instruction, ir.Compute) and instruction.primitive in ("index", "slice", "gather")
 
 
 def _pairwise(sources: Sequence[ir.Atom], targets: Sequence[ir.Atom]) -> Iterator[_Flow]:

@@ -4,6 +4,11 @@ from spcf.compiler import ir
 
 
 def lift(unit: ir.Unit) -> ir.Unit:
+    """A unit that has changed may be lifted again."""
+    for instruction in unit.instructions():
+        if isinstance(instruction, ir.Call | ir.MakeClosure) and instruction.function.captured:
+            instruction.operands = instruction.operands[: -len(instruction.function.captured)]
+
     # Dictionaries stand for sets, so that the order of parameters is the same in every process.
     free: dict[ir.Function, dict[ir.Variable, None]] = {}
     bound: dict[ir.Function, set[ir.Variable]] = {}
@@ -33,11 +38,10 @@ def lift(unit: ir.Unit) -> ir.Unit:
 def _variables(body: ir.Block) -> tuple[set[ir.Variable], dict[ir.Variable, None]]:
     """Those that `body` binds, and the others that it mentions."""
     bound: set[ir.Variable] = set()
-    used: list[ir.Atom] = []
     for block in ir.blocks_in(body):
         bound.update(block.parameters)
-        used += block.results
         for instruction in block.instructions:
             bound.update(instruction.results)
-            used += instruction.operands
-    return bound, {atom: None for atom in used if isinstance(atom, ir.Variable) and atom not in bound}
+    return bound, {
+        atom: None for atom in ir.mentions(body) if isinstance(atom, ir.Variable) and atom not in bound
+    }

@@ -129,7 +129,8 @@ class _Specialiser:
                 operands = atoms(*arguments)
                 if name == "neg" and isinstance(operands[0], ir.Constant):  # as in a literal of numbers
                     return ir.Constant(-float(operands[0].value))
-                return emit(ir.Compute(name), operands)
+                is_gather = name == "index" and ir.rank(operands[1].type)
+                return emit(ir.Compute("gather" if is_gather else name), operands)
             case terms.List(items):
                 operands = atoms(*items)
                 if all(isinstance(atom, ir.Constant | ir.Literal) for atom in operands):

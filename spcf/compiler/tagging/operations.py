@@ -85,6 +85,8 @@ class _Operation:
                 return [self._sum(operands, lambda item: self._score(item[0]))]
             case ir.Compute("index"):
                 return selection.index(frame, self.control, instruction.operands[0], *operands)
+            case ir.Compute("gather"):
+                return [selection.gather(frame, self.control, instruction.operands[0], *operands[:2])]
         results = self._plain(operands)
         particular = selection.tags_of_result(frame, instruction, operands, results)
         return [Marked(results[0], particular)] if particular else self._depending_on_all(results, operands)

@@ -41,6 +41,25 @@ def index(frame: Frame, control: Value, atom: ir.Atom, items: Marked, position: 
     return list(map(Marked, lists.item_at(frame, items.leaf, whole), found))
 
 
+def gather(frame: Frame, control: Value, atom: ir.Atom, items: Marked, positions: Marked) -> Marked:
+    assert isinstance(items.leaf, List) and isinstance(positions.leaf, List)
+    numbers, items = (
+        lists.flattened(frame, positions.leaf),
+        items._replace(leaf=lists.flattened(frame, items.leaf).as_list(frame)),
+    )
+    chosen = lists.new_array(frame, atom.type, numbers.length, active=False)
+
+    def tags_at(number: Value) -> list[Tags]:
+        item = index(
+            frame, control, atom, items, Marked(numbers.real(frame, number), *positions.tags.item(number))
+        )
+        chosen.put(frame, number, [leaf for leaf, _ in item])
+        return [tags for _, tags in item]
+
+    found = Tags.of(frame, atom.type, positions.tags.own).with_items(numbers.length, tags_at)
+    return Marked(chosen.as_list(frame), found)
+
+
 def _rows_are_alike(frame: Frame, rows: Marked) -> Value:
     assert isinstance(rows.leaf, List)
     code, (first,) = frame.code, lists.head_of(frame, rows.leaf)

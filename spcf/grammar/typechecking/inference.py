@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from functools import partial
 
 from spcf.errors import NOWHERE
@@ -15,9 +16,11 @@ from spcf.grammar.typechecking.overloading import (
     MATRIX_RANK,
     Broadcast,
     HasField,
+    Indexing,
     Operand,
     Overload,
     Solver,
+    rank_and_item,
     ranked,
 )
 from spcf.grammar.typechecking.type_errors import title, unsuitable
@@ -50,20 +53,30 @@ def infer_types(term: Term, inputs: Mapping[str, Type]) -> dict[int, Type]:
     """The type of every node of the closed tree `term`, by the node's `id`."""
     inference = _Inference(inputs)
     try:
-        return inference.run(term)
+        try:
+            return inference.run(term)
+        except Mistake:
+            if inference.assumed_an_index:
+                with suppress(Mistake):
+                    return _Inference(inputs, indices_wait=True).run(term)
+            raise
     except TooLarge:
         hint = f"One type may have {TYPE_LIMIT:,} parts. Use a list in place of a wide or doubling tuple."
         raise OverLimit("the types here are too large", inference.position, hint) from None
 
 
 class _Inference:
-    def __init__(self, inputs: Mapping[str, Type]) -> None:
+    """Unless `indices_wait`, an index of unknown type is a number, so that `get xs i` stays polymorphic."""
+
+    def __init__(self, inputs: Mapping[str, Type], *, indices_wait: bool = False) -> None:
         self.position = NOWHERE
+        self.assumed_an_index, self._indices_wait = False, indices_wait
         self._inputs = inputs
         self._unifier = Unifier()
         self._solver = Solver(self._unifier)
         self._scope: Scope[Scheme] = Scope()
         self._found: dict[int, tuple[Term, Type]] = {}
+        self._first_indices: set[int] = set()  # the `id` of `m[i]` in `m[i, j]`
 
     def run(self, term: Term) -> dict[int, Type]:
         self._infer(term)
@@ -98,6 +111,8 @@ class _Inference:
             case terms.Let(name, bound, body):
                 with self._scope.binding([(name, self._scheme(bound))]):
                     return self._infer(body)
+            case terms.Primitive("index", (subject, index)):
+                return self._indexed(term, subject, index)
             case terms.Primitive(name, arguments) if name in LIST_PRIMITIVES:
                 return self._structured(term, LIST_PRIMITIVES[name], arguments)
             case terms.Primitive(name, arguments) if SCALARS[name].is_boolean:
@@ -259,16 +274,44 @@ class _Inference:
             return self._overloaded(user, entry, arguments)
         (signature,) = entry.signatures
         variable = self._unifier.fresh()
-        for argument, text, parameter in zip(arguments, signature.arguments, entry.parameters, strict=True):
+        for argument, text in zip(arguments, signature.arguments, strict=True):
             found = self._infer(argument)
-            if entry.name == "index" and parameter == "xs" and isinstance(resolve(found), FunctionType):
-                hint = "To pass it a list, put a space before the bracket."
-                raise type_errors.FunctionIndexed("a function cannot be indexed", user.position, hint)
             if text in _RANKS:
                 self._fit_numbers(user, argument, found, text)
             else:
                 self._fit(argument, found, _read_type(text, variable), f"{title(user)} needs {{}}")
         return _read_type(signature.result, variable)
+
+    def _indexed(self, user: Term, subject: Term, index: Term) -> Type:
+        is_second = (
+            isinstance(subject, terms.Primitive)
+            and subject.name == "index"
+            and subject.position == user.position != NOWHERE
+        )
+        if is_second:
+            self._first_indices.add(id(subject))
+        item, whole = self._unifier.fresh(), self._infer(subject)
+        if isinstance(resolve(whole), FunctionType):
+            hint = "To pass it a list, put a space before the bracket."
+            raise type_errors.FunctionIndexed("a function cannot be indexed", user.position, hint)
+        self._fit(subject, whole, ListType(item), f"{title(user)} needs {{}}")
+        found, may_be_vector = self._infer(index), id(user) not in self._first_indices
+        depth, number = rank_and_item(found)
+        if depth and not may_be_vector:  # NumPy would take a column, and `m[rows][j]` takes a row
+            hint = "For item j of the chosen rows, write `column j m[rows]`."
+            raise Mistake("only the last of several indices can be a vector", index.position, hint)
+        if depth or (may_be_vector and self._indices_wait):
+            operand = Operand(
+                found, partial(unsuitable, f"{title(user)} needs a real or a vector of reals", index, found)
+            )
+            if isinstance(number, Unknown) and not depth:
+                self._unifier.pin(item)
+            return self._solver.require(
+                Indexing(title(user), user.position, [operand], self._unifier.fresh(), item)
+            )
+        self.assumed_an_index |= isinstance(number, Unknown)
+        self._fit_numbers(user, index, found, "real")
+        return item
 
     def _fit_numbers(self, user: Term, argument: Term, found: Type, text: str) -> None:
         """Booleans will do for the reals of a signature."""

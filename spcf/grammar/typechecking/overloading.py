@@ -103,6 +103,32 @@ class Broadcast(Constraint):
 
 
 @dataclass(eq=False)
+class Indexing(Constraint):
+    """The one operand is an index, which gives an `item`, or a vector of them, which gives a list."""
+
+    item: Type
+
+    def attempt(self, unifier: Unifier) -> Unknown | None:
+        (operand,) = self.operands
+        depth, item = rank_and_item(operand.type)
+        if isinstance(item, Unknown) and not depth:
+            return item
+        # A list of booleans looks like a mask, and is not one.
+        if depth > 1 or not isinstance(item, RealType | Unknown if depth else RealType | BooleanType):
+            raise operand.complaint()
+        if depth:
+            unifier.unify(item, REAL)
+        self.conclude(unifier, ranked(depth, self.item))
+        return None
+
+    def default(self, unifier: Unifier) -> None:
+        is_deeper = rank_and_item(self.result)[0] > rank_and_item(self.item)[0] and not isinstance(
+            rank_and_item(self.item)[1], Unknown
+        )
+        unifier.unify(self.operands[0].type, ranked(is_deeper, REAL))
+
+
+@dataclass(eq=False)
 class Overload(Constraint):
     """The ranks of the operands are those of one of the `choices`, which gives the rank of the result."""
 
