@@ -118,7 +118,7 @@ def command(
         outputs = Outputs([path for name in output if (path := _path(name))], _path(plot))
         model = load_model(file, data, backend)
         outputs.check(execution, [*model.files, *map(expanded, init)])
-        result = sample(model, given, execution, summarised=True)
+        result = sample(model, given, execution)
         deliver(result, outputs, as_json)
     if result.record and result.record.interrupted:
         if execution.saves_to:

@@ -21,6 +21,7 @@ class RunRecord:
     compile_seconds: float
     interrupted: bool
     cautions: tuple[Caution, ...] = ()  # about the program and its data
+    time_limited: bool = False  # whether its length was left to a limit on time
 
     @property
     def seed(self) -> int:

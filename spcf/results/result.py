@@ -64,6 +64,7 @@ class Result:
         compile_seconds: float = 0.0,
         interrupted: bool = False,
         cautions: Sequence[Caution] = (),
+        time_limited: bool = False,
     ) -> Result:
         """Gather each chain's batches and report. Chains may have any number of draws, or none."""
         from importlib.metadata import version
@@ -77,6 +78,7 @@ class Result:
             compile_seconds,
             interrupted,
             tuple(cautions),
+            time_limited,
         )
         return Result(Draws.from_batches(result_type, batches, settings.weighted), record)
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import threading
 import time
 from collections.abc import Sequence
 from contextlib import ExitStack
@@ -12,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from spcf.errors import OptionError, SpcfError
 from spcf.grammar.types import REAL, Type
-from spcf.results import Result, preload
+from spcf.results import Result
 from spcf.results.values import split_into_series
 from spcf.running.crew import Crew
 from spcf.running.diagnosing import cautions_after, cautions_before, explaining_no_start, refuse_if_hopeless
@@ -30,7 +29,6 @@ if TYPE_CHECKING:
     from spcf.running.checkpoint import Checkpointer
 
 _TICK_SECONDS = 0.1
-_BRIEF_SECONDS = 0.3  # of work; a shorter run is not made to share the GIL with imports
 _MOST_THREADS = 512
 
 
@@ -61,13 +59,10 @@ class Execution:
         return self.checkpoint or self.resume
 
 
-def sample(target: Target, given: Options, execution: Execution, summarised: bool = False) -> Result:
-    """Run the chains, given valid options. After Ctrl-C the result has the draws so far, perhaps none.
-
-    If the result will be `summarised`, the slow imports of that are made early, so Ctrl-C need not wait.
-    """
+def sample(target: Target, given: Options, execution: Execution) -> Result:
+    """Run the chains, given valid options. After Ctrl-C the result has the draws so far, perhaps none."""
     with explaining_no_start(target), ExitStack() as cleanup:
-        run = _Run(target, given, execution, summarised, cleanup)
+        run = _Run(target, given, execution, cleanup)
         while True:
             result = run.result(interrupted=not run.go())
             if not run.works_on(result):
@@ -77,9 +72,7 @@ def sample(target: Target, given: Options, execution: Execution, summarised: boo
 class _Run:
     """The stage that a run has reached, and all that outlasts a stage."""
 
-    def __init__(
-        self, target: Target, given: Options, execution: Execution, summarised: bool, cleanup: ExitStack
-    ) -> None:
+    def __init__(self, target: Target, given: Options, execution: Execution, cleanup: ExitStack) -> None:
         self._target, self._display = target, Display(execution.progress)
         cleanup.callback(self._display.close)
         options, self._stage, self._checkpointer = _begin(target, given, execution)
@@ -91,10 +84,6 @@ class _Run:
         self._pace = Deadline(float(execution.max_time), execution.start) if execution.max_time else Pace()
         self._threads = min(_threads(target, execution), len(self._stage.histories))
         self._engine = _engine(target, self._stage.settings, execution, self._display, cleanup)
-        self._preloader = threading.Thread(target=preload, daemon=True)
-        self._will_summarise = summarised or self._is_open_ended
-        if self._will_summarise and execution.executor is None and self._threads >= usable_cores():
-            preload()  # with no core to spare, doing it alongside would only slow the chains
 
     def go(self) -> bool:
         """Take the chains to the end of the stage or of the time; false if Ctrl-C came first."""
@@ -111,8 +100,6 @@ class _Run:
         return True
 
     def result(self, interrupted: bool) -> Result:
-        if self._preloader.is_alive():
-            self._preloader.join()
         stage, target, settings = self._stage, self._target, self._stage.settings
         batches = [history.batches for history in stage.histories]
         if not interrupted and not stage.is_complete:
@@ -131,6 +118,7 @@ class _Run:
             data=target.data,
             compile_seconds=self._engine.compile_seconds,
             interrupted=interrupted,
+            time_limited=self._pace.is_timed and (self._is_open_ended or not stage.is_complete),
             cautions=self._cautions + (() if interrupted else cautions_after(target)),
         )
 
@@ -152,8 +140,6 @@ class _Run:
 
     def _tick(self) -> None:
         histories = self._stage.histories
-        if self._will_summarise and not self._preloader.ident and _seconds_spent(histories) > _BRIEF_SECONDS:
-            self._preloader.start()
         if not self._is_vetted and _is_searching(histories):
             self._is_vetted = True
             refuse_if_hopeless(self._target, self._stage.settings.algorithm)
@@ -210,11 +196,6 @@ def _threads(target: Target, execution: Execution) -> int:
 
 def _is_searching(histories: Sequence[History]) -> bool:
     return any(history.report for history in histories) and not any(history.progress for history in histories)
-
-
-def _seconds_spent(histories: Sequence[History]) -> float:
-    reports = [history.report for history in histories if history.report]
-    return sum(report.warmup_seconds + report.sampling_seconds for report in reports)
 
 
 def _result_type(target: Target, settings: Settings, histories: Sequence[History]) -> Type:

@@ -203,6 +203,11 @@ def test_advice_fits_the_cause(make, words):
     assert not summary.trusted and summary.shortfall is None
 
 
+def test_a_run_that_ran_out_of_time_is_told_to_take_more(tmp_path):
+    result_of(correlated(0.97), time_limited=True).save(tmp_path / "r.csv")
+    assert load(tmp_path / "r.csv").summary().verdict.endswith("with a longer --max-time.")
+
+
 def test_slow_chains_are_not_taken_for_modes_or_an_improper_posterior():
     runs = [judged(correlated(0.995, seed=seed), source=Source("sample flat()")) for seed in range(10)]
     assert max(run["value"].r_hat for run in runs) > 1.1

@@ -251,7 +251,7 @@ def _infer(session: Session, arguments: Arguments) -> None:
         options["init"] = starting_values(options["init"])
         given = validate({name: value for name, value in options.items() if name != "file"})
         outputs.check(execution, model.files)
-        result = sample(model, given, execution, summarised=True)
+        result = sample(model, given, execution)
     if not len(result) and result.record and result.record.interrupted:
         raise KeyboardInterrupt
     deliver(result, outputs, as_json)

@@ -27,7 +27,9 @@ def longer_run(factor: float, record: RunRecord | None) -> str:
     times = math.ceil(factor)
     if record is None:
         return f"{times:,} times as many --samples"
-    samples, thin = record.settings["samples"], record.settings.get("thin", 1)
+    if record.time_limited:
+        return f"a run {times:,} times as long, with a longer --max-time"
+    samples, thin = int(record.settings["samples"]), int(record.settings.get("thin", 1))
     return f"a run {times:,} times as long, with --samples {times * samples}" + f" --thin {thin}" * (thin > 1)
 
 

@@ -121,6 +121,7 @@ def _write_record(record: RunRecord) -> Any:
             "program": record.source.text,
             "settings": dict(record.settings),
             "interrupted": record.interrupted,
+            "time_limited": record.time_limited,
             "cautions": [caution._asdict() for caution in record.cautions],
             "compile_seconds": record.compile_seconds,
             "chains": [write_fields(report) for report in record.reports],
@@ -142,6 +143,7 @@ def _read_record(run: Mapping[str, Any]) -> RunRecord:
         float(run["compile_seconds"]),
         bool(run["interrupted"]),
         tuple(map(_read_caution, run.get("cautions", ()))),
+        bool(run.get("time_limited")),
     )
 
 

@@ -25,7 +25,7 @@ class Mixing(NamedTuple):
 
 
 def preload() -> None:
-    """Import what a summary needs, which can be done while the chains run."""
+    """Import now what the first summary would."""
     effective_sizes(np.arange(64.0).reshape(1, 1, -1))
 
 
