@@ -158,6 +158,10 @@ def random_walks(text):
     return judged(np.cumsum(normals(4, 2500), axis=1), source=Source(text, "model.spcf"))
 
 
+def far_flung(data):
+    return judged(1e7 * (normals() + 3 * LAST_CHAIN), source=Source("sample flat() + 1e2"), data=data)
+
+
 PAIR = RecordType(("a", "b"), (REAL, REAL))
 
 
@@ -188,6 +192,8 @@ HOPELESS = {
         lambda: random_walks("# a flat() prior\nsample flat()"),
         "flat prior at line 2 (model.spcf:2:8)",
     ),
+    "out of scale": (lambda: far_flung({"y": np.array([30.0])}), "far beyond every number"),
+    "in scale": (lambda: far_flung({"t": {"y": np.array([-3e7])}}), "different modes"),
     "improper": (
         lambda: judged(correlated(0.97), findings=[Finding(Concern.IMPROPER, Position(1, 9), "")]),
         "cannot mix on an improper posterior",
