@@ -77,6 +77,14 @@ class Lineage(ABC, Generic[Real]):
         known = self.constant(real)
         return known is not None and known >= 0
 
+    def is_faithful(self, real: Real, depth: int = _DEEPEST_LOOK) -> bool:
+        """Whether it has all its digits whenever it `is_safe`, as a weighted sum of densities has."""
+        name, operands = self.origin(real)
+        if name in _SOURCES or not self.is_fragile(real):
+            return True
+        is_linear = name == "add" or (name == "mul" and not all(map(self.is_fragile, operands)))
+        return is_linear and depth > 0 and all(self.is_faithful(operand, depth - 1) for operand in operands)
+
     def are_alike(self, left: Real, right: Real, depth: int = _DEEPEST_LOOK) -> bool:
         """Whether the two were computed in the same way."""
         if left is right or (self.constant(left) is not None and self.constant(left) == self.constant(right)):
@@ -91,6 +99,7 @@ class Recipe(Generic[Real]):
     """Makes formulas for one real, and keeps in `reads` what each of their variables stands for."""
 
     def __init__(self, lineage: Lineage[Real]) -> None:
+        self._is_spelling_out = False
         self.reads: dict[str, tuple[Real, Form]] = {}
         self.lineage = lineage
 
@@ -98,10 +107,19 @@ class Recipe(Generic[Real]):
         return self._log(real) if form is Form.LOG else self._odds(real)
 
     def read(self, real: Real, form: Form = Form.VALUE) -> Formula:
+        if self._is_spelling_out and form is Form.LOG:
+            return self._log(real)
         known = (name for name, read in self.reads.items() if read[0] is real and read[1] is form)
         name = next(known, f"x{len(self.reads)}")
         self.reads[name] = real, form
         return variable(name)
+
+    def spelled_out(self, real: Real) -> Formula:
+        """The logarithm of a faithful real from values alone, so that it costs nothing until it is needed."""
+        self._is_spelling_out = True
+        formula = self._log(real)
+        self._is_spelling_out = False
+        return formula
 
     # Logarithms.
 
@@ -116,11 +134,14 @@ class Recipe(Generic[Real]):
             return LOG_2 + log_sigmoid(odds)
         if (odds := self.direct_odds(real)) is not None:
             return self._or_plain(log_sigmoid(odds), real, log)
+        is_quick = name == "add" and 1 not in map(lineage.constant, operands) and not self._is_spelling_out
+        if is_quick and lineage.is_faithful(real):
+            return usually(is_safe(value := self.read(real)), log(value), self.spelled_out(real))
         return self._or_plain(self._log_by_rule(real), real, log)
 
     def _log_by_rule(self, real: Real) -> Formula:
         name, operands = self.lineage.origin(real)
-        logs = [self.read(operand, Form.LOG) for operand in operands]
+        logs = [self.read(operand, Form.LOG) for operand in operands if name not in _SOURCES]
         values = [self.read(operand) for operand in operands]
         match name:
             case "exp":
@@ -161,8 +182,12 @@ class Recipe(Generic[Real]):
             return -self.read(rest, Form.ODDS)
         if not self.lineage.is_fragile(real):
             return _logit(self.read(real))
-        odds = self.direct_odds(real)
-        return odds_of_log(self.read(real, Form.LOG)) if odds is None else self._or_plain(odds, real, _logit)
+        if (odds := self.direct_odds(real)) is not None:
+            return self._or_plain(odds, real, _logit)
+        if self.lineage.origin(real)[0] == "exp" or not self.lineage.is_faithful(real):
+            return odds_of_log(self.read(real, Form.LOG))
+        p = self.read(real)
+        return usually(is_safe(p) & (p < 0.9999), log(p / (1 - p)), odds_of_log(self.spelled_out(real)))
 
     def direct_odds(self, real: Real) -> Formula | None:
         """For the ways in which a distribution function is written."""
@@ -213,6 +238,11 @@ class Recipe(Generic[Real]):
         return or_else(ruled, of_value(value))
 
 
+def is_safe(x: Formula) -> Formula:
+    """So far from underflow that a term of `x` which has underflowed is negligible, whatever its factor."""
+    return (x > 1e-150) & (x < 1e150)
+
+
 def or_else(usual: Formula, otherwise: Formula) -> Formula:
     return usually(usual >= -math.inf, usual, otherwise)
 
@@ -226,8 +256,8 @@ def odds_of_log(log_p: Formula) -> Formula:
 
 
 def _probit_odds(x: Formula) -> Formula:
-    log_tail = fn.log_cdf_normal(fn.minus_abs(x))
-    lesser = log_tail - log1p(-exp(log_tail))
+    tail = fn.cdf_normal(fn.minus_abs(x))
+    lesser = usually(abs(x) < 25, log(tail / (1 - tail)), fn.log_cdf_normal(fn.minus_abs(x)))
     return select(x < 0, lesser, -lesser)
 
 

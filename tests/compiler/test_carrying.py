@@ -74,6 +74,17 @@ WEIGHTS = {
     "score(fold (\\w y. w * pdf(y, normal(x, 1))) 1 (range 30))": (
         lambda x: mp.fprod(mp.npdf(y, x) for y in range(30))
     ),
+    "let a, b = fold (\\(a, b) _. ((a + b) * x / 100, (a + b) / 200)) (1, 0) (range 200) in score(a + b)": (
+        lambda x: (x / 100 + mp.mpf(1) / 200) ** 200
+    ),
+    "factor(log(dot([[1, 0], [1, 2]], exp(x * [-800, -801]))[1]))": lambda x: (
+        exp(-800 * x) + 2 * exp(-801 * x)
+    ),
+    "observe_all([1, 0], bernoulli(0.5 * sigmoid(x * [-900, 1]) + 0.25 * cdf_normal(x * [-90, 1])))": (
+        lambda x: (sigmoid(-900 * x) / 2 + cdf(-90 * x) / 4) * (1 - sigmoid(x) / 2 - cdf(x) / 4)
+    ),
+    """let step a _ = map (\\k. fold (\\s j. s + a[j] * x / 1e5) 0 [0, 1]) [0, 1] in
+       score(sum(fold step [1, 0] (range 80)))""": lambda x: (2 * x / 10**5) ** 80,
     "score(product (replicate 200 (x / 100)))": lambda x: (x / 100) ** 200,
     "letrec f n = if n then 1 else x / 100 * f (n - 1) in score(f 200)": lambda x: (x / 100) ** 200,
     "for_each (\\(y, p). observe(y, bernoulli(p))) (zip [0, 1] (sigmoid(x * [90, 1])))": (
@@ -149,7 +160,8 @@ def test_a_logistic_regression_computes_no_probability():
     assert shape("bernoulli(sigmoid(x * [1, 2]))") == shape("bernoulli_logit(x * [1, 2])")
 
 
-def test_a_recurrence_is_not_carried():
-    text = "factor(log(fold (\\c t. c + exp(-x * t) - c * c / 10) 1 (range 9)))"
+@pytest.mark.parametrize("step", ["c + exp(-x * t) - c * c / 10", "c + exp(x) * c * (1 - c)", "0.1 + x * c"])
+def test_a_recurrence_is_not_carried(step):
+    text = f"factor(log(fold (\\c t. {step}) 1 (range 9)))"
     computed = {item.primitive for item in instructions(text) if isinstance(item, ir.Compute)}
     assert "log" in computed

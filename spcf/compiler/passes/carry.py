@@ -3,14 +3,14 @@
 `spcf.primitives.carrying` has the rules. A program in which nothing fragile reaches those is left as it is.
 """
 
-from collections import Counter
 from collections.abc import Sequence
 
 from spcf.compiler import ir
 from spcf.compiler.passes.forms import Code, Forms, primitive_for
-from spcf.compiler.passes.fragility import REDUCTIONS, Origins
+from spcf.compiler.passes.fragility import Origins
+from spcf.compiler.passes.idle import drop_idle
 from spcf.grammar.types import REAL
-from spcf.primitives import SCALARS, Cause, Condition, Scalar, variable
+from spcf.primitives import Cause, Condition, Scalar, variable
 from spcf.primitives.carrying import LOGARITHMS, QUOTIENT, SCORED, Form, Recipe, logarithm
 from spcf.primitives.edges import LOG_SHARE
 from spcf.primitives.elementary import exp, is_finite
@@ -48,7 +48,7 @@ class _Carrier:
             function.result_types = tuple(atom.type for atom in function.body.results)
             for block in list(ir.blocks_in(function.body)):
                 self._rewrite(block)
-        self._drop_idle()
+        drop_idle(self._unit)
 
     def _feed(self, instruction: ir.Instruction) -> None:
         match instruction, instruction.operands:
@@ -132,36 +132,3 @@ class _Carrier:
         for instruction in block.instructions:
             rewritten += self._replaced.get(instruction, [instruction]) + added.get(instruction, [])
         block.instructions = rewritten
-
-    def _drop_idle(self) -> None:
-        """Remove the arithmetic that cannot fail, and whose result is no longer read."""
-        uses = _count_uses(self._unit)
-
-        def sweep(block: ir.Block) -> None:
-            kept = []
-            for instruction in reversed(block.instructions):
-                for inner in instruction.blocks:
-                    sweep(inner)
-                if self._cannot_fail(instruction) and not uses[instruction.results[0]]:
-                    uses.subtract(instruction.operands)
-                else:
-                    kept.append(instruction)
-            block.instructions = kept[::-1]
-
-        for function in (*self._unit.functions, self._unit.main):
-            sweep(function.body)
-
-    def _cannot_fail(self, instruction: ir.Instruction) -> bool:
-        if not isinstance(instruction, ir.Compute):
-            return False
-        name, lists = instruction.primitive, sum(ir.rank(atom.type) > 0 for atom in instruction.operands)
-        is_total = not SCALARS[name].domain if name in SCALARS else name in (*REDUCTIONS, "logsumexp")
-        return is_total and lists <= 1
-
-
-def _count_uses(unit: ir.Unit) -> Counter[ir.Atom]:
-    uses = Counter(operand for instruction in unit.instructions() for operand in instruction.operands)
-    for function in (*unit.functions, unit.main):
-        for block in ir.blocks_in(function.body):
-            uses.update(block.results)
-    return uses

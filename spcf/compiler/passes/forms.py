@@ -4,7 +4,7 @@ The twin of a list is a list of the same shape, with a form in place of each rea
 """
 
 from collections import defaultdict, deque
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from copy import copy
 from functools import cache
 from itertools import count
@@ -15,7 +15,7 @@ from spcf.compiler.passes.routes import Route
 from spcf.errors import Position
 from spcf.grammar.types import MATRIX, REAL, VECTOR, Type
 from spcf.primitives import SCALARS, Condition, Formula, Scalar, evaluate, variable
-from spcf.primitives.carrying import Form, Recipe, odds_of_log, or_else
+from spcf.primitives.carrying import Form, Recipe, is_safe, odds_of_log, or_else
 from spcf.primitives.elementary import exp, is_finite, log
 from spcf.primitives.formula import select
 
@@ -105,7 +105,7 @@ class Forms:
         if name in REDUCTIONS and self.origins.is_fragile(atom):
             if form is Form.ODDS:
                 return code.formula(odds_of_log(_X), x=self.of(atom, Form.LOG))
-            return code.formula(or_else(_X, log(_Y)), x=self._log_sum(code, operands), y=atom)
+            return self._log_of_sum(code, atom, operands)
         recipe = Recipe(self.origins)
         formula = recipe.of(atom, form)
         return code.formula(formula, **self.operands(recipe, formula))
@@ -151,16 +151,39 @@ class Forms:
 
     # Sums.
 
-    def _log_sum(self, code: Code, operands: Sequence[ir.Atom]) -> ir.Atom:
-        """Of `sum` or `dot`."""
-        if ir.rank(operands[0].type) < 2:
-            return _log_sum_of_products(code, *(self.of(operand, Form.LOG) for operand in operands))
-        rows, logs = operands[0], self.of(operands[1], Form.LOG)
-        if self.origins.is_fragile(rows):
-            return _by_row(code, self.of(rows, Form.LOG), logs)
-        scale = code.formula(select(is_finite(_X), _X, 0), x=code.call("logsumexp", REAL, logs))
-        scaled = code.call("dot", VECTOR, rows, code.formula(exp(_X - _Y), x=logs, y=scale))
-        return code.formula(log(_X) + _Y, x=scaled, y=scale)
+    def _log_of_sum(self, code: Code, total: ir.Atom, operands: Sequence[ir.Atom]) -> ir.Atom:
+        """Of `sum` or `dot`. If the terms are faithful, their logarithms are seldom needed."""
+        origins = self.origins
+        if sum(map(origins.is_fragile, operands)) > 1 or not all(map(origins.is_faithful, operands)):
+            return self._by_logs(code, total, operands, lambda operand: self.of(operand, Form.LOG))
+        usual, rare = ir.Block(), ir.Block()
+
+        def spelled_out(operand: ir.Atom) -> ir.Atom:
+            formula = (recipe := Recipe(origins)).spelled_out(operand)
+            return code.inside(rare).formula(formula, **self.operands(recipe, formula))
+
+        usual.results = (code.inside(usual).formula(log(_X), x=total),)
+        rare.results = (self._by_logs(code.inside(rare), total, operands, spelled_out),)
+        unsafe = code.formula(select(is_safe(_X), 0, 1), x=total)
+        count = code.call("sum", REAL, unsafe) if ir.rank(total.type) else unsafe
+        return code.emit(ir.Branch(blocks=(usual, rare)), [count], total.type)[0]
+
+    def _by_logs(
+        self, code: Code, total: ir.Atom, operands: Sequence[ir.Atom], log_of: Callable[[ir.Atom], ir.Atom]
+    ) -> ir.Atom:
+        if not ir.rank(total.type):
+            found = _log_sum_of_products(code, *map(log_of, operands))
+        elif self.origins.is_fragile(operands[0]):
+            found = _by_row(code, *map(log_of, operands))
+        else:
+            found = _by_scaling(code, operands[0], log_of(operands[1]))
+        return code.formula(or_else(_X, log(_Y)), x=found, y=total)
+
+
+def _by_scaling(code: Code, rows: ir.Atom, logs: ir.Atom) -> ir.Atom:
+    scale = code.formula(select(is_finite(_X), _X, 0), x=code.call("logsumexp", REAL, logs))
+    scaled = code.call("dot", VECTOR, rows, code.formula(exp(_X - _Y), x=logs, y=scale))
+    return code.formula(log(_X) + _Y, x=scaled, y=scale)
 
 
 def _log_sum_of_products(code: Code, *logs: ir.Atom) -> ir.Atom:

@@ -1,7 +1,7 @@
 """Where each variable comes from, and which are fragile in the sense of `spcf.primitives.carrying`."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 
 from spcf.compiler import ir
 from spcf.compiler.passes.routes import Route, find_routes
@@ -87,11 +87,23 @@ class Origins(Lineage[ir.Atom]):
             self._sources[result] += operands
 
     def _spread(self) -> None:
-        """A product is fragile if it feeds on itself. A difference that does is a recurrence, and is not."""
-        recurrences = _on_cycles(self._origins, lambda atom: self._sources.get(atom, ()))
-        self._plain = {atom for atom in recurrences if self._is_difference(atom)}
-        products = [atom for atom in recurrences if self.origin(atom)[0] in _PRODUCTS]
-        self._fragile = _on_cycles(products, self._factors).intersection(products)
+        """A product is fragile if it feeds on itself, unless something is added on the way round."""
+        cycles = _on_cycles(self._origins, lambda atom: self._sources.get(atom, ()))
+        sums = [atom for atom in cycles if self.origin(atom)[0] == "add"]
+        in_one_loop = _on_cycles(
+            sums,
+            lambda atom: () if isinstance(self.homes.get(atom), ir.Loop) else self._sources.get(atom, ()),
+        )
+        # The steps of a differential equation neither underflow nor keep their sign.
+        steps = self._closed(sums, in_one_loop) & _on_cycles(sums, self._through("add")).keys()
+        self._plain = {*filter(self._is_difference, cycles), *steps}
+        products = [atom for atom in cycles if self.origin(atom)[0] in _PRODUCTS]
+        factors, mixtures = (
+            self._through("score", *_PRODUCTS, *REDUCTIONS),
+            self._closed(sums, cycles) - steps,
+        )
+        found = _on_cycles(products, lambda atom: self._sources[atom] if atom in mixtures else factors(atom))
+        self._fragile = found.keys() & products
         users: dict[ir.Atom, list[ir.Atom]] = defaultdict(list)
         for atom, sources in self._sources.items():
             for source in sources:
@@ -106,10 +118,17 @@ class Origins(Lineage[ir.Atom]):
         name, operands = self.origin(atom)
         return name == "sub" and self.constant(operands[0]) != 1
 
-    def _factors(self, atom: ir.Atom) -> Sequence[ir.Atom]:
-        name = self.origin(atom)[0]
-        passes_on = name in ("", "add", "score", *_PRODUCTS, *REDUCTIONS, *REARRANGEMENTS)
-        return self._sources.get(atom, ()) if passes_on else ()
+    def _closed(self, sums: Iterable[ir.Atom], cycles: Mapping[ir.Atom, ir.Atom]) -> set[ir.Atom]:
+        """Those of which both terms depend on the sum."""
+        found = [atom for atom in sums if atom in cycles]
+        return {
+            atom for atom in found if all(cycles.get(term) is cycles[atom] for term in self._sources[atom])
+        }
+
+    def _through(self, *primitives: str) -> Callable[[ir.Atom], Sequence[ir.Atom]]:
+        """The edges that pass through these, and through all that only moves a value."""
+        names = ("", *REARRANGEMENTS, *primitives)
+        return lambda atom: self._sources.get(atom, ()) if self.origin(atom)[0] in names else ()
 
     def _inherits(self, atom: ir.Atom) -> bool:
         if atom in self._plain or not holds_reals(atom.type):
@@ -119,9 +138,11 @@ class Origins(Lineage[ir.Atom]):
         return self.inherits_fragility(atom)
 
 
-def _on_cycles(starts: Iterable[ir.Atom], edges: Callable[[ir.Atom], Sequence[ir.Atom]]) -> set[ir.Atom]:
-    """The members of Tarjan's strongly connected components that have several."""
-    found: set[ir.Atom] = set()
+def _on_cycles(
+    starts: Iterable[ir.Atom], edges: Callable[[ir.Atom], Sequence[ir.Atom]]
+) -> dict[ir.Atom, ir.Atom]:
+    """The members of Tarjan's strongly connected components that have several, with their roots."""
+    found: dict[ir.Atom, ir.Atom] = {}
     lowest: dict[ir.Atom, float] = {}
     stack: list[ir.Atom] = []
 
@@ -134,7 +155,7 @@ def _on_cycles(starts: Iterable[ir.Atom], edges: Callable[[ir.Atom], Sequence[ir
                 component = stack[height:]
                 del stack[height:]
                 lowest.update(dict.fromkeys(component, float("inf")))
-                found.update(component if len(component) > 1 else ())
+                found.update(dict.fromkeys(component if len(component) > 1 else (), atom))
         return lowest[atom]
 
     for start in starts:
