@@ -1,6 +1,5 @@
 """Starting values: from the command line, a file or Python to a flat list for each name."""
 
-import numbers
 import os
 import re
 import sys
@@ -21,7 +20,8 @@ _DEEPEST = 32
 
 def read_starts(arguments: Iterable[str]) -> dict[str, Any]:
     """The values in NAME=VALUE arguments and in JSON files. One that is named overrides a file's."""
-    from_files, named = {}, {}
+    from_files: dict[str, Any] = {}
+    named = {}
     for argument in arguments:
         match = _NAMED.fullmatch(argument)
         if match and not os.path.isfile(expanded(argument)):  # noqa: PTH113 (never raises)
@@ -72,7 +72,7 @@ def _numbers(name: str, value: Any, depth: int) -> list[float]:
     value = value.tolist() if hasattr(value, "tolist") else value
     if isinstance(value, list | tuple | range) and depth:
         return [number for item in value for number in _numbers(name, item, depth - 1)]
-    if not isinstance(value, numbers.Real) or not abs(value) <= sys.float_info.max:
+    if not isinstance(value, int | float) or not abs(value) <= sys.float_info.max:
         raise OptionError(
             f"`init` needs finite numbers for {name}, as in {name}=0.5 or {name}=[1, 2], not {quoted(value)}"
         )
