@@ -52,11 +52,11 @@ class Deadline(Pace):
             if history.kept and now >= self._end:
                 return None
         order = super().order(stage, index)
-        span = self._end - min(self._begun, now)
+        span = max(self._end - min(self._begun, now), _SHORTEST_SEGMENT)
         seconds = max(min(span / (_TURNS * len(stage.histories)), self._end - now), _SHORTEST_SEGMENT)
         spent = (now - self._begun) / span if now > self._begun else 0.0
         hurry = min(max((spent - _HURRY_FROM) / (_WARM_BY - _HURRY_FROM), 0.0), 1.0)
-        return order and order._replace(seconds=seconds, hurry=hurry)
+        return order and order._replace(seconds=seconds, hurry=hurry, is_late=spent >= 1)
 
     def is_overdue(self, stage: Stage) -> bool:
         is_late = monotonic() > self._end + _SECONDS_OF_GRACE

@@ -25,6 +25,7 @@ class Order(NamedTuple):
     thin: int
     seconds: float = math.inf  # at most; an engine has a length of its own too
     hurry: float = 0.0  # the share of warm-up that must be over
+    is_late: bool = False  # whether one draw is wanted at once
 
 
 @dataclass(frozen=True)
@@ -90,6 +91,7 @@ def run_segment(chain: Chain, warmup: int, order: Order, with_snapshot: bool) ->
     chain.thin, chain.total = order.thin, max(chain.progress, warmup) + order.draws * order.thin
     if order.hurry:
         chain.hurry(order.hurry)
-    batch = chain.advance(order.seconds)
+    is_last = order.is_late and not (chain.warming_up or chain.done)
+    batch = chain.keep_current() if is_last else chain.advance(order.seconds)
     snapshot = chain.snapshot() if (with_snapshot or chain.done) and not chain.interrupted else None
     return Segment(batch, chain.progress, chain.done, chain.report(), snapshot)

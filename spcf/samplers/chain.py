@@ -106,6 +106,15 @@ class Chain:
         with self._timed():
             return self._take_draws()
 
+    def keep_current(self) -> Batch:
+        """For a chain that is out of time: keep its state as a draw, after as few rounds as can be."""
+        tuning = self.state.tuning
+        rounds, thin, total = tuning.rounds, self.thin, self.total
+        tuning.rounds, self.thin, self.total = int(self._settings.weighted), 1, self.progress + 1
+        batch = self.advance()
+        tuning.rounds, self.thin, self.total = rounds, thin, total
+        return batch
+
     def snapshot(self) -> dict[str, NDArray[Any]]:
         return snapshot.take(self.state, self.moves)
 

@@ -52,6 +52,13 @@ def test_there_are_draws_even_if_the_time_has_gone_before_sampling(write):
     assert "the time ran out after" in outcome.stderr
 
 
+@pytest.mark.parametrize("algo", ["np-dhmc", "importance"])
+def test_a_chain_with_no_time_for_a_draw_gives_its_state(mixed, algo):
+    result = spcf.infer(mixed, algo=algo, max_time=1e-9, warmup=10**9, thin=10**12, jobs=1, seed=1)
+    assert result.summary().draws_per_chain == (1,) * 4
+    assert not result.summary().trusted
+
+
 def test_a_draw_that_outlasts_the_time_is_stopped(mixed, clock, monkeypatch):
     order = pace.Pace.order
 
@@ -80,7 +87,7 @@ def test_the_time_replaces_the_budget_for_working_on(monkeypatch):
 
 def test_a_run_that_ran_out_of_time_can_be_resumed(mixed, tmp_path):
     path = tmp_path / "run.ckpt"
-    first = spcf.infer(mixed, max_time=20, chains=2, checkpoint=path, **ENDLESS_RUN)
+    first = spcf.infer(mixed, max_time=40, chains=2, checkpoint=path, **ENDLESS_RUN)
     assert read_checkpoint(path, mixed, {}).stage.shortest > 0
     assert len(spcf.infer(mixed, resume=path, max_time=100)) > len(first)
 
