@@ -53,8 +53,12 @@ class Holding(NamedTuple):
 
     @property
     def placeholder(self) -> Formula:
-        """A draw that costs next to nothing."""
-        return substitute(self.draw, {"y": clamp(ZERO, self.lowest, self.highest)})
+        """A draw that costs next to nothing, and keeps well away from the edges of a continuous support."""
+        if self.is_discrete:
+            return substitute(self.draw, {"y": clamp(ZERO, self.lowest, self.highest)})
+        middle = 0.5 * self.lowest + 0.5 * self.highest
+        inside = select(fn.is_finite(middle), middle, clamp(ZERO, self.lowest + 1, self.highest - 1))
+        return substitute(self.draw, {"y": inside})
 
     def positions(self, *, unit: bool) -> tuple[Formula, Formula]:
         """The first and the last q, or u, that give y."""

@@ -42,7 +42,7 @@ PREDICTIONS = [
     "sample poisson(x * exp(sample normal(b, s)))",
     "sample binomial(sample poisson(3), sigmoid(sample normal(b, s)))",
     "sample normal(0, sqrt(sample gamma(2, s)))",
-    "logit(sample beta(s, 1)) + log(sample uniform(1, 2))",
+    "logit(sample beta(s, 1)) + exp(1 / sample uniform(0, 9))",
     "[b, s][sample categorical([1, s])]",
     r"(b * x)[sample categorical(softmax (map (\v. v * s) x))]",
     r"let k = sample categorical(sample dirichlet(replicate 3 1)) in (repeat 3 (\_. normal))[k]",
@@ -52,6 +52,7 @@ PREDICTIONS = [
     r"let y = sample normal(b * x, s) in (mean y > mean x, sqrt(variance y), maximum y, sort y)",
     r"count (\y. y > 0) (map2 (\m v. sample normal(m, v)) (b * x) (s * x))",
     r"sum(repeat (sample poisson(s)) (\_. sample lognormal(b, s)))",
+    "sample poisson(exp(0.01 / sample uniform(0, 90)) + 1 / sample truncnormal(b, s, 0, inf))",
     "b + s * normal > 0",
 ]
 
@@ -72,6 +73,18 @@ def test_a_run_without_its_value_has_the_same_weight(prediction):
         MODEL(run.model)(ctypes.addressof(run))
         assert (run.status, run.log_weight) == (Status.FINISHED, full.log_weight)
         assert [run.streams[site][0].entries[0].gradient for site in (0, 1)] == full.gradient[:2]
+
+
+def test_a_run_without_its_value_skips_the_predictions():
+    def steps(count):
+        program = analysed(FIT + rf"scan (\level _. sample normal(b * level, s)) 0 (range {count})")
+        replay = Replayer(compile_program(program, DATA, [site.kind for site in program.sites], Needs()))
+        assert len(replay(traces(1)[0]).value) == 1 + count
+        replay._run.want_value = False
+        MODEL(replay._run.model)(ctypes.addressof(replay._run))
+        return replay._run.steps
+
+    assert steps(20) == steps(200)
 
 
 @pytest.mark.parametrize(
