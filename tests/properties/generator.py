@@ -133,6 +133,24 @@ EFFECTS = [
 ]
 
 
+# The forms that `VectorGenerator` favours.
+ON_VECTORS = [
+    "<vector>[<indices>]",
+    r"let a = <vector> in map (\j. a[j - 1]) (<indices> + 1)",
+    r"let a, b = (<vector>, <unit>) in map2 (\j x. a[j] + a[0] * exp(x) / b) <indices> <small_vector>",
+    r"let a, g = (<vector>, <indices>) in repeat <length> (\i. a[g[i]] * ys[i] - log(9 + a[i]))",
+    r"let v = <vector> in map (\row. dot(row, v) + size) <matrix>",
+    "cumsum (sort ys) * mean table.w + <real>",
+]
+ON_ROWS = [
+    "observe_all(long.y, normal(<real> + [<real>, <real>][long.g] * long.x, <positive>))",
+    r"let a = <vector> in observe_all(long.y, normal(map2 (\j x. a[j] - x / 2) long.g long.x, <positive>))",
+    "observe_all(long.g, poisson(<positive_vector>[long.g]))",
+    "observe_all(long.g, binomial(3, sigmoid(<small> * long.x)))",
+    "observe_all(long.g, bernoulli(sigmoid(<vector>)[1 - long.g]))",
+]
+
+
 def random_data(random, length):
     numbers = np.array([random.gauss(0, 1) for _ in range(length * (length + 2))]).reshape(-1, length)
     return {"size": 0.75, "ys": numbers[0], "table": {"w": numbers[1]}, "rows": numbers[2:]}
@@ -150,6 +168,14 @@ def generate(seed, depth):
     """A program's text and its data."""
     generator = Generator(Random(seed))
     return generator.program(depth), random_data(generator.random, generator.length)
+
+
+def generate_on_vectors(seed, depth):
+    generator = VectorGenerator(Random(seed))
+    text, random = generator.program(depth), generator.random
+    x, y, g = np.array([(random.gauss(0, 1), random.gauss(0, 1), random.random() < 0.3) for _ in range(64)]).T
+    data = random_data(random, generator.length) | {"long": {"x": x, "y": y, "g": g}}
+    return "let long = input {x: vector, y: vector, g: vector} in\n" + text, data
 
 
 class Generator:
@@ -349,3 +375,20 @@ class Generator:
             return fixed.get(word) or self.term(type_of(word), scope, depth)
 
         return re.sub(r"<(\w+)>", replace, template)
+
+
+class VectorGenerator(Generator):
+    """Dwells on vectors of indices, on loops that can be kernels, and on enough data to be condensed."""
+
+    def specific(self, kind, scope, depth):
+        if kind[0] == "list" and self.chance(0.6):
+            template = self.random.choice(ON_VECTORS) if kind == VECTOR else "<T>[<indices>]"
+            tame = ["(floor(2 * sigmoid(ys)))", "(floor(1.9 * sigmoid(<vector>)))"]
+            indices = "<vector>" if self.chance(WILD) else self.random.choice(tame)
+            return self.fill(template.replace("<indices>", indices), kind, scope, depth)
+        return super().specific(kind, scope, depth)
+
+    def effect(self, scope, depth):
+        if self.chance(0.5):
+            return f"({self.fill(self.random.choice(ON_ROWS), REAL, scope, depth - 1)})"
+        return f"factor(sum(tanh({self.specific(VECTOR, scope, depth - 1)})))"

@@ -19,8 +19,8 @@ class Sample(NamedTuple):
 
 
 @cache
-def sample(seed):
-    text, data = generate(seed, depth=1 + seed % 3)
+def sample(seed, generator=generate):
+    text, data = generator(seed, depth=1 + seed % 3)
     return Sample(check_source(Source(text, f"seed {seed}")), data)
 
 

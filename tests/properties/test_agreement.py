@@ -11,18 +11,20 @@ from spcf.seam.replay import Replayer
 from spcf.seam.run import Kind, Status
 from spcf.seam.weight_function import Needs
 from tests.properties.comparison import close, differences
+from tests.properties.generator import generate, generate_on_vectors
 from tests.properties.samples import entries, sample
 
 TRACES = 4
 
 
-def compare(seed, tally):
+def compare(seed, tally, generator):
     """Odd seeds make every site smooth, and even ones use the analysed kinds."""
-    program, data = sample(seed)
+    program, data = sample(seed, generator)
     all_smooth = seed % 2 == 1
+    records = all_smooth and generator is generate  # recording boundaries keeps loops from becoming kernels
     kinds = tuple(Kind.SMOOTH if all_smooth else site.kind for site in program.sites)
     interpreted = Replayer(interpret_program(program, data, kinds))
-    compiled = Replayer(compile_program(program, data, kinds, Needs(gradient=True, boundaries=all_smooth)))
+    compiled = Replayer(compile_program(program, data, kinds, Needs(gradient=True, boundaries=records)))
     for trace, paused in itertools.product(range(TRACES * seed, TRACES * (seed + 1)), (False, True)):
         score_limit = 1 + trace % 2 if paused else 0
         expected, found, nudged = (
@@ -32,10 +34,10 @@ def compare(seed, tally):
         if differences(expected, nudged):  # rounding alone makes the interpreter disagree with itself
             tally["ill-conditioned"] += 1
             continue
-        context = (sample(seed), trace, score_limit, expected, found)
+        context = (sample(seed, generator), trace, score_limit, expected, found)
         assert not differences(expected, found), context
         for replayer, run in [(interpreted, expected), (compiled, found)]:
-            for boundaries in {False, all_smooth}:
+            for boundaries in {False, records}:
                 plain = replayer(entries(trace), score_limit=score_limit, boundaries=boundaries)
                 assert (plain.status, plain.steps) == (run.status, run.steps), context
                 assert close([plain.log_weight, *plain.value], [run.log_weight, *run.value]), context
@@ -43,10 +45,10 @@ def compare(seed, tally):
         tally["gradient", all_smooth] += any(expected.gradient) and not paused
 
 
-def compare_all(seeds):
+def compare_all(seeds, generator=generate):
     tally = Counter()
     for seed in seeds:
-        compare(seed, tally)
+        compare(seed, tally, generator)
     runs = TRACES * len(seeds)
     assert tally[Status.FINISHED, False] > 0.5 * runs, tally
     assert tally[Status.PAUSED, True] > 0.4 * runs, tally
@@ -64,3 +66,8 @@ def test_the_back_ends_agree():
 @pytest.mark.parametrize("start", range(100, 500, 100))
 def test_the_back_ends_agree_on_many_programs(start):
     compare_all(range(start, start + 100))
+
+
+@pytest.mark.parametrize("seeds", [range(6), pytest.param(range(100, 200), marks=pytest.mark.slow)])
+def test_the_back_ends_agree_on_work_on_vectors(seeds):
+    compare_all(seeds, generate_on_vectors)
