@@ -33,7 +33,7 @@ def pick(random: Random, *options: Item) -> Item:
 
 def rounded(numbers: ArrayLike, digits: int = 3) -> Array:
     """Short enough to read in a program, and then exactly what the truth is worked out from."""
-    return np.round(numbers, digits)
+    return np.asarray(numbers, float).round(digits)
 
 
 def observing(random: Random, points: Array, distribution: str) -> str:
@@ -99,4 +99,4 @@ def linear_fit(design: Array, ys: Array, prior_sd: float, noise: float) -> Linea
 
 def of_models(log_priors: ArrayLike, fits: Sequence[LinearFit]) -> Array:
     """The log weight of each of some rival models."""
-    return np.asarray(log_priors) + np.array([fit.log_evidence for fit in fits])
+    return np.asarray(np.add(log_priors, [fit.log_evidence for fit in fits]))

@@ -67,7 +67,7 @@ def rare_count(random: Random) -> Case:
 
 
 def effects_or_none(random: Random) -> Case:
-    groups, prior_sd = random.integers(2, 12), pick(random, 10, 100, 1000)
+    groups, prior_sd = int(random.integers(2, 12)), pick(random, 10, 100, 1000)
     effects = random.normal(0, prior_sd, groups) * (random.random() < 0.5)
     ys = rounded(random.normal(effects, 1, (5, groups)))
     design = np.tile(np.eye(groups), (5, 1))

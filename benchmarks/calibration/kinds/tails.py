@@ -27,7 +27,7 @@ def hierarchy(random: Random) -> Case:
 
     def log_density(x: Array) -> Array:
         fit = stats.norm.logpdf(ys, 0, np.hypot(np.exp(x)[:, None], noise)).sum(axis=1)
-        return family.logpdf(np.exp(x)) + x + fit
+        return np.asarray(family.logpdf(np.exp(x)) + x + fit)
 
     return _with_tails(text, log_density)
 
@@ -41,7 +41,7 @@ def saturation(random: Random) -> Case:
 
     def log_density(x: Array) -> Array:
         fit = stats.norm.logpdf(ys, doses / (doses + np.exp(x)[:, None]), noise).sum(axis=1)
-        return stats.halfcauchy.logpdf(np.exp(x)) + x + fit
+        return np.asarray(stats.halfcauchy.logpdf(np.exp(x)) + x + fit)
 
     return _with_tails(text, log_density)
 

@@ -70,7 +70,8 @@ def cautious_sizes(values: Floats, chains: int) -> Floats:
         table[:, :, : table.shape[2] // width * width].reshape(len(table), chains, -1, width).mean(axis=3)
     )
     gain = table.var(axis=(1, 2)) / blocks.var(axis=(1, 2))
-    return np.fmin(sizes, gain * effective_sizes(blocks, monotone=False))
+    least: Floats = np.fmin(sizes, gain * effective_sizes(blocks, monotone=False))
+    return least
 
 
 def size_within_chains(values: Floats, chains: int) -> float:
