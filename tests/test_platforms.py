@@ -1,7 +1,8 @@
-"""Places where Python runs but something is short or missing. Each test has a process of its own."""
+"""Places where Python runs but something is short or missing. Most need a process of their own."""
 
 import ctypes
 import json
+import platform
 import resource
 import subprocess
 import sys
@@ -10,6 +11,8 @@ from pathlib import Path
 import pytest
 
 import spcf
+from spcf.cache import Cache
+from spcf.native import library
 
 WALK = str(Path(__file__).parents[1] / "programs" / "walk.spcf")
 INFER = "from spcf.cli.infer import main; main()"
@@ -80,6 +83,17 @@ def printed(outcome):
 @only_linux
 def test_a_sampler_loads_when_free_memory_is_far_apart():
     assert printed(python(FAR_APART, WALK)) == "40\n"
+
+
+@pytest.mark.skipif(platform.machine() != "x86_64", reason="it names x86 processors")
+def test_code_is_built_for_the_processor_that_this_process_sees(monkeypatch):
+    def built_for(cpu):
+        monkeypatch.setattr(library, "processor", lambda: (cpu, ""))
+        return library._compile(["spcf.primitives.special.gamma.digamma"])
+
+    monkeypatch.setenv("SPCF_CACHE_DIR", "cache")
+    monkeypatch.setattr(library, "_cache", lambda: Cache("native", []))
+    assert built_for("nehalem") != built_for("haswell")
 
 
 @only_linux

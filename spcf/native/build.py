@@ -1,6 +1,6 @@
 """Compile a function with numba into object code that stands alone.
 
-Run as a module, it takes functions' full names and prints their code as JSON.
+Run as a module, it takes a processor, its features and functions' full names, and prints the code as JSON.
 """
 
 import inspect
@@ -13,7 +13,7 @@ from typing import Any, get_type_hints
 import llvmlite.binding as llvm
 import numba
 
-from spcf.native.library import host_machine, symbol_of
+from spcf.native.library import machine_for, symbol_of
 from spcf.native.lowering import OPTIONS, Reference, admit_callees
 
 _INLINE_THRESHOLD = 1500  # sampler loops are made of many small functions
@@ -51,7 +51,10 @@ def build(function: Callable[..., Any], symbol: str, machine: llvm.TargetMachine
 
 
 if __name__ == "__main__":
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    cpu, features, *names = sys.argv[1:]
     codes = {
-        name: build(pkgutil.resolve_name(name), symbol_of(name), host_machine()) for name in sys.argv[1:]
+        name: build(pkgutil.resolve_name(name), symbol_of(name), machine_for(cpu, features)) for name in names
     }
     print(json.dumps({name: code.hex() for name, code in codes.items()}))

@@ -36,7 +36,7 @@ def addresses_of(names: Sequence[str], on_compile: Callable[[], object] | None =
                 on_compile()
             codes.update(_compile(missing))
         for name, code in codes.items():
-            engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), host_machine())
+            engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine_for(*processor()))
             engine.add_object_file(llvm.ObjectFileRef.from_data(code))
             engine.finalize_object()
             _loaded[name] = Address(engine.get_function_address(symbol_of(name))), engine
@@ -52,7 +52,8 @@ def _compile(names: list[str]) -> dict[str, bytes]:
     environment = {key: value for key, value in os.environ.items() if not key.startswith("NUMBA_")}
     # The finished module is optimised once, rather than each function along with all that it calls.
     environment |= {"NUMBA_OPT": "0", "NUMBA_LOOP_VECTORIZE": "0", "PYTHONPATH": os.pathsep.join(sys.path)}
-    command = [sys.executable, "-P", "-m", f"{__package__}.build", *names]
+    # It is told the processor, since under an emulator it would find another.
+    command = [sys.executable, "-P", "-m", f"{__package__}.build", *processor(), *names]
     build = subprocess.run(command, env=environment, stdin=subprocess.DEVNULL, capture_output=True)
     if build.returncode == -signal.SIGINT:
         raise KeyboardInterrupt
@@ -76,9 +77,8 @@ def processor() -> tuple[str, str]:
     return llvm.get_host_cpu_name(), features
 
 
-def host_machine() -> llvm.TargetMachine:
+def machine_for(cpu: str, features: str) -> llvm.TargetMachine:
     """With the large code model, since nothing keeps the loaded sections within 2 GB of each other."""
-    cpu, features = processor()
     target = llvm.Target.from_triple(llvm.get_process_triple())
     return target.create_target_machine(cpu=cpu, features=features, opt=3, jit=True)
 
