@@ -72,6 +72,7 @@ def optimise(
     unit = lift(carry_forms(unit))
     if run:
         inputs |= hoist(unit, extents, run)
+    if run and not needs.boundaries:
         inputs |= condense(unit, inputs)
     if Kind.FREE in kinds:
         extents = Extents(unit, inputs)

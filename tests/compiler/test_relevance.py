@@ -5,9 +5,11 @@ import ctypes
 import numpy as np
 import pytest
 
+from spcf import compile
 from spcf.compiler import compile_program, relevance_of
 from spcf.errors import Source
 from spcf.grammar import check_source, for_moves
+from spcf.samplers.settings import Settings
 from spcf.seam.replay import Replayer
 from spcf.seam.run import MODEL, Kind, Status
 from spcf.seam.weight_function import Needs
@@ -73,6 +75,14 @@ def test_a_run_without_its_value_has_the_same_weight(prediction):
         MODEL(run.model)(ctypes.addressof(run))
         assert (run.status, run.log_weight) == (Status.FINISHED, full.log_weight)
         assert [run.streams[site][0].entries[0].gradient for site in (0, 1)] == full.gradient[:2]
+
+
+@pytest.mark.parametrize(
+    ("options", "expected"), [({}, "ssf"), ({"moves": False}, "jsj"), ({"algo": "lmh"}, "jsj")]
+)
+def test_only_samplers_with_moves_leave_draws_out(options, expected):
+    function = compile(FIT + PREDICTIONS[0], DATA).weight_function(Settings(1, **options).algorithm)
+    assert "".join(LETTERS[kind] for kind in function.kinds) == expected
 
 
 def test_a_run_without_its_value_skips_the_predictions():

@@ -39,24 +39,12 @@ def find_active(
 
 def _flows(instruction: ir.Instruction, kinds: Sequence[Kind], holding: bool) -> Iterator[_Flow]:
     operands, results = instruction.operands, instruction.results
-    for block in instruction.blocks:
-        yield from _pairwise(block.results, results)
+    yield from (([source], [target]) for source, target in ir.transfers(instruction))
     match instruction:
         case ir.Match():
             yield operands, instruction.blocks[1].parameters
-        case ir.Loop():
-            yield from _pairwise(operands, instruction.blocks[0].parameters)
-        case ir.Repeat(loop):
-            yield from _pairwise(operands, loop.blocks[0].parameters)
-        case ir.Call(function):
-            yield from _pairwise(operands, function.body.parameters)
-            yield from _pairwise(function.body.results, results)
-        case ir.MakeClosure(function):  # any call of a closure of this type may be a call of this one
-            yield [("into", results[0].type)], function.body.parameters
-            yield function.body.results, [("out of", results[0].type)]
-        case ir.CallClosure():
-            yield operands[1:], [("into", operands[0].type)]
-            yield [("out of", operands[0].type)], results
+        case ir.Repeat() | ir.Call() | ir.MakeClosure() | ir.CallClosure():
+            pass
         case ir.Score() | ir.Factor():
             yield operands, [*results, _WEIGHT]
         case ir.Draw() | ir.Normal():
@@ -79,10 +67,6 @@ def _is_stepwise(instruction: ir.Instruction) -> bool:
 
 def _selects(instruction: ir.Instruction) -> bool:
     return isinstance(instruction, ir.Compute) and instruction.primitive in ("index", "slice", "gather")
-
-
-def _pairwise(sources: Sequence[ir.Atom], targets: Sequence[ir.Atom]) -> Iterator[_Flow]:
-    return (([source], [target]) for source, target in zip(sources, targets, strict=False))
 
 
 def _reachable(edges: dict[Hashable, list[Hashable]], starts: Sequence[Hashable]) -> set[Hashable]:
