@@ -56,6 +56,16 @@ def test_a_mistake_is_explained(write, argument, status, message):
     assert message in outcome.stderr
 
 
+@pytest.mark.parametrize(
+    ("family", "value"),
+    [("uniform(0, 3)", 0.5), ("gamma(2, 1)", 0.5), ("beta(2, 2)", 0.5), ("poisson(1)", 40)],
+)
+def test_a_start_is_the_value_of_the_draw(family, value):
+    text = f"let x = sample {family} in condition(abs(x - {value}) < 1e-9); x"
+    result = spcf.infer(text, init={"x": value}, chains=1, samples=5, warmup=0, seed=1)
+    assert result["value"] == pytest.approx(value)
+
+
 def test_from_python_they_are_recorded_saved_and_resumed(tmp_path):
     init = {"offsets": np.ones((2, 2)), "centre": np.float32(31)}
     files = {"checkpoint": tmp_path / "run.ckpt", "output": tmp_path / "draws.jsonl"}

@@ -47,7 +47,7 @@ def _held(function: WeightFunction, site: int, value: float) -> float:
 
     facts, y = function.facts[site], variable("y")
     holdings = [HOLDINGS.get("gamma" if family == "dirichlet" else family) for family in facts.families]
-    draws = {holding.draw if holding and not holding.is_discrete else y for holding in holdings} or {y}
+    draws = {holding.draw if holding and holding.quantile is not None else y for holding in holdings} or {y}
     if "mixture" in facts.families or len(draws) > 1:
         message = f"{facts.name} cannot be given a starting value, since it is drawn from several families"
         raise ProgramError(message, function.source, facts.position)
