@@ -1,14 +1,15 @@
 """Lists: cons and match in constant time, and flat arrays for indexing and for kernels. See `layout.Node`."""
 
 import ctypes
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import partial
 
 from spcf.compiler import ir
 from spcf.compiler.codegen.frame import Frame
 from spcf.compiler.codegen.plan import Slot
-from spcf.compiler.codegen.tape import ENTRY_BYTES, Real, connect
+from spcf.compiler.codegen.tape import ENTRY_BYTES, Real, connect, defer
 from spcf.compiler.codegen.values import (
     Leaf,
     List,
@@ -22,8 +23,8 @@ from spcf.compiler.codegen.values import (
     word_types,
 )
 from spcf.compiler.layout import WORD, Node
-from spcf.compiler.llvm import BIT, BYTE, INT, Fields, Operand, Value
-from spcf.grammar.types import REAL, ListType, TupleType, Type
+from spcf.compiler.llvm import BIT, BYTE, DOUBLE, INT, POINTER, Code, Fields, Operand, Value
+from spcf.grammar.types import REAL, VECTOR, ListType, TupleType, Type
 
 _NODE_BYTES = ctypes.sizeof(Node)
 _SHORT_WALK = 8
@@ -184,10 +185,11 @@ def _copy(frame: Frame, items: List, target: Value, *, backwards: bool) -> None:
         node, length, target, backwards = inner.parameters
         inner.work(4 + length * max(1, item_bytes(type) // WORD))
         array = new_array(inner, type, length, active=has_adjoints)
+        put = _scattering(inner, array) if has_adjoints and type == VECTOR else partial(array.put, inner)
         if has_adjoints:
             inner.reserve(length * (ENTRY_BYTES * len(array.slots)))
         with each_item(inner, List(type, has_adjoints, node, length)) as (index, item):
-            array.put(inner, backwards.select(length - 1 - index, index), item)
+            put(backwards.select(length - 1 - index, index), item)
         array.install(Fields(target, Node))
         return []
 
@@ -195,6 +197,24 @@ def _copy(frame: Frame, items: List, target: Value, *, backwards: bool) -> None:
         frame.subroutine(
             "copy", type, [items.node, items.length, target, frame.code.value(backwards, BIT)], [], write
         )
+
+
+def _scattering(frame: Frame, vector: Array) -> Callable[[Value, Sequence[Leaf]], None]:
+    """Like `vector.put` for reals that have adjoints already, with one entry on the tape for them all."""
+    assert vector.shadow is not None
+    targets = frame.allocate_array(vector.length * WORD)
+
+    def write(code: Code, size: Value, adjoints: Value, targets: Value) -> None:
+        with code.count(size, WORD) as offset:
+            (targets + offset).load(POINTER).increase((adjoints + offset).load(DOUBLE))
+
+    def put(index: Value, item: Sequence[Leaf]) -> None:
+        value, adjoint = to_words(frame, item, vector.slots)
+        vector.address(index).store(value)
+        (targets + index * WORD).store(adjoint)
+
+    defer(frame, "uncopy", None, write, vector.length * WORD, vector.start + vector.shadow, targets)
+    return put
 
 
 def _load_item(frame: Frame, slots: Sequence[Slot], address: Value, shadow: Value | None) -> list[Leaf]:
