@@ -23,6 +23,7 @@ from spcf.compiler.passes.monomorphise import monomorphise
 from spcf.compiler.passes.postpone import postpone
 from spcf.compiler.passes.specialise import specialise
 from spcf.compiler.passes.vectorise import vectorise
+from spcf.compiler.passes.watch import watch_rounding
 from spcf.compiler.preparation import Preparation
 from spcf.compiler.variants import Variants
 from spcf.compiler.weight_function import CompiledProgram
@@ -69,7 +70,7 @@ def optimise(
     extents = Extents(unit, inputs)
     if not needs.boundaries:  # which kernels do not record
         vectorise(unit, extents)
-    unit = lift(carry_forms(unit))
+    unit = lift(carry_forms(watch_rounding(unit)))
     if run:
         inputs |= hoist(unit, extents, run)
     if run and not needs.boundaries:

@@ -13,7 +13,8 @@ from spcf.interpreter import Machine, Reals, from_input
 from spcf.interpreter.machine import Frame
 from spcf.interpreter.reals import Arguments
 from spcf.interpreter.values import Items
-from spcf.primitives import SCALARS, Condition, Family
+from spcf.primitives import SCALARS, Condition, Family, Formula
+from spcf.primitives.edges import TINY
 from spcf.seam.callback import Context, Halt, Number
 from spcf.seam.run import Status
 from spcf.seam.weight_function import Limits
@@ -42,6 +43,13 @@ class _Context(Context):
         return self.fail(Status.OVER_DRAWS) if entry is None else Drawn(entry)
 
 
+def above_underflow(name: str, operands: Sequence[Number], value: Number) -> Number:
+    """A real run carries the logarithm of a weight that underflows, and goes on. So must a replay."""
+    is_lost = name in ("exp", "pdfnormal", "mul", "pow", "sigmoid", "cdf_normal") and value == 0
+    factors = operands if name == "mul" else operands[:1] if name == "pow" else ()
+    return TINY if is_lost and all(map(math.isfinite, operands)) and all(x > 0 for x in factors) else value
+
+
 class WatchfulReals(Reals):
     def __init__(self, entries: Entries) -> None:
         super().__init__(_Context(entries))
@@ -50,7 +58,7 @@ class WatchfulReals(Reals):
         self.extremes: list[Density] = []  # those that are 0 or infinite
 
     def apply(self, name: str, *operands: Number) -> Number:
-        value = super().apply(name, *operands)
+        value = above_underflow(name, operands, super().apply(name, *operands))
         if Drawn not in map(type, operands):
             return value
         self.has_chosen |= SCALARS[name].jump is not None or name in ("min", "max")
@@ -67,6 +75,9 @@ class WatchfulReals(Reals):
 
     def log_gamma_draw(self, shape: Number, site: int) -> Number:
         return Drawn(super().log_gamma_draw(shape, site))
+
+    def off_the_edges(self, link: str, free: Number, draw: Formula) -> Number:
+        return Drawn(super().off_the_edges(link, free, draw))
 
     def log_density(self, family: Family, parameters: Sequence[Number], point: Number) -> Number:
         value = super().log_density(family, parameters, point)

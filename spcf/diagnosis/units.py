@@ -11,6 +11,7 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from spcf.diagnosis.places import Drawn
+from spcf.diagnosis.replay import above_underflow
 from spcf.errors import Position
 from spcf.interpreter import Reals
 from spcf.primitives import Family
@@ -85,7 +86,7 @@ class WeighingReals(Reals):
         return Weight.of(super().log_density(family, parameters, point), True, [observation], None)
 
     def apply(self, name: str, *operands: Number) -> Number:
-        value = super().apply(name, *operands)
+        value = above_underflow(name, operands, super().apply(name, *operands))
         if name == "pdfnormal":
             observation = Observation(float(operands[-1]), False, "normal", self.context.position)
             return Weight.of(value, False, [observation], None)

@@ -7,7 +7,7 @@ of, by the rules here. A form is NaN if the real has none, as a negative number 
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from enum import Enum
 from typing import Generic, TypeVar
 
@@ -46,6 +46,10 @@ class Lineage(ABC, Generic[Real]):
 
     @abstractmethod
     def is_fragile(self, real: Real) -> bool: ...
+
+    def aliases(self, real: Real) -> Sequence[Real]:
+        """The reals, or the lists, whose value it may have taken over unchanged."""
+        return ()
 
     def inherits_fragility(self, real: Real) -> bool:
         """Whether `real` is fragile, given which of its operands are."""
@@ -133,11 +137,11 @@ class Recipe(Generic[Real]):
         if (odds := self.odds_of_half(real)) is not None:
             return LOG_2 + log_sigmoid(odds)
         if (odds := self.direct_odds(real)) is not None:
-            return self._or_plain(log_sigmoid(odds), real, log)
+            return self._or_plain(log_sigmoid(odds), real, Form.LOG)
         is_quick = name == "add" and 1 not in map(lineage.constant, operands) and not self._is_spelling_out
         if is_quick and lineage.is_faithful(real):
             return usually(is_safe(value := self.read(real)), log(value), self.spelled_out(real))
-        return self._or_plain(self._log_by_rule(real), real, log)
+        return self._or_plain(self._log_by_rule(real), real, Form.LOG)
 
     def _log_by_rule(self, real: Real) -> Formula:
         name, operands = self.lineage.origin(real)
@@ -183,7 +187,7 @@ class Recipe(Generic[Real]):
         if not self.lineage.is_fragile(real):
             return _logit(self.read(real))
         if (odds := self.direct_odds(real)) is not None:
-            return self._or_plain(odds, real, _logit)
+            return self._or_plain(odds, real, Form.ODDS)
         if self.lineage.origin(real)[0] == "exp" or not self.lineage.is_faithful(real):
             return odds_of_log(self.read(real, Form.LOG))
         p = self.read(real)
@@ -228,14 +232,14 @@ class Recipe(Generic[Real]):
         is_complement = name == "sub" and self.lineage.constant(operands[0]) == 1
         return operands[1] if is_complement and self.odds_of_half(real) is None else None
 
-    def _or_plain(self, ruled: Formula, real: Real, of_value: Callable[..., Formula]) -> Formula:
+    def _or_plain(self, ruled: Formula, real: Real, form: Form) -> Formula:
         """The rules fail on negative operands, and then the real itself must do."""
         name, operands = self.lineage.origin(real)
         if self.lineage.is_nonnegative(real):
             return ruled
         is_mended = name == "div"  # so that its value depends on this form
         value = self.read(operands[0]) / self.read(operands[1]) if is_mended else self.read(real)
-        return or_else(ruled, of_value(value))
+        return or_else(ruled, log(value) if form is Form.LOG else _logit(value))
 
 
 def is_safe(x: Formula) -> Formula:

@@ -7,13 +7,14 @@ from spcf.samplers.core.forms import take_form
 from spcf.samplers.core.randomness import uniform
 from spcf.samplers.core.state import ChainState
 from spcf.samplers.core.survey import note_attempt, note_round, read_monitors
-from spcf.samplers.core.trace import append_result, entries_used
+from spcf.samplers.core.trace import append_result, entries_used, run, tally_of_last_run
 
 _ATTEMPT_WORK = 35.0
 _LONGEST_REACH = 2.0**24  # enough to span the limit on steps
 # A draw of warm-up that takes more work than this counts for several, to spare slow models.
 _SLOW_WORK = 2e6
 _MOST_COUNTED = 4
+_ROUNDING_INTERVAL = 8
 
 
 @native
@@ -57,6 +58,16 @@ def _repeat_only_result(chain: ChainState) -> bool:
 
 
 @native
+def _tally_rounding(chain: ChainState) -> None:
+    """Count the kept states that are near the limits of rounding, from a sample of them."""
+    if chain.plan.weighted or not chain.point.length or chain.made // chain.plan.thin % _ROUNDING_INTERVAL:
+        return
+    has_just_run = chain.plan.has_free or chain.scratch.ran_current
+    if (has_just_run or run(chain, chain.plan.max_steps, False) > -math.inf) and chain.line:
+        tally_of_last_run(chain).count += _ROUNDING_INTERVAL
+
+
+@native
 def _record(chain: ChainState, runs: int) -> bool:
     scratch, start, has_free = chain.scratch, chain.scratch.values.size, chain.plan.has_free
     varies = chain.point.length > 0 or has_free
@@ -73,6 +84,7 @@ def _record(chain: ChainState, runs: int) -> bool:
     draw.acceptance = chain.acceptance
     draw.diverging = scratch.diverging
     draw.moved = chain.point.moved or (has_free and not chain.point.length)
+    _tally_rounding(chain)
     return True
 
 

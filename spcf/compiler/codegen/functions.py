@@ -30,6 +30,7 @@ from spcf.compiler.codegen.values import (
 )
 from spcf.compiler.layout import WORD, place_code
 from spcf.compiler.llvm import DOUBLE, INT, POINTER, Code, Value
+from spcf.compiler.passes.watch import NoteRounding
 from spcf.compiler.tagging import operations
 from spcf.compiler.tagging.instructions import OnTags
 from spcf.compiler.tagging.rewriting import with_tags
@@ -151,6 +152,10 @@ class _Writer:
             case ir.Factor(), [Real() as log_factor]:
                 scalars.add_factor(frame, log_factor)
                 return leaves
+            case NoteRounding(), [Real() as count]:
+                with self._code.when(count.value.differs(0), rarely=True):
+                    frame.run.update(**instruction.position._asdict())
+                return []
             case ir.MakeList(length), _:
                 return [lists.make_list(frame, instruction.results[0].type, length, leaves)]
             case ir.Cons(), [*head, List() as tail]:

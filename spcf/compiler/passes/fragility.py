@@ -59,6 +59,9 @@ class Origins(Lineage[ir.Atom]):
     def is_fragile(self, real: ir.Atom) -> bool:
         return real in self._fragile
 
+    def aliases(self, real: ir.Atom) -> Sequence[ir.Atom]:
+        return self._sources.get(real, ()) if self.origin(real)[0] in ("", *REARRANGEMENTS) else ()
+
     def _survey(self, instruction: ir.Instruction) -> None:
         operands, results = instruction.operands, instruction.results
         self.homes.update(dict.fromkeys(results, instruction))
@@ -69,7 +72,7 @@ class Origins(Lineage[ir.Atom]):
                 operands = operands[:1]
                 if len(results) == 1:
                     self._origins[results[0]] = name, instruction.operands
-            case ir.Compute(name) if name in SCALARS or name in REDUCTIONS:
+            case ir.Compute(name) if name in SCALARS or name in (*REDUCTIONS, "logsumexp"):
                 self._origins[results[0]] = name, operands
             case ir.Match():
                 self.matches[instruction.blocks[1]], results = instruction, instruction.blocks[1].parameters

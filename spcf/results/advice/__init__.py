@@ -10,6 +10,7 @@ from spcf.results.advice import (
     findings,
     limits,
     mixing,
+    rounding,
     tails,
     weights,
 )
@@ -22,6 +23,7 @@ ADVISERS: tuple[Callable[[Evidence], Iterable[Doubt | Note]], ...] = (
     completeness.advise,
     findings.advise,
     limits.advise,
+    rounding.advise,
     weights.advise,
     mixing.advise,
     divergences.advise,
