@@ -174,18 +174,29 @@ def _keeps_held_sites(chain: ChainState) -> bool:
 
 
 @native
-def propose(chain: ChainState, gradient: bool) -> float:
-    """Run on changed entries, refusing (as weight 0) a run out of reach of the current one.
+def reach_limit(chain: ChainState) -> int:
+    """The most steps that a proposed run may take."""
+    return chain.scratch.reach * max(chain.point.steps, chain.tuning.usual_steps)
+
+
+@native
+def is_within_reach(chain: ChainState, steps: int) -> bool:
+    """Whether the current run would be within the limit of one with so many steps.
 
     Two traces are within reach if neither takes over `reach` times the other's steps. The relation is
     symmetric, so it biases nothing, and `reach` is now and then huge, so it excludes nothing. It
     keeps a proposal cheap where runs have infinite expected length.
     """
-    reach, usual = chain.scratch.reach, chain.tuning.usual_steps
-    log_weight = run(chain, reach * max(chain.point.steps, usual), gradient)
+    return chain.point.steps <= chain.scratch.reach * max(steps, chain.tuning.usual_steps)
+
+
+@native
+def propose(chain: ChainState, gradient: bool) -> float:
+    """Run on changed entries, refusing (as weight 0) a run out of reach of the current one."""
+    log_weight = run(chain, reach_limit(chain), gradient)
     if chain.tuning.has_holds and chain.point.form == Form.FLIGHT and not _keeps_held_sites(chain):
         return -math.inf
-    return log_weight if chain.point.steps <= reach * max(chain.steps, usual) else -math.inf
+    return log_weight if is_within_reach(chain, chain.steps) else -math.inf
 
 
 @native

@@ -1,6 +1,8 @@
 """Moves between trajectories, for what a trajectory cannot cross: gaps, modes and changes of structure."""
 
 from spcf.samplers.core.move import Move
+from spcf.samplers.moves.edit import CollapsedJump, Edit, FittedBirth, RefittedJump
+from spcf.samplers.moves.exchange import Exchange
 from spcf.samplers.moves.leap import Leap
 from spcf.samplers.moves.nudge import Nudge
 from spcf.samplers.moves.redraw_all import RedrawAll
@@ -9,5 +11,18 @@ from spcf.samplers.moves.redraw_some import RedrawSome
 from spcf.samplers.moves.splice import Splice
 from spcf.samplers.moves.swap import Swap
 
-MOVES: tuple[type[Move], ...] = (RedrawAll, RedrawSome, RedrawOne, Nudge, Leap, Swap, Splice)
+MOVES: tuple[type[Move], ...] = (
+    RedrawAll,
+    RedrawSome,
+    RedrawOne,
+    Nudge,
+    Leap,
+    Swap,
+    Splice,
+    Edit,
+    FittedBirth,
+    CollapsedJump,
+    RefittedJump,
+    Exchange,
+)
 """In the order of a round. Moves that work in one form stand together, to save conversions."""

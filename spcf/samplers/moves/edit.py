@@ -1,0 +1,180 @@
+"""Change a draw, regrow a subtree or scatter several draws, while all others hold their values.
+
+What is born comes from the prior or, in the fitted kinds, from a Gaussian near its posterior. Only those can
+cross between models under vague priors.
+"""
+
+import math
+from typing import ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from spcf.native.jit import native
+from spcf.native.memory import view
+from spcf.samplers.core.forms import open_ledger
+from spcf.samplers.core.move import Observed
+from spcf.samplers.core.randomness import accepts, below, coin, log_uniform, normal, uniform
+from spcf.samplers.core.state import ChainState
+from spcf.samplers.core.trace import exchange_spares, is_within_reach, reach_limit
+from spcf.samplers.edits.bench import Editing, can_edit, normal_sites
+from spcf.samplers.edits.matching import other_value
+from spcf.samplers.edits.proposal import adopt, go_back, go_forward
+from spcf.samplers.edits.state import Alteration, Change, Editor, Fitted, SiteRecord
+from spcf.samplers.settings import Settings
+from spcf.seam.run import Choice, Kind
+from spcf.seam.weight_function import WeightFunction
+
+_BURST = 6  # edits in an attempt, which share the cost of the ledger and of changing form
+_ITERATIONS = 12
+_WALKS_TAKEN = 0.35
+_SCATTERS = 0.04
+
+
+@native
+def _any_site(chain: ChainState, editor: Editor) -> int:
+    target, low, high = uniform(chain.random), 0, editor.sites.size - 1
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (low, middle) if target <= editor.sites[middle].cumulative else (middle + 1, high)
+    return low
+
+
+@native
+def _alter(chain: ChainState, change: Change, choice: Choice, record: SiteRecord) -> bool:
+    """Choose what becomes of a draw, by odds that the edit itself cannot alter. False if it is hopeless."""
+    random, span = chain.random, choice.highest - choice.lowest
+    pick = uniform(random)
+    if pick < 0.25 and choice.scope:
+        change.alteration = Alteration.REGROW
+    elif pick > 0.8 and not (choice.discrete and span == 1):
+        change.alteration = Alteration.REDRAW
+    else:
+        change.alteration = Alteration.VALUE
+        if choice.discrete:
+            change.value = other_value(chain, choice)
+        else:
+            step = (
+                math.exp(record.log_step) * log_uniform(random, 0.4, 2.5) * (span if span < math.inf else 1.0)
+            )
+            change.value = choice.value + step * normal(random)
+        return choice.lowest <= change.value <= choice.highest
+    return True
+
+
+@native
+def _log_odds_of_choosing(chain: ChainState, editor: Editor, choice: Choice) -> float:
+    """That the way back would choose the same address, against the odds that it had this time."""
+    proposed, count, is_there = editor.scratch.proposed, 0, False
+    for place in range(proposed.size):
+        count += proposed[place].site == choice.site
+        is_there |= proposed[place].address == choice.address
+    return math.log(chain.sites[choice.site].length / count) if is_there else -math.inf
+
+
+@native
+def _carry_out(chain: ChainState, editor: Editor) -> bool:
+    bench, change = editor.scratch, editor.scratch.change
+    change.from_centre = bench.fitted != Fitted.NONE and bench.fitted != Fitted.NORMAL and coin(chain.random)
+    bench.step_limit = reach_limit(chain)
+    exchange_spares(chain, True)
+    log_ratio = go_forward(chain, editor)
+    if log_ratio > -math.inf and change.chosen >= 0:
+        log_ratio += _log_odds_of_choosing(chain, editor, chain.scratch.ledger[change.chosen])
+    if (
+        log_ratio > -math.inf
+        and is_within_reach(chain, bench.proposed_steps)
+        and accepts(chain.random, log_ratio - go_back(chain, editor, False))
+        and adopt(chain, editor)
+    ):
+        return True
+    exchange_spares(chain, False)
+    return False
+
+
+@native
+def _edit(chain: ChainState, editor: Editor) -> bool:
+    change, ledger, random = editor.scratch.change, chain.scratch.ledger, chain.random
+    if uniform(random) < _SCATTERS:
+        change.alteration, change.chosen = Alteration.SCATTER, -1
+        change.value = min(log_uniform(random, min(1.5 / chain.tuning.usual_length, 0.3), 2.0), 1.0)
+        return _carry_out(chain, editor)
+    site = chain.sites[_any_site(chain, editor)]
+    if not site.length:
+        return False
+    index, record, change.chosen = below(random, site.length), editor.sites[site.number], 0
+    while ledger[change.chosen].site != site.number or ledger[change.chosen].index != index:
+        change.chosen += 1
+    is_discrete, size = ledger[change.chosen].discrete, ledger.size
+    taken = _alter(chain, change, ledger[change.chosen], record) and _carry_out(chain, editor)
+    if chain.survey.adapts_scales and change.alteration == Alteration.VALUE and not is_discrete:
+        record.walks += 1
+        record.log_step += (taken - _WALKS_TAKEN) / math.sqrt(record.walks + 1)
+    if chain.survey.active:
+        record.attempts += 1
+        # Fitting is for changes of structure, so it gets little credit for what a plain edit could do.
+        record.successes += taken * (
+            1.0 if editor.scratch.fitted == Fitted.NONE or ledger.size != size else 0.1
+        )
+    return taken
+
+
+@native
+def attempt(chain: ChainState, editor: Editor) -> bool:
+    editor.scratch.has_table = editor.scratch.has_backward = taken = False
+    if open_ledger(chain):
+        chain.scratch.forcing = True
+        for _ in range(_BURST):
+            taken |= _edit(chain, editor)
+        chain.scratch.forcing = False
+    return taken
+
+
+class Edit(Editing):
+    name = "edit"
+    fitted: ClassVar[Fitted] = Fitted.NONE
+
+    def __init__(self, chain: ChainState, function: WeightFunction, settings: Settings) -> None:
+        super().__init__(chain, function, settings)
+        self.own.scratch.fitted, self.own.scratch.iterations = self.fitted, _ITERATIONS
+
+    @classmethod
+    def applies(cls, function: WeightFunction) -> bool:
+        return can_edit(function) and (cls.fitted == Fitted.NONE or Kind.SMOOTH in function.kinds)
+
+    def begin(self, lengths: NDArray[np.int64]) -> None:
+        super().begin(lengths)
+        self._share_among_sites(lengths)
+
+    def close_window(self, observed: Observed) -> None:
+        if observed.window.splits_work:
+            self._share_among_sites(observed.lengths)
+
+    def _share_among_sites(self, lengths: NDArray[np.int64]) -> None:
+        """A lone entry, such as a count, gets more than its share, and no site is ever starved."""
+        records = view(self.own.sites)
+        jumps = np.isin(view(self.chain.sites)["kind"], (Kind.JUMP, Kind.UNIT_JUMP))
+        success = (records["successes"] + 0.1) / (records["attempts"] + 1)
+        weights = jumps * np.sqrt(lengths.mean(axis=0) + 0.1) * (0.05 + np.sqrt(success))
+        records["cumulative"] = weights.cumsum() / weights.cumsum()[-1]
+        for name in ("walks", "attempts", "successes"):
+            records[name] /= 2
+
+
+class FittedBirth(Edit):
+    name = "fitted_birth"
+    fitted = Fitted.BORN
+
+
+class CollapsedJump(Edit):
+    name = "collapsed_jump"
+    fitted = Fitted.NORMAL
+
+    @classmethod
+    def applies(cls, function: WeightFunction) -> bool:
+        return can_edit(function) and any(normal_sites(function))
+
+
+class RefittedJump(Edit):
+    name = "refitted_jump"
+    fitted = Fitted.ALL
