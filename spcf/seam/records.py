@@ -49,6 +49,9 @@ class Finding:
     concern: Concern
     position: Position  # of the draw
     detail: str  # a phrase: the outcome in question, or the direction
+    decisive: bool = (
+        True  # if not, it may be one chain's bad luck, and counts only if every chain has one there
+    )
 
 
 @dataclass(frozen=True)

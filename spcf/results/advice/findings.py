@@ -45,12 +45,14 @@ WORDS = {
 
 
 def advise(evidence: Evidence) -> Iterator[Doubt]:
-    if not (record := evidence.record):
+    if not (record := evidence.record) or not record.reports:
         return
     details: dict[tuple[Concern, Position], list[str]] = {}
+    everywhere = set.intersection(*({found.position for found in report.findings} for report in record.reports))
     for report in record.reports:
         for finding in report.findings:
-            details.setdefault((finding.concern, finding.position), []).append(finding.detail)
+            if finding.decisive or finding.position in everywhere:
+                details.setdefault((finding.concern, finding.position), []).append(finding.detail)
     for (concern, position), phrases in details.items():
         cause, found, remedy = WORDS[concern]
         distinct = list(dict.fromkeys(filter(None, phrases)))

@@ -54,9 +54,8 @@ def other_value(chain: ChainState, choice: Choice) -> float:
     if span == 1 or (1 < span < math.inf and coin(random)):
         other = choice.lowest + below(random, int(min(span, 2.0**52)))
         return other + (other >= choice.value)
-    stride = (
-        1.0 if uniform(random) < 0.7 else 1.0 // log_uniform(random, 1 / min(span + 1, _LONGEST_STRIDE), 1.0)
-    )
+    longest = 1.0 if uniform(random) < 0.7 else min(span + 1, _LONGEST_STRIDE)
+    stride = int(log_uniform(random, 1.0, longest))
     return choice.value + (stride if coin(random) else -stride)
 
 
@@ -73,7 +72,7 @@ def restart(chain: ChainState, site: Site, index: int, at_median: bool) -> None:
 
 @native
 def is_refitted_afresh(editor: Editor, site: int) -> bool:
-    """Whether a site's draws forget their values, so that their fit is a function of the other draws alone."""
+    """Whether a site's draws forget their values, so that their fit depends on the other draws alone."""
     return editor.scratch.fitted == Fitted.NORMAL and editor.sites[site].is_normal
 
 

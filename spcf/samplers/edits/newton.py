@@ -87,7 +87,7 @@ def _factorise_somehow(chain: ChainState, bench: Workbench, fit: Fit) -> float:
     """The damping that makes the curvature positive, or infinity."""
     damping = 0.0
     while damping < 1e12:
-        chain.work += 0.2 * fit.fitted.size**3
+        chain.work += 0.2 * fit.factor.size * fit.fitted.size
         if _factorise(bench, fit, damping):
             return damping
         damping = max(5 * damping, 0.02)
@@ -141,10 +141,11 @@ def _search_line(chain: ChainState, bench: Workbench, fit: Fit, decrement: float
 def fit_gaussian(chain: ChainState, bench: Workbench, fit: Fit) -> bool:
     """The streams must hold the values of `fit.start`. False if no Gaussian could be found."""
     size = fit.fitted.size
-    for numbers in (fit.mean, bench.gradient, bench.step):
-        resize(numbers, size)
-    for numbers in (fit.factor, bench.hessian):
-        resize(numbers, size * size)
+    resize(fit.mean, size)
+    resize(fit.factor, size * size)
+    resize(bench.gradient, size)
+    resize(bench.step, size)
+    resize(bench.hessian, size * size)
     fit.log_peak, fit.converged = _evaluate(chain, bench, True), False
     if fit.log_peak == -math.inf:
         return False

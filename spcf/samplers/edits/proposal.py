@@ -1,8 +1,8 @@
 """One edit as a Metropolis-Hastings proposal.
 
-Its ratio is that of the joint densities, times the density of proposing the old run from the new, over that of
-the reverse. A draw that is born comes from the prior unless it is fitted. The way back is fitted by the same
-procedure, from the proposed run; where that starts from random values, their densities cancel.
+Its ratio is that of the joint densities, times the density of proposing the old run from the new, over
+that of the reverse. A draw that is born comes from the prior unless it is fitted. The way back is fitted by
+the same procedure, from the proposed run; where that starts from random values, their densities cancel.
 """
 
 import math

@@ -46,10 +46,23 @@ class Fit(Struct):
 
 
 @struct
+class Sounding(Struct):
+    """What a scout asks of an edit, and learns: the log mass of the new region, over that of the old."""
+
+    may_move: bool
+    log_prior: float  # of the change, where the edit's own ratio leaves that out
+    is_known: bool
+    cautious: float  # seldom much too high
+    hopeful: float  # seldom much too low
+    born: int  # the place of the last draw that was born, or -1
+
+
+@struct
 class Workbench(Struct):
     source: Address  # of `matching.supply`
     editor: Address  # of the struct around this
     change: Change
+    sounding: Sounding
     fitted: int
     step_limit: int
     iterations: int  # of Newton's method, at most

@@ -1,7 +1,7 @@
 """Exchange two neighbouring parts of a run, each draw taking its value along.
 
-A part is the draws, at any sites, from one draw of a site up to a later one. Since values are then read in the
-new order whatever their addresses, this also rotates a tree, which keeps its leaves and changes its root.
+A part is the draws, at any sites, from one draw of a site up to a later one. Values are then read in the new
+order whatever their addresses, so this also rotates a tree, which keeps its leaves and changes its root.
 """
 
 import math

@@ -1,0 +1,97 @@
+"""The other outcomes of a run's choices, which a scout might try, and what it has learnt of each."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from itertools import chain, zip_longest
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from spcf.primitives.special.normal import cdf_normal, log_cdf_normal
+from spcf.samplers.edits.state import Alteration
+from spcf.seam.run import Kind
+
+_MOST_CHOICES = 16  # of one site
+_MOST_CONTINUOUS = 3
+_NEAREST = 4  # outcomes on either side
+_MOST_OUTCOMES = 64
+_TAILS = (1.0, 2.5, 4.0, 5.0, 6.5, 8.0)  # positions of a continuous draw, at which a branch may turn
+_AGREEING = 3  # tries with one result show that there is no other
+_ENOUGH_TRIES = 20
+
+
+@dataclass
+class Lead:
+    alteration: Alteration
+    place: int = -1  # in the ledger
+    value: float = 0.0
+    log_prior: float = 0.0  # where the edit's own ratio leaves that out
+    hopes: list[float] = field(default_factory=list)  # each try's log mass, over that of the current region
+    cautious: float = -math.inf  # the greatest that a try has vouched for
+    steps: int = 0
+    born: int = 0  # the address of a draw that it brings about
+    is_unknown: bool = False  # whether a try was cut short, or could not be weighed
+
+    @property
+    def hopeful(self) -> float:
+        return max(self.hopes, default=-math.inf)
+
+    @property
+    def is_exhausted(self) -> bool:
+        """Whether further tries would show nothing new."""
+        if self.is_unknown or (self.hopes and not self.born and self.alteration != Alteration.SCATTER):
+            return True
+        return len(self.hopes) >= _AGREEING and self.place >= 0 and max(self.hopes) - min(self.hopes) < 0.3
+
+    @property
+    def is_weighed(self) -> bool:
+        return not self.is_unknown and (self.is_exhausted or len(self.hopes) >= _ENOUGH_TRIES)
+
+
+def leads_from(ledger: NDArray[Any], kinds: tuple[Kind, ...], random: np.random.Generator) -> list[Lead]:
+    """Sites take turns, and so do a site's choices, so that any beginning of the list is a fair sample."""
+    by_site = []
+    for site, kind in enumerate(kinds):
+        places = (
+            np.flatnonzero(ledger["site"] == site)
+            if kind in (Kind.JUMP, Kind.UNIT_JUMP)
+            else np.zeros(0, int)
+        )
+        if len(places) > _MOST_CHOICES:
+            places = np.append(places[:2], random.choice(places[2:], _MOST_CHOICES - 2, replace=False))
+        by_choice = [
+            _other_outcomes(ledger[place], place, random)
+            if ledger[place]["discrete"]
+            else _tails(kind, place)
+            for place in places.tolist()
+            if ledger[place]["discrete"] or len(places) <= _MOST_CONTINUOUS
+        ]
+        by_site.append(_in_turn(by_choice))
+    scatters = np.count_nonzero(ledger["discrete"]) > 1
+    by_site.append(iter([Lead(Alteration.SCATTER, value=share) for share in (1.0, 0.5, 0.2) if scatters]))
+    return list(_in_turn(by_site))
+
+
+def _in_turn(lists: list[Iterator[Lead]]) -> Iterator[Lead]:
+    return filter(None, chain.from_iterable(zip_longest(*lists)))
+
+
+def _other_outcomes(choice: Any, place: int, random: np.random.Generator) -> Iterator[Lead]:
+    value, lowest, highest = float(choice["value"]), float(choice["lowest"]), float(choice["highest"])
+    outcomes = [value + sign * step for step in range(1, _NEAREST + 1) for sign in (1, -1)]
+    if highest - lowest < _MOST_OUTCOMES:
+        outcomes += np.arange(lowest, highest + 1).tolist()
+    elif highest < math.inf:
+        outcomes += np.floor(random.uniform(lowest, highest + 1, _MOST_OUTCOMES)).tolist()
+    else:
+        outcomes += [lowest, value // 2, 2 * value, 4 * value]
+    others = (other for other in dict.fromkeys(outcomes) if other != value and lowest <= other <= highest)
+    return (Lead(Alteration.VALUE, place, other) for other in others)
+
+
+def _tails(kind: Kind, place: int) -> Iterator[Lead]:
+    for q in (sign * distance for distance in _TAILS for sign in (1, -1)):
+        position = cdf_normal(q) if kind == Kind.UNIT_JUMP else q
+        yield Lead(Alteration.POSITION, place, position, log_cdf_normal(-abs(q)))
