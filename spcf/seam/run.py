@@ -143,6 +143,9 @@ class Run(Struct):
     # The gradient is that of `log_weight + log_density`.
     log_density: float
     steps: int  # the work done, at least 1 a draw: a function of the trace alone, whatever was wanted
+    draw_steps: (
+        int  # the part of those for quantiles, which is spared where a draw is held or has not changed
+    )
     line: int  # where the run failed
     column: int
     cause: int  # for OUT_OF_DOMAIN, a code that `WeightFunction.explain` puts into words

@@ -67,7 +67,10 @@ class _Scalar:
     def draw(self) -> Real:
         frame, formula = self._frame, self._of_entry(self._quantile.of_q, self._quantile.of_u)
         known = {name: real.value for name, real in self._reals.items()}
-        frame.charge(costs.of_formula(with_constants(formula, known)))
+        steps = costs.of_formula(simplified := with_constants(formula, known))
+        frame.charge(steps)
+        if costs.is_worth_caching(simplified):
+            frame.run["draw_steps"] += steps
         if not self._origin.may_hold:
             return chain(frame, *self._unheld(formula))
         # The two cases meet as partial derivatives, which keeps the draw off the tape.

@@ -117,6 +117,7 @@ def _run(plan: Plan, variant: Variant, code: Code) -> None:
     context, run = Fields(code.parameters[0], Context), Fields(code.parameters[1], Run)
     with code.loop() as done:
         _rewind(plan, code, run)
+        run["draw_steps"] = 0
         fuel = run["step_limit"].min(FUEL_SLICE)
         context.update(fuel=fuel, granted=fuel, halt=0, log_weight=0.0, scores_left=run["score_limit"])
         context.update(heap=context["arena"], tape=context["arena_end"], runs=context["runs"] + 1)

@@ -48,7 +48,9 @@ def advise(evidence: Evidence) -> Iterator[Doubt]:
     if not (record := evidence.record) or not record.reports:
         return
     details: dict[tuple[Concern, Position], list[str]] = {}
-    everywhere = set.intersection(*({found.position for found in report.findings} for report in record.reports))
+    everywhere = set.intersection(
+        *({found.position for found in report.findings} for report in record.reports)
+    )
     for report in record.reports:
         for finding in report.findings:
             if finding.decisive or finding.position in everywhere:

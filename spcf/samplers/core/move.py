@@ -70,6 +70,10 @@ class Move:
         """The least share of the work that it gets, however little it has done."""
         return 0.06 if exploring else 0.01
 
+    def runs_in_attempt(self) -> float:
+        """A guess, for until one has been seen."""
+        return 1.0
+
     def least_work(self) -> float:
         """The work that a draw needs for this move's sake, whatever the monitors say."""
         return 0.0

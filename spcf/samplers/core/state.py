@@ -112,6 +112,7 @@ class Share(Struct):
 
     per_round: float
     credit: float  # the fraction of an attempt carried over
+    cost: float  # the work in an attempt, when last seen
     seen: Movement
 
 

@@ -19,6 +19,7 @@ _SITE_WORK = 3
 ENTRY_WORK = 4
 _GRADIENT_FACTOR = 2.5
 _RECORDING_FACTOR = 1.5
+_SPARED = 0.9
 
 _FREE_TRIES = 100
 
@@ -132,6 +133,23 @@ def _log_stand_in_priors(chain: ChainState) -> float:
 
 
 @native
+def _work_of_run(chain: ChainState) -> float:
+    """Quantiles are worked out anew only for entries that are not held, and have changed since the last run."""
+    created, is_flying = chain.scratch.created, chain.want_gradient and not chain.scratch.forcing
+    changed = (
+        1.0 if is_flying else 0.0 if chain.scratch.forcing else min(created / max(chain.point.length, 1), 1)
+    )
+    steps = chain.steps - _SPARED * (1 - changed) * chain.draw_steps
+    factor = _GRADIENT_FACTOR if chain.want_gradient else _RECORDING_FACTOR if chain.want_choices else 1.0
+    return (
+        _RUN_WORK
+        + _SITE_WORK * chain.sites.size
+        + ENTRY_WORK * created
+        + steps * chain.plan.step_cost * factor
+    )
+
+
+@native
 def run(chain: ChainState, step_limit: int, gradient: bool) -> float:
     """Run the model on the entries as they stand, and return its log weight."""
     if chain.stop:
@@ -142,11 +160,8 @@ def run(chain: ChainState, step_limit: int, gradient: bool) -> float:
     chain.scratch.created, chain.scratch.ran_current = 0, False
     call(chain.model, chain)
 
-    created = chain.scratch.created
     chain.runs += 1
-    overhead = _RUN_WORK + _SITE_WORK * chain.sites.size + ENTRY_WORK * created
-    factor = _GRADIENT_FACTOR if gradient else _RECORDING_FACTOR if chain.want_choices else 1.0
-    chain.work += overhead + chain.steps * chain.plan.step_cost * factor
+    chain.work += _work_of_run(chain)
     if chain.status <= Status.PAUSED:
         # The limits hold for the whole run, however seldom the model looked at them.
         if chain.steps > chain.step_limit:

@@ -25,7 +25,7 @@ from spcf.samplers.edits.state import Editor, Fit, Fitted
 from spcf.seam.run import Choice, Kind
 from spcf.seam.structs import Buffer
 
-_MOST_SHARED = 64  # old draws that are fitted along with the newborn
+MOST_SHARED = 64  # old draws that are fitted along with the newborn
 _MOST_FITTED = 320
 
 
@@ -47,10 +47,10 @@ def _choose_fitted(
         if fitted == Fitted.NORMAL:
             wanted = editor.sites[choices[place].site].is_normal
         else:
-            wanted = others[place] < 0 or (fitted == Fitted.ALL and shared <= _MOST_SHARED)
+            wanted = others[place] < 0 or (fitted == Fitted.ALL and shared <= MOST_SHARED)
         if wanted and _is_smooth(chain, choices[place]):
             append(fit.fitted, place)
-    return fit.fitted.size <= (_MOST_SHARED if fitted == Fitted.NORMAL else _MOST_FITTED)
+    return fit.fitted.size <= (MOST_SHARED if fitted == Fitted.NORMAL else _MOST_FITTED)
 
 
 @native

@@ -65,6 +65,7 @@ class Workbench(Struct):
     sounding: Sounding
     fitted: int
     step_limit: int
+    burst: int
     iterations: int  # of Newton's method, at most
     table: Buffer[int]  # by hash of address, one more than a place in the ledger
     has_table: bool

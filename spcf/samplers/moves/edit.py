@@ -19,13 +19,12 @@ from spcf.samplers.core.state import ChainState
 from spcf.samplers.core.trace import exchange_spares, is_within_reach, reach_limit
 from spcf.samplers.edits.bench import Editing, can_edit, normal_sites
 from spcf.samplers.edits.matching import other_value
-from spcf.samplers.edits.proposal import adopt, go_back, go_forward
+from spcf.samplers.edits.proposal import MOST_SHARED, adopt, go_back, go_forward
 from spcf.samplers.edits.state import Alteration, Change, Editor, Fitted, SiteRecord
 from spcf.samplers.settings import Settings
 from spcf.seam.run import Choice, Kind
 from spcf.seam.weight_function import WeightFunction
 
-_BURST = 6  # edits in an attempt, which share the cost of the ledger and of changing form
 _ITERATIONS = 12
 _WALKS_TAKEN = 0.35
 _SCATTERS = 0.04
@@ -124,7 +123,7 @@ def attempt(chain: ChainState, editor: Editor) -> bool:
     editor.scratch.has_table = editor.scratch.has_backward = taken = False
     if open_ledger(chain):
         chain.scratch.forcing = True
-        for _ in range(_BURST):
+        for _ in range(editor.scratch.burst):
             taken |= _edit(chain, editor)
         chain.scratch.forcing = False
     return taken
@@ -133,14 +132,23 @@ def attempt(chain: ChainState, editor: Editor) -> bool:
 class Edit(Editing):
     name = "edit"
     fitted: ClassVar[Fitted] = Fitted.NONE
+    burst: ClassVar[int] = 6  # edits in an attempt, which share the cost of the ledger and of changing form
 
     def __init__(self, chain: ChainState, function: WeightFunction, settings: Settings) -> None:
         super().__init__(chain, function, settings)
-        self.own.scratch.fitted, self.own.scratch.iterations = self.fitted, _ITERATIONS
+        bench = self.own.scratch
+        bench.fitted, bench.burst, bench.iterations = self.fitted, self.burst, _ITERATIONS
 
     @classmethod
     def applies(cls, function: WeightFunction) -> bool:
         return can_edit(function) and (cls.fitted == Fitted.NONE or Kind.SMOOTH in function.kinds)
+
+    def runs_in_attempt(self) -> float:
+        sites = view(self.chain.sites)
+        size = 2 if self.fitted == Fitted.BORN else sites["length"][sites["kind"] == Kind.SMOOTH].sum()
+        return self.burst * (
+            2.0 if self.fitted == Fitted.NONE else 20.0 * (2 + min(float(size), MOST_SHARED))
+        )
 
     def begin(self, lengths: NDArray[np.int64]) -> None:
         super().begin(lengths)
@@ -163,7 +171,7 @@ class Edit(Editing):
 
 class FittedBirth(Edit):
     name = "fitted_birth"
-    fitted = Fitted.BORN
+    fitted, burst = Fitted.BORN, 3
 
 
 class CollapsedJump(Edit):
@@ -177,4 +185,4 @@ class CollapsedJump(Edit):
 
 class RefittedJump(Edit):
     name = "refitted_jump"
-    fitted = Fitted.ALL
+    fitted, burst = Fitted.ALL, 1

@@ -99,5 +99,8 @@ class Exchange(BlockMove):
     def applies(cls, function: WeightFunction) -> bool:
         return can_edit(function)
 
+    def runs_in_attempt(self) -> float:
+        return 2.0 * _BURST
+
     def floor(self, exploring: bool) -> float:
         return 0.03  # like a swap, it mostly lets other moves do the moving

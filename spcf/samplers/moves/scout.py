@@ -1,8 +1,8 @@
 """Scouting: in warm-up, force outcomes however rare or costly, fit what is born, and compare masses.
 
-The chain goes to a region that is far better than its own. Of those that seem to hold real mass, or that could
-not be weighed, it keeps a list of questions. As a move it changes nothing: it looks at the state, and strikes
-off what it sees. Questions that are left at the end are grounds for doubt.
+The chain goes to a region that is far better than its own. Of those that seem to hold real mass, or that
+could not be weighed, it keeps a list of questions. As a move it changes nothing: it looks at the state, and
+strikes off what it sees. Questions that are left at the end are grounds for doubt.
 """
 
 import ctypes

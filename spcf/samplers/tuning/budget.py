@@ -12,6 +12,7 @@ from spcf.samplers.core.state import ChainState, Movement
 from spcf.samplers.core.windows import Window
 from spcf.samplers.settings import Settings
 
+_FIRST_RUNS = 8
 _MOST_WORK = 5e5  # in a draw of more than one round
 # A transition that takes more than this may be spread over several draws, while a fair ESS remains.
 _SLOW_WORK = 2e6
@@ -35,12 +36,23 @@ class Budget:
         """Whether a draw may reach a branch, which is where rare events mostly come from."""
         return self._state.plan.has_jumps or self._algorithm.all_smooth
 
+    def begin(self) -> None:
+        """A round has one attempt of each move, or of a costly one about as much as a short trajectory."""
+        shares, runs = (
+            view(self._state.tuning.shares),
+            np.array([move.runs_in_attempt() for move in self._moves]),
+        )
+        shares["per_round"] = [move.is_offered() for move in self._moves] * np.minimum(_FIRST_RUNS / runs, 1)
+        shares["cost"] = runs * self._run_work()
+
     def share(self, observed: Observed, following: Window | None, seen: list[Movement]) -> None:
         """Set the attempts of each move in a round, and the rounds in a draw."""
         tuning, window, monitors = self._state.tuning, observed.window, observed.monitors
-        run_work = self._state.point.steps * self._state.plan.step_cost + 20
-        cost = np.array([move.work / move.attempts if move.attempts else run_work for move in seen])
-        cost = np.maximum(cost, run_work / 4)  # a move may have met only empty streams
+        run_work, cost = self._run_work(), view(tuning.shares)["cost"]
+        measured = [
+            move.work / move.attempts if move.attempts else old for move, old in zip(seen, cost, strict=True)
+        ]
+        cost[:] = np.maximum(measured, run_work / 4)  # a move may have met only empty streams
         renewal = np.array([monitors.renewal(move) for move in seen])
         per_round = view(tuning.shares)["per_round"]
         round_work = per_round @ cost
@@ -71,6 +83,9 @@ class Budget:
         rounds = max(rounds, min(least, _MOST_FINAL_ROUNDS) if final else least)
         if self._settings.steps is None:
             tuning.rounds = rounds
+
+    def _run_work(self) -> float:
+        return self._state.point.steps * self._state.plan.step_cost + 20
 
     def _least_work(self, window: Window) -> float:
         return _LEAST_WORK if window.fits_metric else _LEAST_SURVEY_WORK * (1 if self.branches else 0.3)

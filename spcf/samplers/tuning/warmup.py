@@ -54,7 +54,7 @@ class Warmup:
         for move in self._moves:
             move.begin(lengths)
             lengths = view(state.sites)["length"][None, :].copy()  # the move may have found a better start
-        per_round[:] = [move.is_offered() for move in self._moves]
+        self._budget.begin()
         state.survey.largest_result = 1
         self._open_window(None, lengths)
 
