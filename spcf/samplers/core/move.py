@@ -1,5 +1,6 @@
 """The interface of a move. An algorithm's transition is a move too: the first of its chain."""
 
+import ctypes
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,6 +9,7 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
+from spcf.native.library import addresses_of
 from spcf.native.memory import view
 from spcf.samplers.core.monitors import Array, Monitors, lasting
 from spcf.samplers.core.state import ChainState, Form, Movement
@@ -16,6 +18,8 @@ from spcf.samplers.settings import Settings
 from spcf.seam.records import Finding
 from spcf.seam.structs import Struct, struct
 from spcf.seam.weight_function import WeightFunction
+
+_KERNEL = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p, ctypes.c_void_p)
 
 
 @struct
@@ -74,6 +78,10 @@ class Move:
         """A guess, for until one has been seen."""
         return 1.0
 
+    def crossing_rate(self) -> float:
+        """How often it succeeds in changing the structure of a run, if that is what it is for."""
+        return 0.0
+
     def least_work(self) -> float:
         """The work that a draw needs for this move's sake, whatever the monitors say."""
         return 0.0
@@ -106,3 +114,8 @@ class Move:
 
     def findings(self) -> Iterable[Finding]:
         return ()
+
+    def call(self, name: str) -> bool:
+        """Between draws, run a native function that has the signature of `attempt`."""
+        (address,) = addresses_of([name])
+        return bool(_KERNEL(address)(ctypes.addressof(self.chain), ctypes.addressof(self.own)))

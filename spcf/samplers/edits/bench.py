@@ -1,6 +1,7 @@
 """What the moves that make edits have in common."""
 
 import ctypes
+import math
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +16,8 @@ from spcf.seam.run import Kind
 from spcf.seam.structs import Address
 from spcf.seam.weight_function import WeightFunction
 
+ITERATIONS, SCOUTS_ITERATIONS = 12, 30  # of Newton's method
+REAL_MASS = math.log(0.03)  # over that of the current region
 _SUPPLY = f"{__package__}.matching.supply"
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spcf.primitives.special.normal import cdf_normal, log_cdf_normal
+from spcf.samplers.core.monitors import Array
 from spcf.samplers.edits.state import Alteration
 from spcf.seam.run import Kind
 
@@ -20,6 +21,9 @@ _MOST_OUTCOMES = 64
 _TAILS = (1.0, 2.5, 4.0, 5.0, 6.5, 8.0)  # positions of a continuous draw, at which a branch may turn
 _AGREEING = 3  # tries with one result show that there is no other
 _ENOUGH_TRIES = 20
+_SAME_PEAK = 4.0  # in squared standard deviations
+_LITTLE_NOVELTY = 0.04
+_MANY_PEAKS = 100
 
 
 @dataclass
@@ -28,11 +32,36 @@ class Lead:
     place: int = -1  # in the ledger
     value: float = 0.0
     log_prior: float = 0.0  # where the edit's own ratio leaves that out
+    is_nearest: bool = False  # of its choice's outcomes
     hopes: list[float] = field(default_factory=list)  # each try's log mass, over that of the current region
     cautious: float = -math.inf  # the greatest that a try has vouched for
     steps: int = 0
     born: int = 0  # the address of a draw that it brings about
     is_unknown: bool = False  # whether a try was cut short, or could not be weighed
+    births: int = 0  # if all that it brings about is smooth
+    peaks: list[Array] = field(default_factory=list)  # at which fits to those draws have ended
+    hits: list[int] = field(default_factory=list)  # of each
+
+    def note_peak(self, mean: Array, factor: Array) -> None:
+        whitened = (np.reshape(self.peaks, (-1, len(mean))) - mean) @ np.tril(factor.reshape(len(mean), -1))
+        if (alike := np.flatnonzero((whitened**2).sum(axis=1) < _SAME_PEAK)).size:
+            self.hits[alike[0]] += 1
+        else:
+            self.peaks.append(mean.copy())
+            self.hits.append(1)
+
+    @property
+    def _novelty(self) -> float:
+        """Good and Turing's estimate of the chance that one more fit would end at a new peak."""
+        return self.hits.count(1) / max(sum(self.hits), 1)
+
+    @property
+    def has_few_peaks_left(self) -> bool:
+        return self.is_exhausted or (len(self.hopes) >= _ENOUGH_TRIES and self._novelty < _LITTLE_NOVELTY)
+
+    @property
+    def has_most_peaks_left(self) -> bool:
+        return sum(self.hits) > _MANY_PEAKS and self._novelty > 0.5
 
     @property
     def hopeful(self) -> float:
@@ -74,6 +103,12 @@ def leads_from(ledger: NDArray[Any], kinds: tuple[Kind, ...], random: np.random.
     return list(_in_turn(by_site))
 
 
+def least_birth(leads: list[Lead]) -> Lead | None:
+    """Of those that bring about the fewest smooth draws and might still surprise, the least tried."""
+    births = [lead for lead in leads if lead.births and lead.is_nearest and not lead.has_few_peaks_left]
+    return min(births, key=lambda lead: (lead.births, len(lead.hopes)), default=None)
+
+
 def _in_turn(lists: list[Iterator[Lead]]) -> Iterator[Lead]:
     return filter(None, chain.from_iterable(zip_longest(*lists)))
 
@@ -88,7 +123,7 @@ def _other_outcomes(choice: Any, place: int, random: np.random.Generator) -> Ite
     else:
         outcomes += [lowest, value // 2, 2 * value, 4 * value]
     others = (other for other in dict.fromkeys(outcomes) if other != value and lowest <= other <= highest)
-    return (Lead(Alteration.VALUE, place, other) for other in others)
+    return (Lead(Alteration.VALUE, place, other, is_nearest=abs(other - value) == 1) for other in others)
 
 
 def _tails(kind: Kind, place: int) -> Iterator[Lead]:

@@ -85,7 +85,8 @@ def supply(chain: ChainState, editor: Editor) -> int:
     if origin >= 0:
         bench.cursor = origin + 1
     is_chosen = origin >= 0 and origin == change.chosen
-    if choice.forgotten or (is_chosen and change.alteration != Alteration.VALUE):
+    restarts = change.alteration == Alteration.RESTART and site.kind == Kind.SMOOTH and not choice.discrete
+    if choice.forgotten or restarts or (is_chosen and change.alteration != Alteration.VALUE):
         origin = -1
     resize(bench.origins, chain.choices.size)
     bench.origins[chain.choices.size - 1] = origin

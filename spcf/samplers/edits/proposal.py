@@ -20,8 +20,8 @@ from spcf.samplers.edits.matching import (
     retraces,
     run_change,
 )
-from spcf.samplers.edits.newton import draw_from, fit_gaussian, log_density_under
-from spcf.samplers.edits.state import Editor, Fit, Fitted
+from spcf.samplers.edits.newton import draw_by_analogy, draw_from, fit_gaussian, log_density_under
+from spcf.samplers.edits.state import Editor, Fit, Fitted, Workbench
 from spcf.seam.run import Choice, Kind
 from spcf.seam.structs import Buffer
 
@@ -66,13 +66,19 @@ def _log_prior_of_unfitted(chain: ChainState, start: Buffer[Choice], others: Buf
 
 
 @native
-def _fit_from_last_run(chain: ChainState, editor: Editor, fit: Fit) -> bool:
+def _start_from_last_run(chain: ChainState, fit: Fit) -> None:
     exchange(chain.choices, fit.start)
     hold_all(chain, fit.start)
-    wanted_value, chain.want_value = chain.want_value, False
-    found = fit_gaussian(chain, editor.scratch, fit)
-    chain.want_value = wanted_value
-    return found
+
+
+@native
+def _fit_and_draw(chain: ChainState, bench: Workbench, fit: Fit) -> bool:
+    if bench.has_backward and draw_by_analogy(chain, bench, fit, bench.backward):
+        return True
+    if not fit_gaussian(chain, bench, fit):
+        return False
+    draw_from(chain, bench, fit)
+    return True
 
 
 @native
@@ -87,12 +93,10 @@ def go_forward(chain: ChainState, editor: Editor) -> float:
         return -math.inf
     log_proposal = log_prior = _log_prior_of_unfitted(chain, chain.choices, bench.origins, fit)
     if fit.fitted.size:
-        if not _fit_from_last_run(chain, editor, fit):
+        _start_from_last_run(chain, fit)
+        if not (_fit_and_draw(chain, bench, fit) and retraces(chain, fit.start, bench.step_limit)):
             return -math.inf
-        draw_from(chain, bench, fit)
-        if not retraces(chain, fit.start, bench.step_limit):
-            return -math.inf
-        log_proposal += log_density_under(fit, chain.choices)
+        log_proposal += log_density_under(bench, fit, chain.choices)
     bench.proposed_score, bench.proposed_steps = chain.log_weight, chain.steps
     exchange(chain.choices, bench.proposed)
     log_weight = bench.proposed_score + log_density_of(bench.proposed) - log_proposal
@@ -112,7 +116,10 @@ def _fit_way_back(chain: ChainState, editor: Editor, from_present: bool) -> bool
         else:
             site.entries[choice.index].position = bench.proposed[heir].value
     bench.streams_are_proposed = False
-    return retraces(chain, ledger, bench.step_limit) and _fit_from_last_run(chain, editor, fit)
+    if not retraces(chain, ledger, bench.step_limit):
+        return False
+    _start_from_last_run(chain, fit)
+    return fit_gaussian(chain, bench, fit)
 
 
 @native
@@ -134,7 +141,7 @@ def go_back(chain: ChainState, editor: Editor, from_present: bool) -> float:
     bench.has_backward = bench.fitted == Fitted.NORMAL
     log_prior = _log_prior_of_unfitted(chain, fit.start, bench.heirs, fit)
     fit.log_mass = fit.log_peak - fit.log_height - log_prior
-    return log_joint - log_prior - log_density_under(fit, ledger)
+    return log_joint - log_prior - log_density_under(bench, fit, ledger)
 
 
 @native
@@ -142,6 +149,7 @@ def _exchange_fits(first: Fit, second: Fit) -> None:
     exchange(first.start, second.start)
     exchange(first.fitted, second.fitted)
     exchange(first.mean, second.mean)
+    exchange(first.hessian, second.hessian)
     exchange(first.factor, second.factor)
     first.log_height, second.log_height = second.log_height, first.log_height
 

@@ -7,7 +7,7 @@ from spcf.samplers.core.state import ChainState
 from spcf.samplers.core.trace import exchange_spares
 from spcf.samplers.edits.proposal import adopt, go_back, go_forward
 from spcf.samplers.edits.state import Editor
-from spcf.seam.run import Status
+from spcf.seam.run import Kind, Status
 
 _FAR_BETTER = 3.0  # in log mass
 _UNCONVERGED = 10.0  # the benefit of the doubt that a fit gets if it found no peak
@@ -23,12 +23,16 @@ def sound(chain: ChainState, editor: Editor) -> bool:
     log_weight = go_forward(chain, editor)
     sounding.cautious = sounding.hopeful = -math.inf
     sounding.is_known = log_weight > -math.inf or chain.status < Status.OVER_STEPS
-    sounding.born = -1
+    sounding.born, sounding.births, sounding.unfitted = -1, 0, 0
     for place in range(bench.origins.size):
-        sounding.born = place if bench.origins[place] < 0 and place != bench.change.chosen else sounding.born
+        if bench.origins[place] < 0 and place != bench.change.chosen:
+            sounding.born, sounding.births = place, sounding.births + 1
     moves = False
     if log_weight > -math.inf:
         forward, log_weight_here = bench.forward, go_back(chain, editor, True)
+        for place in range(bench.proposed.size):
+            is_smooth = chain.sites[bench.proposed[place].site].kind == Kind.SMOOTH
+            sounding.unfitted += bench.origins[place] < 0 and not is_smooth
         sounding.is_known = log_weight_here < math.inf
         if sounding.is_known:
             sounding.cautious = log_weight - max(log_weight_here, bench.backward.log_mass)

@@ -12,6 +12,7 @@ class Alteration(IntEnum):
     POSITION = 2  # its entry is `Change.value`; only scouts do this, since it cannot be undone
     REGROW = 3  # all that lies within its call or loop iteration is drawn from the prior
     SCATTER = 4  # each discrete draw takes another value, with probability `Change.value`
+    RESTART = 5  # every smooth draw is born anew
 
 
 class Fitted(IntEnum):
@@ -38,6 +39,7 @@ class Fit(Struct):
     start: Buffer[Choice]  # the run from which it was sought
     fitted: Buffer[int]  # places in that
     mean: Buffer[float]
+    hessian: Buffer[float]  # of minus the log density
     factor: Buffer[float]  # L, by rows, where the precision is L Lᵀ
     log_height: float  # of its density at the mean
     log_peak: float  # of the joint density there
@@ -55,6 +57,8 @@ class Sounding(Struct):
     cautious: float  # seldom much too high
     hopeful: float  # seldom much too low
     born: int  # the place of the last draw that was born, or -1
+    births: int
+    unfitted: int  # of those, the jump draws
 
 
 @struct
@@ -65,7 +69,6 @@ class Workbench(Struct):
     sounding: Sounding
     fitted: int
     step_limit: int
-    burst: int
     iterations: int  # of Newton's method, at most
     table: Buffer[int]  # by hash of address, one more than a place in the ledger
     has_table: bool
@@ -82,7 +85,7 @@ class Workbench(Struct):
     has_backward: bool  # whether that is the fit of the current state
     gradient: Buffer[float]
     step: Buffer[float]
-    hessian: Buffer[float]
+    ranks: Buffer[int]  # for each old choice, its place among the draws of `backward`
 
 
 @struct
@@ -100,4 +103,8 @@ class SiteRecord(Struct):
 @struct
 class Editor(Struct):
     sites: Buffer[SiteRecord]
+    burst: int  # edits in an attempt, which share the cost of the ledger and of changing form
+    crossings: float  # recent edits that changed the number of draws
+    has_looked: bool  # for a second mode
+    has_modes: bool
     scratch: Workbench

@@ -8,6 +8,8 @@ from spcf.samplers.moves.nudge import Nudge
 from spcf.samplers.moves.redraw_all import RedrawAll
 from spcf.samplers.moves.redraw_one import RedrawOne
 from spcf.samplers.moves.redraw_some import RedrawSome
+from spcf.samplers.moves.reseat import Reseat
+from spcf.samplers.moves.restart import Restart
 from spcf.samplers.moves.scout import Scout
 from spcf.samplers.moves.splice import Splice
 from spcf.samplers.moves.swap import Swap
@@ -24,7 +26,9 @@ MOVES: tuple[type[Move], ...] = (
     FittedBirth,
     CollapsedJump,
     RefittedJump,
+    Restart,
     Exchange,
+    Reseat,
     Scout,
 )
 """In the order of a round. Moves that work in one form stand together, to save conversions."""

@@ -14,20 +14,20 @@ from spcf.native.jit import native
 from spcf.native.memory import view
 from spcf.samplers.core.forms import open_ledger
 from spcf.samplers.core.move import Observed
-from spcf.samplers.core.randomness import accepts, below, coin, log_uniform, normal, uniform
+from spcf.samplers.core.randomness import below, coin, log_uniform, normal, uniform
 from spcf.samplers.core.state import ChainState
-from spcf.samplers.core.trace import exchange_spares, is_within_reach, reach_limit
-from spcf.samplers.edits.bench import Editing, can_edit, normal_sites
+from spcf.samplers.edits.bench import ITERATIONS, Editing, can_edit, normal_sites
 from spcf.samplers.edits.matching import other_value
-from spcf.samplers.edits.proposal import MOST_SHARED, adopt, go_back, go_forward
+from spcf.samplers.edits.metropolis import carry_out
+from spcf.samplers.edits.proposal import MOST_SHARED
 from spcf.samplers.edits.state import Alteration, Change, Editor, Fitted, SiteRecord
 from spcf.samplers.settings import Settings
 from spcf.seam.run import Choice, Kind
 from spcf.seam.weight_function import WeightFunction
 
-_ITERATIONS = 12
 _WALKS_TAKEN = 0.35
 _SCATTERS = 0.04
+_MEMORY = 0.6  # the weight of what was seen before the last window
 
 
 @native
@@ -62,42 +62,13 @@ def _alter(chain: ChainState, change: Change, choice: Choice, record: SiteRecord
 
 
 @native
-def _log_odds_of_choosing(chain: ChainState, editor: Editor, choice: Choice) -> float:
-    """That the way back would choose the same address, against the odds that it had this time."""
-    proposed, count, is_there = editor.scratch.proposed, 0, False
-    for place in range(proposed.size):
-        count += proposed[place].site == choice.site
-        is_there |= proposed[place].address == choice.address
-    return math.log(chain.sites[choice.site].length / count) if is_there else -math.inf
-
-
-@native
-def _carry_out(chain: ChainState, editor: Editor) -> bool:
-    bench, change = editor.scratch, editor.scratch.change
-    change.from_centre = bench.fitted != Fitted.NONE and bench.fitted != Fitted.NORMAL and coin(chain.random)
-    bench.step_limit = reach_limit(chain)
-    exchange_spares(chain, True)
-    log_ratio = go_forward(chain, editor)
-    if log_ratio > -math.inf and change.chosen >= 0:
-        log_ratio += _log_odds_of_choosing(chain, editor, chain.scratch.ledger[change.chosen])
-    if (
-        log_ratio > -math.inf
-        and is_within_reach(chain, bench.proposed_steps)
-        and accepts(chain.random, log_ratio - go_back(chain, editor, False))
-        and adopt(chain, editor)
-    ):
-        return True
-    exchange_spares(chain, False)
-    return False
-
-
-@native
 def _edit(chain: ChainState, editor: Editor) -> bool:
     change, ledger, random = editor.scratch.change, chain.scratch.ledger, chain.random
+    change.from_centre = editor.scratch.fitted != Fitted.NONE and coin(random)
     if uniform(random) < _SCATTERS:
         change.alteration, change.chosen = Alteration.SCATTER, -1
         change.value = min(log_uniform(random, min(1.5 / chain.tuning.usual_length, 0.3), 2.0), 1.0)
-        return _carry_out(chain, editor)
+        return carry_out(chain, editor)
     site = chain.sites[_any_site(chain, editor)]
     if not site.length:
         return False
@@ -105,12 +76,13 @@ def _edit(chain: ChainState, editor: Editor) -> bool:
     while ledger[change.chosen].site != site.number or ledger[change.chosen].index != index:
         change.chosen += 1
     is_discrete, size = ledger[change.chosen].discrete, ledger.size
-    taken = _alter(chain, change, ledger[change.chosen], record) and _carry_out(chain, editor)
+    taken = _alter(chain, change, ledger[change.chosen], record) and carry_out(chain, editor)
     if chain.survey.adapts_scales and change.alteration == Alteration.VALUE and not is_discrete:
         record.walks += 1
         record.log_step += (taken - _WALKS_TAKEN) / math.sqrt(record.walks + 1)
     if chain.survey.active:
         record.attempts += 1
+        editor.crossings += taken and ledger.size != size
         # Fitting is for changes of structure, so it gets little credit for what a plain edit could do.
         record.successes += taken * (
             1.0 if editor.scratch.fitted == Fitted.NONE or ledger.size != size else 0.1
@@ -123,7 +95,7 @@ def attempt(chain: ChainState, editor: Editor) -> bool:
     editor.scratch.has_table = editor.scratch.has_backward = taken = False
     if open_ledger(chain):
         chain.scratch.forcing = True
-        for _ in range(editor.scratch.burst):
+        for _ in range(editor.burst):
             taken |= _edit(chain, editor)
         chain.scratch.forcing = False
     return taken
@@ -132,12 +104,12 @@ def attempt(chain: ChainState, editor: Editor) -> bool:
 class Edit(Editing):
     name = "edit"
     fitted: ClassVar[Fitted] = Fitted.NONE
-    burst: ClassVar[int] = 6  # edits in an attempt, which share the cost of the ledger and of changing form
+    burst: ClassVar[int] = 6
 
     def __init__(self, chain: ChainState, function: WeightFunction, settings: Settings) -> None:
         super().__init__(chain, function, settings)
         bench = self.own.scratch
-        bench.fitted, bench.burst, bench.iterations = self.fitted, self.burst, _ITERATIONS
+        bench.fitted, bench.iterations, self.own.burst = self.fitted, ITERATIONS, self.burst
 
     @classmethod
     def applies(cls, function: WeightFunction) -> bool:
@@ -145,10 +117,19 @@ class Edit(Editing):
 
     def runs_in_attempt(self) -> float:
         sites = view(self.chain.sites)
-        size = 2 if self.fitted == Fitted.BORN else sites["length"][sites["kind"] == Kind.SMOOTH].sum()
-        return self.burst * (
-            2.0 if self.fitted == Fitted.NONE else 20.0 * (2 + min(float(size), MOST_SHARED))
-        )
+        smooth = min(float(sites["length"][sites["kind"] == Kind.SMOOTH].sum()), MOST_SHARED)
+        runs = {
+            Fitted.NONE: 2,
+            Fitted.BORN: 15,
+            Fitted.NORMAL: 10 + smooth / 4,
+            Fitted.ALL: 10 * (2 + smooth),
+        }
+        return self.burst * runs[self.fitted]
+
+    def crossing_rate(self) -> float:
+        """A costlier kind must do clearly better."""
+        attempts = view(self.own.sites)["attempts"].sum()
+        return float(self.own.crossings / (attempts + 10) * (1.0 if self.fitted == Fitted.NONE else 0.8))
 
     def begin(self, lengths: NDArray[np.int64]) -> None:
         super().begin(lengths)
@@ -166,7 +147,8 @@ class Edit(Editing):
         weights = jumps * np.sqrt(lengths.mean(axis=0) + 0.1) * (0.05 + np.sqrt(success))
         records["cumulative"] = weights.cumsum() / weights.cumsum()[-1]
         for name in ("walks", "attempts", "successes"):
-            records[name] /= 2
+            records[name] *= _MEMORY
+        self.own.crossings *= _MEMORY
 
 
 class FittedBirth(Edit):
@@ -176,7 +158,7 @@ class FittedBirth(Edit):
 
 class CollapsedJump(Edit):
     name = "collapsed_jump"
-    fitted = Fitted.NORMAL
+    fitted, burst = Fitted.NORMAL, 16  # only the first edit of a burst needs a whole Hessian
 
     @classmethod
     def applies(cls, function: WeightFunction) -> bool:

@@ -17,6 +17,8 @@ _MOST_WORK = 5e5  # in a draw of more than one round
 # A transition that takes more than this may be spread over several draws, while a fair ESS remains.
 _SLOW_WORK = 2e6
 _MOST_SPREAD = 5
+_CROSSING_SHARE, _LEAST_TRANSITIONS = 0.45, 0.15
+_WARMING_SHARE = 0.15  # of the work that a draw needs, which a slow chain's warm-up gets
 # The least work in a draw of warm-up, and that once the metric is final, to meet rare events.
 _LEAST_WORK = 3e3
 _LEAST_SURVEY_WORK = 2e4
@@ -49,9 +51,9 @@ class Budget:
         """Set the attempts of each move in a round, and the rounds in a draw."""
         tuning, window, monitors = self._state.tuning, observed.window, observed.monitors
         run_work, cost = self._run_work(), view(tuning.shares)["cost"]
-        measured = [
-            move.work / move.attempts if move.attempts else old for move, old in zip(seen, cost, strict=True)
-        ]
+        # A few attempts may all have been cheap, so the last figure counts for one more.
+        measured = [(move.work + old) / (move.attempts + 1) for move, old in zip(seen, cost, strict=True)]
+        measured[0] = seen[0].work / seen[0].attempts if seen[0].attempts else cost[0]
         cost[:] = np.maximum(measured, run_work / 4)  # a move may have met only empty streams
         renewal = np.array([monitors.renewal(move) for move in seen])
         per_round = view(tuning.shares)["per_round"]
@@ -61,11 +63,14 @@ class Budget:
         if window.splits_work:
             exploring = following is not None and following.adapts_steps
             floors = np.array([move.floor(exploring) * move.is_offered() for move in self._moves])
+            self._favour_crossing(floors, observed, round_work)
             lasting = np.array([move.lasting(row) for move, row in zip(self._moves, renewal, strict=True)])
             per_work = _work_shares(lasting / cost[:, None], monitors, floors) / cost
         work = self._work_needed(observed, round_work, per_work @ renewal) if window.settled else 0.0
         transition_work = 1 / per_work[0]  # with its share of moves
         most_work = max(_MOST_WORK, min(transition_work, max(_SLOW_WORK, work / _MOST_SPREAD)))
+        if following is not None and work < math.inf:
+            most_work = max(most_work, min(_WARMING_SHARE * work, _SLOW_WORK / 1.1))
         transitions = min(work, most_work) / transition_work
         least_work = 0.0 if following is None else self._least_work(following)
 
@@ -83,6 +88,13 @@ class Budget:
         rounds = max(rounds, min(least, _MOST_FINAL_ROUNDS) if final else least)
         if self._settings.steps is None:
             tuning.rounds = rounds
+
+    def _favour_crossing(self, floors: Array, observed: Observed, round_work: float) -> None:
+        """A chain that mixes slowly is behind barriers, and single steps overrate the moves that stay there."""
+        rates = np.array([move.crossing_rate() for move in self._moves]) * (floors > 0)
+        is_slow = observed.monitors.rounds_observed(least_rows=1.4) * round_work > _SLOW_WORK
+        if rates.any() and observed.window.settled and is_slow:
+            floors[0], floors[rates.argmax()] = min(floors[0], _LEAST_TRANSITIONS), _CROSSING_SHARE
 
     def _run_work(self) -> float:
         return self._state.point.steps * self._state.plan.step_cost + 20

@@ -8,6 +8,7 @@ from spcf.samplers.core.state import ChainState, Site
 from spcf.seam.run import Kind
 
 _FEW_VISITS = 30
+_LONGEST_SWEPT = 32  # if edits can move the stream instead
 
 
 def set_steps(state: ChainState, step_size: float | tuple[float, ...] | None) -> None:
@@ -25,11 +26,14 @@ def set_steps(state: ChainState, step_size: float | tuple[float, ...] | None) ->
     )
 
 
-def set_lengths(state: ChainState, lengths: NDArray[np.int64]) -> None:
+def set_lengths(state: ChainState, lengths: NDArray[np.int64], is_edited: bool) -> None:
     """Set what follows from the streams' lengths, given a row for each trace seen."""
     sites = view(state.sites)
     usual = np.sort(lengths, axis=0)[len(lengths) // 2]
-    sites["horizon"] = 16 + usual
+    # A sweep takes a run an entry, and does little for a discrete stream or for one whose entries shift.
+    shifts = (np.ptp(lengths, axis=0) > 0) | (len(lengths) == 1)
+    is_left = is_edited & (usual > _LONGEST_SWEPT) & (sites["discrete"] | shifts)
+    sites["horizon"] = np.where(is_left, 0, 16 + usual)
     state.tuning.usual_length = max(float(usual.sum()), 1.0)
 
 

@@ -9,6 +9,7 @@ from spcf.native.memory import allocate, view
 from spcf.samplers.core.move import Move, Observed
 from spcf.samplers.core.state import ChainState
 from spcf.samplers.core.windows import Window, windows_of
+from spcf.samplers.moves.edit import Edit
 from spcf.samplers.moves.redraw_all import RedrawAll
 from spcf.samplers.settings import Settings
 from spcf.samplers.start.outcome import steps_beyond_gap
@@ -32,6 +33,7 @@ class Warmup:
     ) -> None:
         self._state, self._function, self._settings, self._moves = state, function, settings, moves
         self._windows, self._budget = windows_of(settings.warmup), Budget(state, settings, moves)
+        self._is_edited = any(isinstance(move, Edit) for move in moves)
 
     def begin(self) -> None:
         """Make first guesses, once there is a start."""
@@ -46,7 +48,7 @@ class Warmup:
         tuning.rounds = 1 if settings.algorithm.hamiltonian else settings.steps or 1
         per_round = allocate(tuning.shares, len(self._moves))["per_round"]
         lengths = view(state.sites)["length"][None, :].copy()
-        sites.set_lengths(state, lengths)
+        sites.set_lengths(state, lengths, self._is_edited)
         if self._is_prior():
             per_round[:] = [isinstance(move, RedrawAll) for move in self._moves]
             tuning.usual_steps, state.warmed = 16 * view(state.search.seen)["steps"].max(), settings.warmup
@@ -99,7 +101,7 @@ class Warmup:
         seen = [move.close_window(observed) or tuning.shares[m].seen for m, move in enumerate(self._moves)]
         self._set_usual_steps(survey.steps / survey.rounds)
         if observed.window.splits_work:
-            sites.set_lengths(state, observed.lengths)
+            sites.set_lengths(state, observed.lengths, self._is_edited)
         self._budget.share(observed, following, seen)
 
     def _next_end(self) -> int:
