@@ -134,7 +134,7 @@ def _log_stand_in_priors(chain: ChainState) -> float:
 
 @native
 def _work_of_run(chain: ChainState) -> float:
-    """Quantiles are worked out anew only for entries that are not held, and have changed since the last run."""
+    """A quantile is worked out only for an entry that is not held, and has changed since the last run."""
     created, is_flying = chain.scratch.created, chain.want_gradient and not chain.scratch.forcing
     changed = (
         1.0 if is_flying else 0.0 if chain.scratch.forcing else min(created / max(chain.point.length, 1), 1)

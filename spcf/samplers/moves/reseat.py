@@ -20,6 +20,7 @@ from spcf.samplers.core.trace import exchange_spares, is_within_reach, reach_lim
 from spcf.samplers.edits.bench import can_edit
 from spcf.samplers.edits.matching import hold_next, log_density_of, restart
 from spcf.samplers.edits.proposal import commit_recorded
+from spcf.seam.run import Choice
 from spcf.seam.structs import Buffer, Struct, struct
 from spcf.seam.weight_function import WeightFunction
 
@@ -37,6 +38,7 @@ class _Seating(Struct):
     starts: Buffer[int]  # of each site's places in the next
     places: Buffer[int]  # in the ledger, by site and index
     lowest: float
+    undrawn: int  # 1 if a first item begins the first part without a draw
     finds: bool  # whether this attempt is only to find the partition
 
 
@@ -48,34 +50,45 @@ class Partition(Struct):
 
 
 @native
+def _is_in_order(partition: Partition, choices: Buffer[Choice]) -> bool:
+    """Whether each label could have been that of any part so far, or of the next."""
+    seating = partition.scratch
+    parts = seating.undrawn
+    for place in range(choices.size):
+        choice = choices[place]
+        if choice.site == partition.site:
+            if not (choice.discrete and choice.lowest == seating.lowest == choice.highest - parts):
+                return False
+            parts += choice.value == choice.highest
+    return True
+
+
+@native
 def _read_seating(chain: ChainState, partition: Partition) -> bool:
-    """False unless the labels are in order of first appearance, and each could have begun a new part."""
-    seating, ledger = partition.scratch, chain.scratch.ledger
+    """False unless the current state is a partition."""
+    seating, ledger, items = partition.scratch, chain.scratch.ledger, chain.sites[partition.site].length
+    if items < _FEWEST_ITEMS:
+        return False
     resize(seating.starts, chain.sites.size)
     resize(seating.places, ledger.size)
     for s in range(chain.sites.size):
         seating.starts[s] = seating.starts[s - 1] + chain.sites[s - 1].length if s else 0
-    seating.labels.size = seating.sizes.size = 0
     for place in range(ledger.size):
-        choice = ledger[place]
-        seating.places[seating.starts[choice.site] + choice.index] = place
-        if choice.site == partition.site:
-            if not seating.labels.size:
-                # The first item may have been given its part without a draw.
-                seating.lowest = choice.lowest
-                for _ in range(int(choice.highest == choice.lowest + 1)):
-                    append(seating.sizes, 1)
-            if not (
-                choice.discrete and choice.lowest == seating.lowest == choice.highest - seating.sizes.size
-            ):
-                return False
-            label = int(choice.value - choice.lowest)
-            if label == seating.sizes.size:
-                append(seating.sizes, 0)
-            seating.sizes[label] += 1
-            append(seating.labels, label)
+        seating.places[seating.starts[ledger[place].site] + ledger[place].index] = place
+    first = ledger[seating.places[seating.starts[partition.site]]]
+    seating.lowest, seating.undrawn = first.lowest, first.highest > first.lowest
+    if not _is_in_order(partition, ledger):
+        return False
+    seating.labels.size = seating.sizes.size = 0
+    append(seating.sizes, seating.undrawn)
+    for i in range(items):
+        label = int(ledger[seating.places[seating.starts[partition.site] + i]].value - seating.lowest)
+        if label == seating.sizes.size:
+            append(seating.sizes, 0)
+        seating.sizes[label] += 1
+        append(seating.labels, label)
     append(seating.sizes, 0)
-    return seating.labels.size >= _FEWEST_ITEMS
+    return True
 
 
 @native
@@ -90,10 +103,10 @@ def _has_blocks(chain: ChainState, partition: Partition) -> bool:
 @native
 def _renumber(seating: _Seating, item: int, target: int) -> None:
     resize(seating.numbers, seating.sizes.size)
-    seating.order.size, seated = 0, 0
+    seating.order.size = 0
     for part in range(seating.sizes.size):
-        seating.numbers[part], seated = -1, seated + seating.sizes[part]
-    for i in range(seating.labels.size - seated, seating.labels.size):  # from -1 if the first has no draw
+        seating.numbers[part] = -1
+    for i in range(-seating.undrawn, seating.labels.size):
         part = target if i == item else seating.labels[i] if i >= 0 else 0
         if seating.numbers[part] < 0:
             seating.numbers[part] = seating.order.size
@@ -157,6 +170,7 @@ def _reseat(chain: ChainState, partition: Partition) -> bool:
     if (
         record(chain, reach_limit(chain)) > -math.inf
         and is_within_reach(chain, chain.steps)
+        and _is_in_order(partition, chain.choices)
         and accepts(random, chain.log_weight + _log_density_of_held(chain) - log_old + math.log(back / there))
     ):
         commit_recorded(chain)
@@ -204,7 +218,7 @@ class Reseat(Move):
         """The sites of a part's parameters are those whose lengths vary, always in step with one another."""
         chain, own, sites = self.chain, self.own, view(self.chain.sites)
         seen = np.vstack([lengths, view(chain.search.lengths).reshape(-1, len(sites))])
-        own.scratch.finds = True
+        own.scratch.finds, own.blocks.size = True, 0
         for site in np.flatnonzero(sites["discrete"]).tolist():
             own.site = site
             if self.call(f"{__name__}.attempt"):
@@ -214,5 +228,5 @@ class Reseat(Move):
         own.scratch.finds = False
 
     def close_window(self, observed: Observed) -> None:
-        if observed.window.fits_metric and not self.is_offered():
+        if observed.window.fits_metric:
             self.begin(observed.lengths)

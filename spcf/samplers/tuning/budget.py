@@ -90,7 +90,7 @@ class Budget:
             tuning.rounds = rounds
 
     def _favour_crossing(self, floors: Array, observed: Observed, round_work: float) -> None:
-        """A chain that mixes slowly is behind barriers, and single steps overrate the moves that stay there."""
+        """A slow chain is behind barriers, and single steps overrate the moves that stay behind them."""
         rates = np.array([move.crossing_rate() for move in self._moves]) * (floors > 0)
         is_slow = observed.monitors.rounds_observed(least_rows=1.4) * round_work > _SLOW_WORK
         if rates.any() and observed.window.settled and is_slow:

@@ -1,0 +1,179 @@
+"""Every move in the table leaves the posterior alone, on small programs whose posteriors can be enumerated."""
+
+import ctypes
+import itertools
+import math
+from functools import cache
+
+import numpy as np
+import pytest
+from scipy import special, stats
+
+import spcf
+from spcf.native import memory
+from spcf.samplers.moves import MOVES
+from spcf.samplers.moves.redraw_all import RedrawAll
+from spcf.samplers.moves.restart import Restart
+from spcf.samplers.moves.scout import Scout
+from tests.samplers.chains import Z_LIMIT, draw_more, warmed_up
+
+ATTEMPT = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p, ctypes.c_void_p)
+STARTS = 10_000
+FORGETTING = 200  # independent proposals, after which a state is as good as an exact draw
+YS = [-1.0, 1.2, 0.9, -0.6, 1.5]
+
+# A tree with discrete cuts, whose leaves have a draw with a normal prior and one without.
+TREE = f"""
+let ys = {YS} in
+let shift = sample normal(0, 0.5) in
+let tilt = sample poisson(0.7) in
+letrec grow lo hi =
+  if hi - lo > 1 and flip(0.6 / (1 + 0.3 * tilt)) then
+    let cut = sample discrete_uniform(lo + 1, hi - 1) in
+    let left = grow lo cut in
+    left + 0.5 * grow cut hi
+  else
+    let sd = sample lognormal(0, 0.3) in
+    let mean = sample normal(shift, 1) in
+    observe_all(slice(ys, lo, hi), normal(mean, sd));
+    [1, lo * hi, sd, mean * ys[lo]]
+in
+append (grow 0 5) [shift, tilt]
+"""
+RESTAURANT = f"""
+let seat tables y =
+  let z = sample categorical(append (map fst tables) [1.5]) in
+  let tables =
+    if z == length(tables) then append tables [(1, sample normal(0, 1))]
+    else map2 (\\j (n, mean). (n + (if j == z then 1 else 0), mean)) (range (length(tables))) tables in
+  observe(y, normal(snd tables[z], 0.7));
+  tables in
+let tables = fold seat [] {YS} in
+[length(tables), fst tables[0], snd tables[0], fst (last tables), snd (last tables)]
+"""
+TWO_MODES = """
+let x = sample normal(0.2, 1) in let y = sample gamma(3, 3) in
+observe(1.5, normal(x * x * exp(0.3 * x) + 0.2 * y, 0.25));
+[tanh(20 * x), x, y]
+"""
+LABELS = """
+let shift = sample normal(0, 1) in
+let zs = repeat 24 (\\i. let z = sample categorical([1, 2, 1]) in observe(sin(i), normal(z - 1 + shift, 3)); z) in
+[sum(zs), zs[0], zs[23], dot(zs, sin(range 24)), shift]
+"""
+
+
+def partitions(items):
+    if not items:
+        yield []
+    for rest in partitions(items[1:]) if items else ():
+        yield [[items[0]], *rest]
+        yield from ([*rest[:i], [items[0], *part], *rest[i + 1 :]] for i, part in enumerate(rest))
+
+
+def mean_tables():
+    def weight(part):
+        covariance = 1 + 0.49 * np.eye(len(part))
+        return 1.5 * math.factorial(len(part) - 1) * stats.multivariate_normal(cov=covariance).pdf(part)
+
+    seatings = list(partitions(YS))
+    return np.average([len(s) for s in seatings], weights=[math.prod(map(weight, s)) for s in seatings])
+
+
+def mean_of_tree():
+    """Of its first result, by recursion over subtrees and quadrature over the continuous draws."""
+    nodes, masses = special.roots_hermitenorm(24)
+    total = moment = 0.0
+    for (shift, mass), tilt in itertools.product(zip(0.5 * nodes, masses, strict=True), range(9)):
+
+        @cache
+        def subtree(lo, hi, shift=shift, tilt=tilt):
+            ys, n, variances = np.array(YS[lo:hi]) - shift, hi - lo, np.exp(0.6 * nodes)
+            squares = ys @ ys / variances - ys.sum() ** 2 / (variances * (variances + n))
+            leaf = (
+                masses
+                @ (np.exp(-squares / 2) / np.sqrt(variances ** (n - 1) * (variances + n)))
+                / masses.sum()
+            )
+            split = 0.6 / (1 + 0.3 * tilt) * (n > 1)
+            weight = first = (1 - split) * leaf
+            for cut in range(lo + 1, hi):
+                (a, of_a), (b, of_b) = subtree(lo, cut), subtree(cut, hi)
+                weight, first = (
+                    weight + split / (n - 1) * a * b,
+                    first + split / (n - 1) * (of_a * b + a * of_b / 2),
+                )
+            return weight, first
+
+        weight, first = mass * stats.poisson.pmf(tilt, 0.7) * np.array(subtree(0, 5))
+        total, moment = total + weight, moment + first
+    return moment / total
+
+
+@cache
+def chain_on(program):
+    return warmed_up(spcf.compile(program), warmup=400)
+
+
+def home_of(kind):
+    """The first chain to which the move is offered."""
+    for program in (TWO_MODES,) if kind is Restart else (TREE, RESTAURANT, LABELS):
+        chain = chain_on(program)
+        for index, move in enumerate(chain.moves):
+            if type(move) is kind and move.is_offered():
+                return chain, index
+    pytest.fail(f"no program here exercises {kind.name}: add one")
+
+
+def before_and_after(chain, index, starts):
+    per_round, chain.state.tuning.rounds = memory.view(chain.state.tuning.shares)["per_round"], 1
+    forgetting = [FORGETTING * (type(move) is RedrawAll) for move in chain.moves]
+    moving = [3 * (i == index) for i in range(len(chain.moves))]
+    results = []
+    for shares in [forgetting, moving] * starts:
+        per_round[:] = shares
+        results.append([*draw_more(chain, 1)[1:], chain.state.point.score])
+    return np.array(results[::2]), np.array(results[1::2])
+
+
+def largest_shift(before, after):
+    changes = np.hstack([after - before, after**2 - before**2])
+    changes = changes[:, (np.abs(changes) > 1e-9).any(axis=0)]
+    return np.abs(changes.mean(axis=0) / changes.std(axis=0)).max() * math.sqrt(len(changes))
+
+
+KERNELS = [kind for kind in MOVES if kind is not Scout]  # which only looks
+
+
+@pytest.mark.parametrize(
+    ("program", "truth"), [(TREE, mean_of_tree), (RESTAURANT, mean_tables)], ids=["tree", "tables"]
+)
+def test_the_starts_are_exact(program, truth):
+    starts = before_and_after(chain_on(program), 0, STARTS)[0][:, 0]
+    assert starts.mean() == pytest.approx(truth(), abs=Z_LIMIT * starts.std() / math.sqrt(STARTS))
+
+
+@pytest.mark.parametrize("kind", KERNELS, ids=lambda kind: kind.name)
+def test_a_move_keeps_the_posterior(kind):
+    before, after = before_and_after(*home_of(kind), STARTS)
+    assert np.mean((np.abs(after - before) > 1e-9).any(axis=1)) > 0.02
+    assert largest_shift(before, after) < Z_LIMIT
+
+
+@pytest.mark.parametrize(
+    "kind", [kind for kind in KERNELS if kind is not RedrawAll], ids=lambda kind: kind.name
+)
+def test_the_check_catches_a_move_that_is_tried_only_from_unlikely_states(kind):
+    chain, index = home_of(kind)
+    kernel = chain.state.plan.kernels[index]
+    address, middle = kernel.attempt, np.median(before_and_after(chain, index, 100)[0][:, -1])
+
+    @ATTEMPT
+    def biased(state, own):
+        return ATTEMPT(address)(state, own) if chain.state.point.score < middle else 0
+
+    kernel.attempt = ctypes.cast(biased, ctypes.c_void_p).value
+    try:
+        assert largest_shift(*before_and_after(chain, index, STARTS // 4)) > Z_LIMIT
+    finally:
+        kernel.attempt = address
