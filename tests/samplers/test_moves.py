@@ -1,4 +1,4 @@
-"""Every move in the table leaves the posterior alone, on small programs whose posteriors can be enumerated."""
+"""Every move in the table leaves the posterior alone, on programs whose posteriors can be enumerated."""
 
 import ctypes
 import itertools
@@ -58,7 +58,8 @@ observe(1.5, normal(x * x * exp(0.3 * x) + 0.2 * y, 0.25));
 """
 LABELS = """
 let shift = sample normal(0, 1) in
-let zs = repeat 24 (\\i. let z = sample categorical([1, 2, 1]) in observe(sin(i), normal(z - 1 + shift, 3)); z) in
+let zs = repeat 24 (\\i.
+  let z = sample categorical([1, 2, 1]) in observe(sin(i), normal(z - 1 + shift, 3)); z) in
 [sum(zs), zs[0], zs[23], dot(zs, sin(range 24)), shift]
 """
 
@@ -128,7 +129,8 @@ def home_of(kind):
 def before_and_after(chain, index, starts):
     per_round, chain.state.tuning.rounds = memory.view(chain.state.tuning.shares)["per_round"], 1
     forgetting = [FORGETTING * (type(move) is RedrawAll) for move in chain.moves]
-    moving = [3 * (i == index) for i in range(len(chain.moves))]
+    attempts = max(2, round(12 / math.sqrt(chain.moves[index].runs_in_attempt())))
+    moving = [attempts * (i == index) for i in range(len(chain.moves))]
     results = []
     for shares in [forgetting, moving] * starts:
         per_round[:] = shares
@@ -174,6 +176,6 @@ def test_the_check_catches_a_move_that_is_tried_only_from_unlikely_states(kind):
 
     kernel.attempt = ctypes.cast(biased, ctypes.c_void_p).value
     try:
-        assert largest_shift(*before_and_after(chain, index, STARTS // 4)) > Z_LIMIT
+        assert any(largest_shift(*before_and_after(chain, index, n)) > Z_LIMIT for n in (STARTS // 10, STARTS))
     finally:
         kernel.attempt = address

@@ -71,6 +71,11 @@ def restart(chain: ChainState, site: Site, index: int, at_median: bool) -> None:
 
 
 @native
+def can_be_fitted(site: Site) -> bool:
+    return site.kind == Kind.SMOOTH and not site.discrete
+
+
+@native
 def is_refitted_afresh(editor: Editor, site: int) -> bool:
     """Whether a site's draws forget their values, so that their fit depends on the other draws alone."""
     return editor.scratch.fitted == Fitted.NORMAL and editor.sites[site].is_normal
@@ -85,7 +90,7 @@ def supply(chain: ChainState, editor: Editor) -> int:
     if origin >= 0:
         bench.cursor = origin + 1
     is_chosen = origin >= 0 and origin == change.chosen
-    restarts = change.alteration == Alteration.RESTART and site.kind == Kind.SMOOTH and not choice.discrete
+    restarts = change.alteration == Alteration.RESTART and can_be_fitted(site)
     if choice.forgotten or restarts or (is_chosen and change.alteration != Alteration.VALUE):
         origin = -1
     resize(bench.origins, chain.choices.size)
@@ -97,7 +102,7 @@ def supply(chain: ChainState, editor: Editor) -> int:
     elif is_refitted_afresh(editor, choice.site):
         restart(chain, site, choice.index, True)
     elif origin < 0:
-        restart(chain, site, choice.index, change.from_centre and site.kind == Kind.SMOOTH)
+        restart(chain, site, choice.index, change.from_centre and can_be_fitted(site))
     else:
         entry.position, entry.held = change.value if is_chosen else ledger[origin].value, True
         scatters = change.alteration == Alteration.SCATTER and ledger[origin].discrete

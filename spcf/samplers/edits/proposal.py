@@ -12,6 +12,7 @@ from spcf.samplers.core.forms import keep_as_ledger
 from spcf.samplers.core.state import ChainState, Form
 from spcf.samplers.core.trace import commit
 from spcf.samplers.edits.matching import (
+    can_be_fitted,
     empty_streams,
     hold_all,
     is_refitted_afresh,
@@ -30,25 +31,20 @@ _MOST_FITTED = 320
 
 
 @native
-def _is_smooth(chain: ChainState, choice: Choice) -> bool:
-    return chain.sites[choice.site].kind == Kind.SMOOTH and not choice.discrete
-
-
-@native
 def _choose_fitted(
     chain: ChainState, editor: Editor, choices: Buffer[Choice], others: Buffer[int], fit: Fit
 ) -> bool:
     """`others` has each choice's place in the other run, or -1. False if there are too many to fit."""
     fitted, shared = editor.scratch.fitted, 0
     for place in range(choices.size if fitted == Fitted.ALL else 0):
-        shared += others[place] >= 0 and _is_smooth(chain, choices[place])
+        shared += others[place] >= 0 and can_be_fitted(chain.sites[choices[place].site])
     fit.fitted.size = 0
     for place in range(choices.size if fitted != Fitted.NONE else 0):
         if fitted == Fitted.NORMAL:
             wanted = editor.sites[choices[place].site].is_normal
         else:
             wanted = others[place] < 0 or (fitted == Fitted.ALL and shared <= MOST_SHARED)
-        if wanted and _is_smooth(chain, choices[place]):
+        if wanted and can_be_fitted(chain.sites[choices[place].site]):
             append(fit.fitted, place)
     return fit.fitted.size <= (MOST_SHARED if fitted == Fitted.NORMAL else _MOST_FITTED)
 

@@ -5,6 +5,7 @@ import math
 from spcf.native.jit import native
 from spcf.samplers.core.state import ChainState
 from spcf.samplers.core.trace import exchange_spares
+from spcf.samplers.edits.matching import can_be_fitted
 from spcf.samplers.edits.proposal import adopt, go_back, go_forward
 from spcf.samplers.edits.state import Editor
 from spcf.seam.run import Kind, Status
@@ -31,7 +32,7 @@ def sound(chain: ChainState, editor: Editor) -> bool:
     if log_weight > -math.inf:
         forward, log_weight_here = bench.forward, go_back(chain, editor, True)
         for place in range(bench.proposed.size):
-            is_smooth = chain.sites[bench.proposed[place].site].kind == Kind.SMOOTH
+            is_smooth = can_be_fitted(chain.sites[bench.proposed[place].site])
             sounding.unfitted += bench.origins[place] < 0 and not is_smooth
         sounding.is_known = log_weight_here < math.inf
         if sounding.is_known:

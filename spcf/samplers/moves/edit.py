@@ -64,7 +64,8 @@ def _alter(chain: ChainState, change: Change, choice: Choice, record: SiteRecord
 @native
 def _edit(chain: ChainState, editor: Editor) -> bool:
     change, ledger, random = editor.scratch.change, chain.scratch.ledger, chain.random
-    change.from_centre = editor.scratch.fitted != Fitted.NONE and coin(random)
+    fitted = editor.scratch.fitted
+    change.from_centre = fitted != Fitted.NONE and fitted != Fitted.NORMAL and coin(random)
     if uniform(random) < _SCATTERS:
         change.alteration, change.chosen = Alteration.SCATTER, -1
         change.value = min(log_uniform(random, min(1.5 / chain.tuning.usual_length, 0.3), 2.0), 1.0)
@@ -85,7 +86,7 @@ def _edit(chain: ChainState, editor: Editor) -> bool:
         editor.crossings += taken and ledger.size != size
         # Fitting is for changes of structure, so it gets little credit for what a plain edit could do.
         record.successes += taken * (
-            1.0 if editor.scratch.fitted == Fitted.NONE or ledger.size != size else 0.1
+            1.0 if fitted == Fitted.NONE or ledger.size != size else 0.1
         )
     return taken
 
