@@ -22,7 +22,7 @@ def mean_of(outcome):
     [
         pytest.param(ENDLESS, "--max-steps", id="loops"),
         pytest.param("letrec f x = 1 + f x in f 0", "--max-depth", id="recurses"),
-        pytest.param("letrec f x = f (x + normal) in f 0", "--max-draws", id="draws"),
+        pytest.param("letrec f x = if x > 1e9 then x else f (x + normal) in f 0", "--max-draws", id="draws"),
         pytest.param("length (range 1e12)", "--max-(memory|steps)", id="allocates"),
         pytest.param("score(exp(1000 + normal) * 2 + 1)", "score", id="overflows", marks=pytest.mark.slow),
         pytest.param("exp(1000) - exp(1000)", "failed here", id="is not a number"),

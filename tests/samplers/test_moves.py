@@ -176,6 +176,8 @@ def test_the_check_catches_a_move_that_is_tried_only_from_unlikely_states(kind):
 
     kernel.attempt = ctypes.cast(biased, ctypes.c_void_p).value
     try:
-        assert any(largest_shift(*before_and_after(chain, index, n)) > Z_LIMIT for n in (STARTS // 10, STARTS))
+        assert any(
+            largest_shift(*before_and_after(chain, index, n)) > Z_LIMIT for n in (STARTS // 10, STARTS)
+        )
     finally:
         kernel.attempt = address

@@ -23,7 +23,7 @@ from spcf.samplers.edits.matching import (
 )
 from spcf.samplers.edits.newton import draw_by_analogy, draw_from, fit_gaussian, log_density_under
 from spcf.samplers.edits.state import Editor, Fit, Fitted, Workbench
-from spcf.seam.run import Choice, Kind
+from spcf.seam.run import Choice
 from spcf.seam.structs import Buffer
 
 MOST_SHARED = 64  # old draws that are fitted along with the newborn

@@ -8,7 +8,7 @@ from spcf.samplers.core.trace import exchange_spares
 from spcf.samplers.edits.matching import can_be_fitted
 from spcf.samplers.edits.proposal import adopt, go_back, go_forward
 from spcf.samplers.edits.state import Editor
-from spcf.seam.run import Kind, Status
+from spcf.seam.run import Status
 
 _FAR_BETTER = 3.0  # in log mass
 _UNCONVERGED = 10.0  # the benefit of the doubt that a fit gets if it found no peak

@@ -85,9 +85,7 @@ def _edit(chain: ChainState, editor: Editor) -> bool:
         record.attempts += 1
         editor.crossings += taken and ledger.size != size
         # Fitting is for changes of structure, so it gets little credit for what a plain edit could do.
-        record.successes += taken * (
-            1.0 if fitted == Fitted.NONE or ledger.size != size else 0.1
-        )
+        record.successes += taken * (1.0 if fitted == Fitted.NONE or ledger.size != size else 0.1)
     return taken
 
 

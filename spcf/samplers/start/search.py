@@ -20,6 +20,7 @@ _ENOUGH_RUNS = 2000
 _ENOUGH_WORK = 1e6
 _PLAIN_WORK = 2e7  # spent on prior runs alone, before any on feeling for the support
 _MOST_WORK = 1e9
+_TRY_WORK = 80.0
 _FIRST_LIMIT = 1e5  # of work, in one run
 _PURSUIT_LIMIT = 2e9
 _PURSUITS = 3
@@ -93,6 +94,7 @@ def _try_prior_run(chain: ChainState) -> bool:
     search, point, work = chain.search, chain.point, chain.work
     # Long runs are allowed for as far as they prove common, so a rare huge one takes no great part.
     limit = _FIRST_LIMIT + search.work * search.cut_short / max(search.runs, 1) / 4
+    chain.work += _TRY_WORK
     exchange_spares(chain, True)
     is_given = _place_given(chain)
     log_weight = run(chain, chain.plan.max_steps if is_given else int(limit / chain.plan.step_cost), False)
@@ -131,6 +133,7 @@ def advance(chain: ChainState) -> None:
             and has_failures
             and search.feeling_work < search.work - _PLAIN_WORK
         ):
+            chain.work += _TRY_WORK
             feel_for_support(chain)
             search.feeling_work += chain.work - work
         elif not _try_prior_run(chain):
