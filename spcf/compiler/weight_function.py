@@ -26,12 +26,9 @@ class CompiledProgram:
     image: Image
     facts: tuple[SiteFacts, ...]
     can_hold: bool = False
+    can_tag: bool = True
     has_scores: bool = True
     step_cost: float = 1.0
-
-    @property
-    def can_tag(self) -> bool:
-        return self.can_hold
 
     def attach(self, run: Run, limits: Limits) -> Attached:
         return Attached(self, run, limits)

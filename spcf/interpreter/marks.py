@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from typing import TypeAlias
 
 from spcf.grammar import terms
 from spcf.interpreter.lists import common_length
@@ -10,22 +11,24 @@ from spcf.interpreter.reals import Reals
 from spcf.interpreter.values import Closure, Items, Law, Value, look_up
 from spcf.primitives import FAMILIES
 
-NONE, MANY = 0, -1
+Tag: TypeAlias = tuple[int, ...]
+"""The first and the last of its chosen entries."""
+NONE: Tag = ()
 
 
 @dataclass(frozen=True)
 class Marked:
     value: Value
-    tag: int
+    tag: Tag
     terms: Sequence[Value] = ()  # of a sum, each with a tag of its own
 
 
-def join(*tags: int) -> int:
-    distinct = set(tags) - {NONE}
-    return MANY if len(distinct) > 1 else max(distinct, default=NONE)
+def join(*tags: Tag) -> Tag:
+    ends = [end for tag in tags for end in tag]
+    return (min(ends), max(ends)) if ends else NONE
 
 
-def tag_of(value: Value) -> int:
+def tag_of(value: Value) -> Tag:
     return value.tag if isinstance(value, Marked) else NONE
 
 
@@ -33,7 +36,7 @@ def bare(value: Value) -> Value:
     return value.value if isinstance(value, Marked) else value
 
 
-def marked(value: Value, *tags: int) -> Value:
+def marked(value: Value, *tags: Tag) -> Value:
     return Marked(bare(value), join(tag_of(value), *tags)) if any(tags) else value
 
 
@@ -41,7 +44,7 @@ def items_of(items: Value) -> list[Value]:
     return [marked(item, tag_of(items)) for item in bare(items)]
 
 
-def overall(*values: Value) -> int:
+def overall(*values: Value) -> Tag:
     """The join of all the tags in some numbers, lists and distributions."""
     return join(*[join(tag_of(value), overall(*_parts(bare(value)))) for value in values])
 
@@ -56,7 +59,7 @@ def stripped(value: Value) -> Value:
     return bare(value)
 
 
-def selected(items: Value, index: int, tag: int) -> Value:
+def selected(items: Value, index: int, tag: Tag) -> Value:
     """An item, at an index with this tag. Among items that are alike, it has no say in the shape."""
     item = marked(bare(items)[index], tag_of(items))
     shapes = {_shape(other) for other in bare(items)} if tag and _shape(item) else {None}

@@ -14,9 +14,9 @@ from spcf.interpreter.choices import SeamReals
 from spcf.interpreter.lists import whole_number
 from spcf.interpreter.machine import Machine
 from spcf.interpreter.marks import (
-    MANY,
     NONE,
     Marked,
+    Tag,
     bare,
     each,
     items_of,
@@ -37,8 +37,8 @@ from spcf.primitives import FAMILIES, SCALARS, Cause
 class _Decided(Term):
     """A frame round what a decision with this tag has led to."""
 
-    tag: int
-    outer_control: int
+    tag: Tag
+    outer_control: Tag
 
 
 def _cons(_: Term, parts: list[Value]) -> Value:
@@ -85,7 +85,7 @@ class TaggingMachine(Machine):
         if tag := tag_of(values[0]):
             is_call, control = isinstance(redex, terms.Apply | terms.Fix), join(self._control, tag)
             outcomes = [values[0], *[Closure(term, scope) for term in _outcomes(redex)]]
-            if control == MANY and (is_call or may_score_or_draw(outcomes)):
+            if self._sums.is_too_wide(control) and (is_call or may_score_or_draw(outcomes)):
                 self._sums.tangle()
             self.frames.insert(-1, (_Decided(tag, self._control, position=redex.position), None, [redex], []))
             self._control = control
@@ -168,13 +168,13 @@ class TaggingMachine(Machine):
             shapes = each(reals, of_structure, [point], [max(0, rank - law.rank)])
         return _sum([marked(term, tag_of(distribution)) for term in [marked(0.0, tag_of(shapes)), *found]])
 
-    def _sample(self, distribution: Value, site: int, control: int) -> Value:
+    def _sample(self, distribution: Value, site: int, control: Tag) -> Value:
         """A draw belongs to the tag that decides how many entries it reads."""
         law, reals, sums = bare(distribution), self._reals, self._sums
         rank = 0 if law.family == "mixture" else law.rank
         longest = [item for item, its in zip(law.arguments, law.ranks, strict=True) if its == rank > 0]
         owner = join(control, tag_of(distribution), *map(tag_of, longest))
-        if owner == MANY and not reals.context.skips(site):
+        if sums.is_too_wide(owner) and not reals.context.skips(site):
             sums.tangle()
         inner = tuple(min(its, rank - 1) for its in law.ranks)
         match law.family, law.arguments:

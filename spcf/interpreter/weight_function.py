@@ -38,7 +38,7 @@ class _Interpreted(CallbackFunction):
         super().__init__(kinds, program.source, _NANOSECONDS_PER_STEP, holding=needs.holding)
         self._program, self._inputs = program, from_input(data)
         self.facts, self.has_scores = program.facts, program.has_scores
-        self.can_tag = needs.holding
+        self.can_tag = True
         self._under_cdf = set(_sites_under_cdf(program.term))
 
     def execute(self, context: RunContext) -> list[float]:

@@ -117,8 +117,8 @@ class RunContext(Context):
 
     def __init__(self, run: Run, kinds: tuple[Kind, ...], limits: Limits, *, holding: bool) -> None:
         super().__init__(limits)
-        if (run.want_choices or run.want_sums) and not holding:
-            raise RuntimeError("a run asked for choices or sums, which were not among the model's needs")
+        if run.want_choices and not holding:
+            raise RuntimeError("a run asked for choices, which were not among the model's needs")
         self.wants_choices, self.forget = run.want_choices, run.forget
         self.wants_positions = run.want_choices and run.want_positions
         self.log_density: Number = 0.0
@@ -181,7 +181,7 @@ class RunContext(Context):
             self.fail(Status.REJECTED)
 
     def flatten_prior(self, log_factor: Number) -> None:
-        (self.add_log_density if self._holding else self.add_log_weight)(log_factor)
+        (self.add_log_density if self._holding or self.run.want_sums else self.add_log_weight)(log_factor)
 
     @contextmanager
     def flat_rate(self, steps: int) -> Iterator[None]:

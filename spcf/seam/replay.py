@@ -22,6 +22,7 @@ class Sweep(NamedTuple):
     site: int
     spacing: int = 1
     phase: int = 0
+    span: int = 0
     most: int = 1000
 
 
@@ -80,9 +81,10 @@ class Replayer:
         run.want_value, run.want_gradient, run.want_boundaries = value, gradient, boundaries
         run.want_choices, run.want_positions, run.forget = choices, choices, forget
         run.normal_of, run.score_limit = normal_of, score_limit
-        run.want_sums = run.may_own = sweep is not None
+        run.want_sums = sweep is not None
         if sweep:
-            run.swept_site, run.spacing, run.phase, run.sum_count = sweep
+            run.swept_site, run.spacing, run.phase, run.span, run.sum_count = sweep
+            run.may_own = not sweep.span
             run.want_value, run.sums = False, _pointer_to(ctypes.c_double, [], sweep.most)
         self._offered, self._read, self._tags, self._chosen = iter(trace), [], [], 0
         for stream in self._streams:

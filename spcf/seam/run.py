@@ -10,12 +10,14 @@ unconstrained: the logarithm of a draw on the half line or of a Dirichlet's gamm
 draw, the index of a mixture's component, and otherwise the draw itself.
 
 A run that wants *sums* tests many edits at once. Every `spacing`-th entry of one jump site is *chosen*, and
-given a *tag*: 1, 2, and so on. A value has the tag of the chosen entry that it depends on, through data or
-through decisions, or none, or *many*. A held draw does not depend on its parameters, but its density does.
-Scores and densities are summed by tag, so each sum is a function of its own chosen entry and of no other. A
-draw whose very existence has a tag is *owned* by it. It is not counted towards the spacing, its value has
-that tag, and its density is in no sum. A score of 0 makes its sum minus infinity, and so does a failure that
-the run can go on from. The run is TANGLED if *many* may reach a score, a density or the existence of a draw.
+these are numbered from 1. A value's *tag* is the range of the chosen entries that it depends on, through data
+or through decisions. A held draw does not depend on its parameters, but its density does. Each score and
+density is added to the sum of the last entry in its tag. The run is TANGLED if a tag that reaches further
+back than `span` may decide any of them. So sum t is a function of entries t - `span` to t alone. A score of 0
+makes it minus infinity, and so does a failure that the run can go on from.
+
+A draw whose very existence depends on a chosen entry is *owned* by it. It is not counted towards the spacing,
+its value has that entry's tag, and its density is in no sum.
 """
 
 import ctypes
@@ -123,8 +125,9 @@ class Run(Struct):
     swept_site: int
     spacing: int
     phase: int  # the entries before the first chosen one
-    may_own: bool  # if not, an owned draw makes the run TANGLED
-    sums: Pointer[float]  # the model fills in `sum_count`, by tag; sum 0 is of what has none
+    span: int
+    may_own: bool  # only if `span` is 0. If not, an owned draw makes the run TANGLED
+    sums: Pointer[float]  # the model fills in `sum_count`, by chosen entry; sum 0 is of what has no tag
     sum_count: int
     stop: bool  # set by another thread; a long run polls it
     normal_of: int  # if not -1, stop as PAUSED at this boundary, with the gradient of its margin instead
@@ -154,7 +157,7 @@ class Run(Struct):
     boundaries: Pointer[Boundary]
     boundary_count: int
     tag_count: int  # the chosen entries so far; this and the next two are written before `extend` is called
-    owner: int  # the tag that owns the entry being read, or 0
+    owner: int  # the chosen entry that owns the one being read, or 0
     site_read: int
 
 

@@ -3,6 +3,7 @@
 import math
 from random import Random
 
+import numpy as np
 import pytest
 
 from spcf.seam.replay import Held, Sweep
@@ -100,6 +101,17 @@ def test_sums_split_at_the_least_spacing(back_end, name):
             assert any(found)
 
 
+@pytest.mark.parametrize("law", ["normal(z[group] + x, 2)", "poisson(exp(z[group] + x))"])
+def test_sums_split_among_condensed_rows_of_data(law):
+    data = {"group": np.arange(300) % 6.0, "x": np.arange(300) % 5 / 5, "y": np.arange(300) % 7.0}
+    inputs = "".join(f"let {name} = input vector in " for name in data)
+    text = rf"{inputs} let z = repeat 6 (\_. sample categorical([1, 2, 3])) in observe_all(y, {law})"
+    model, trace = compiled(text, data, kind=Kind.JUMP, needs=Needs(holding=True)), map(Held, [0, 1, 2] * 2)
+    pairs = differences_by_tag(model, Sweep(0), trace, lambda k: (k + 1) % 3, Random(0))
+    found, expected = zip(*pairs, strict=True)
+    assert (len(found), found) == (6, close(expected))
+
+
 @BACK_ENDS
 def test_a_failure_rules_out_one_edit_alone(back_end):
     model, site, _ = prepared(back_end, r"map (\x. factor(log(sample poisson(2) - 1) + y[2 * (x > 1)])) y")
@@ -118,3 +130,17 @@ def test_only_draws_whose_existence_has_a_tag_are_owned(back_end):
     model, site, _ = prepared(back_end, text)
     run = model(map(Held, [1, 0, 0, 0, 0, 0, 0, 0, 0]), sweep=Sweep(site))
     assert run.tags == [1, 0, 0, 0, -1, 2, 0, 0, 0]
+
+
+@BACK_ENDS
+@pytest.mark.parametrize("name", [name for name, (_, least) in PROGRAMS.items() if least != 1])
+def test_along_a_chain_each_sum_is_of_an_entry_and_the_one_before(back_end, name):
+    text, least = PROGRAMS[name]
+    model, site, trace = prepared(back_end, text)
+    old = model(trace, sweep=Sweep(site, span=1))
+    assert old.status == (Status.FINISHED if least == 2 else Status.TANGLED)
+    for index in range(6 * (least == 2)):
+        changed = [Held((k + (i == index)) % 3) for i, k in enumerate(trace)]
+        new, whole = model(changed, sweep=Sweep(site, span=1)), model(changed)
+        assert sum(new.sums) == close(whole.log_weight + whole.log_density)
+        assert {tag for tag in range(7) if new.sums[tag] != old.sums[tag]} <= {index + 1, index + 2}

@@ -95,7 +95,11 @@ class _Scalar:
     def _unheld(self, formula: Formula) -> Linearised:
         frame, quantile, bindings = self._frame, self._quantile, Bindings(self._frame, self._reals)
         if quantile.log_factor is not None:
-            add = self._reading.add_density if frame.plan.holding else partial(weigh, frame)
+            add = (
+                self._reading.add_density
+                if frame.plan.holding or self._origin.tags
+                else partial(weigh, frame)
+            )
             add(bindings.real(self._of_entry(quantile.log_factor)))
         value, slopes = bindings.linearised(formula)
         if quantile.margin is not None and frame.mode.boundaries:

@@ -34,9 +34,9 @@ def entry_point(plan: Plan, needs: Needs) -> Code:
             code.ret()
 
         with code.when(run["want_choices"] | run["want_sums"], rarely=True):
+            with code.when(run["want_sums"]):
+                _hand_over(code, run, "tagging")
             if needs.holding:
-                with code.when(run["want_sums"]):
-                    _hand_over(code, run, "tagging")
                 _hand_over(code, run, "recording")
             _refuse(code, run)
         with code.when(run["want_boundaries"]):

@@ -2,11 +2,14 @@
 
 from spcf.compiler import costs
 from spcf.compiler.codegen.choices import Origin, Reading
+from spcf.compiler.codegen.formulas import digest
 from spcf.compiler.codegen.frame import Frame
 from spcf.compiler.codegen.lists import Array, new_array
 from spcf.compiler.codegen.scalars import Bindings, differentiate, record_boundary, unchecked
 from spcf.compiler.codegen.tape import Real, chain, seed
+from spcf.compiler.codegen.values import store_words
 from spcf.compiler.codegen.vectors import as_index
+from spcf.compiler.layout import WORD
 from spcf.compiler.llvm import DOUBLE, INT, Value
 from spcf.grammar.types import VECTOR
 from spcf.primitives import variable
@@ -14,6 +17,7 @@ from spcf.primitives.elementary import cdf_normal
 from spcf.primitives.holding import weighted_position
 
 _ENTRY = variable("entry")
+_TABLE_BITS, _LEAST_SHARE = 8, 1e-300
 
 
 def choose(origin: Origin, family: str, weights: Array) -> Value:
@@ -64,11 +68,24 @@ def _choose(origin: Origin, family: str, weights: Array) -> Value:
 
 
 def _log_share(frame: Frame, weight: Value, mass: Value) -> Value:
+    """Labels meet the same few shares again and again, so a small table keeps the recent ones' logs."""
+
     def log(x: Value) -> Value:
         return unchecked(frame, "log", Real(x)).value
 
-    share = weight / mass
-    return frame.code.choose(share > 1e-300, lambda: log(share), lambda: log(weight) - log(mass))
+    def on_miss() -> Value:
+        return code.choose(share > _LEAST_SHARE, keep_log, lambda: log(weight) - log(mass))
+
+    def keep_log() -> Value:
+        store_words(row, [key, logarithm := log(share)])
+        return logarithm
+
+    code, share = frame.code, weight / mass
+    key = ~share.bits()  # which no empty row has
+    row = frame.cache("log shares", 2 * WORD << _TABLE_BITS) + (digest([key]) >> 64 - _TABLE_BITS) * (
+        2 * WORD
+    )
+    return code.choose(row.load(INT).equals(key), lambda: (row + WORD).load(DOUBLE), on_miss)
 
 
 def _mass(frame: Frame, weights: Array, count: Value, first: Value | int = 0) -> Value:

@@ -23,9 +23,9 @@ class EntryTags:
 
     def enter_distribution(self, *, may_differ: bool) -> None:
         """Go on to one that was picked at run time, and `may_differ` from others in the entries it reads."""
-        self._parameters.value |= self._drawn.value
+        self._parameters.value = join(self._parameters.value, self._drawn.value)
         if may_differ:
-            self._owner.value |= self._parameters.value
+            self._owner.value = join(self._owner.value, self._parameters.value)
 
     def open(self, site: int, *, is_improper: bool) -> None:
         """Before an entry is read."""
@@ -43,7 +43,7 @@ class EntryTags:
                     frame.halt_if(count >= run["sum_count"], Status.TANGLED)
                     frame.context["until_chosen"] = run["spacing"] - 1
                     self._chosen.value = tag_of_entry(count)
-            self._drawn.value |= self._chosen.value
+            self._drawn.value = join(self._drawn.value, self._chosen.value)
 
     def add_density(self, log_density: Value) -> None:
         with self._frame.code.when(self._owner.value.equals(0)):
@@ -51,4 +51,4 @@ class EntryTags:
 
     def follow_parameters(self) -> None:
         """The entry is not held, so its draw moves with them."""
-        self._drawn.value |= self._parameters.value
+        self._drawn.value = join(self._drawn.value, self._parameters.value)

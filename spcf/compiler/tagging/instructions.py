@@ -34,7 +34,7 @@ class Tagged(OnTags):
 class Join(OnTags):
     """The tag of what depends on both operands."""
 
-    decides_effects: bool = False  # so that the run is tangled if that is *many*
+    decides_effects: bool = False  # so that the run is tangled if that tag is too wide
 
 
 @dataclass(eq=False)

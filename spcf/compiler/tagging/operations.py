@@ -210,7 +210,7 @@ class _Operation:
         with _each(self.frame, operands) as item:
             term = function(item)
             total.add(reals([term.leaf])[0])
-            tag.value |= term.tags.own
+            tag.value = join(tag.value, term.tags.own)
         return Marked(total.total, Tags.of(self.frame, REAL, tag.value))
 
 

@@ -1,7 +1,7 @@
 """Tags at run time, and the sums that are kept by tag.
 
-A tag is a word: 0 for none, and otherwise a chosen entry's number beside its complement. Joining tags is then
-an `or`, and *many* is any word whose halves have a bit in common.
+A tag is a word: 0 for none, and otherwise the number of its last entry beside the complement of that of its
+first. Joining tags is then taking the greater of each half.
 """
 
 from __future__ import annotations
@@ -20,12 +20,12 @@ from spcf.compiler.codegen.plan import Slot
 from spcf.compiler.codegen.tape import Real
 from spcf.compiler.codegen.values import Leaf, List, Variables
 from spcf.compiler.layout import WORD
-from spcf.compiler.llvm import BIT, DOUBLE, INT, POINTER, Value
+from spcf.compiler.llvm import BIT, DOUBLE, INT, POINTER, Value, vector_of
 from spcf.compiler.tagging.instructions import item_tags_type, tag_types
 from spcf.grammar.types import ListType, Type
 from spcf.seam.run import Status
 
-_HALF = 32
+_HALF, _HALVES = 32, vector_of("i32", 2)
 
 
 def tag_of_entry(number: Value) -> Value:
@@ -36,17 +36,24 @@ def number_of(tag: Value) -> Value:
     return tag >> _HALF
 
 
-def is_many(tag: Value) -> Value:
-    return (number_of(tag) & tag).differs(0)
+def _is_too_wide(frame: Frame, tag: Value) -> Value:
+    first = ~tag & (1 << _HALF) - 1
+    return number_of(tag) - first > frame.run.at("span").load(INT, invariant=True)
 
 
 def join(first: Value, *others: Value) -> Value:
-    return reduce(operator.or_, [tag for tag in (first, *others) if tag.number != 0] or [first])
+    return reduce(_join_two, [tag for tag in (first, *others) if tag.number != 0] or [first])
+
+
+def _join_two(left: Value, right: Value) -> Value:
+    code = left.code
+    halves = [code.emit(_HALVES, f"bitcast {tag} to {_HALVES}") for tag in (left, right)]
+    return code.emit(INT, f"bitcast {code.intrinsic('umax', *halves)} to {INT}")
 
 
 def require_untangled(frame: Frame, tag: Value) -> None:
     if tag.number != 0:
-        frame.halt_if(is_many(tag), Status.TANGLED)
+        frame.halt_if(_is_too_wide(frame, tag), Status.TANGLED)
 
 
 def attribute(frame: Frame, tag: Value, term: Value) -> None:
@@ -59,7 +66,7 @@ def blaming(frame: Frame, tag: Value) -> Iterator[None]:
     """Let the run go on past the checks that fail meanwhile. What it then computes has this tag."""
 
     def blame() -> None:
-        with frame.code.when(~is_many(tag)):
+        with frame.code.when(~_is_too_wide(frame, tag)):
             _sum_of(frame, tag).store(frame.code.value(-math.inf))
 
     frame.instead_of_failing = blame
