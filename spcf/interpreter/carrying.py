@@ -1,8 +1,9 @@
 """Reals that remember how they were made, so that the rules of `spcf.primitives.carrying` apply to them."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 from spcf.interpreter.reals import Reals, compute
@@ -10,6 +11,7 @@ from spcf.primitives import FAMILIES, Condition, Family, Formula, Scalar
 from spcf.primitives.carrying import LOGARITHMS, QUOTIENT, SCORED, Form, Lineage, Recipe, logarithm
 from spcf.primitives.holding import QUANTILES
 from spcf.primitives.reparametrised import REPARAMETRISED, UNCONSTRAINED
+from spcf.primitives.saturation import Watch, Watcher
 from spcf.seam.callback import Number, as_float
 
 _MODERATE = 1e100  # a product that leaves this range is taken for a long one
@@ -83,7 +85,13 @@ def _form(real: Number, form: Form) -> Number:
 
 
 class CarryingReals(Reals):
+    @cached_property
+    def _watcher(self) -> Watcher[Number]:
+        return Watcher(_ORIGINS)
+
     def apply(self, name: str, *operands: Number) -> Number:
+        if name == "log":
+            self._watch_all(self._watcher.of_logarithm(operands[0]))
         if name in LOGARITHMS and (found := logarithm(recipe := Recipe(_ORIGINS), name, operands[0])):
             return self._checked(*found, {key: _form(*read) for key, read in recipe.reads.items()})
         if name == "div" and _ORIGINS.is_fragile(operands[1]):
@@ -92,6 +100,7 @@ class CarryingReals(Reals):
         return _made(super().apply(name, *operands), name, operands)
 
     def score(self, factor: Number) -> Number:
+        self._watch_all(self._watcher.of_weight(factor))
         if not _ORIGINS.is_fragile(factor):
             return super().score(factor)
         log_factor = _form(factor, Form.LOG)
@@ -138,7 +147,12 @@ class CarryingReals(Reals):
         return _made(super().off_the_edges(link, free, draw), link, [free])
 
     def log_density(self, family: Family, parameters: Sequence[Number], point: Number) -> Number:
+        self._watch_all(self._watcher.of_density(family.name, point, parameters))
         return super().log_density(*_in_form(family, parameters), point)
+
+    def _watch_all(self, watches: Iterable[Watch[Number]]) -> None:
+        for watch in watches:
+            self._watch(*watch)
 
     def _stand_in(self, scalar: Scalar, *operands: Number) -> Number:
         return self._checked(scalar.value, scalar.domain, dict(zip(scalar.parameters, operands, strict=True)))

@@ -16,6 +16,7 @@ from spcf.primitives import (
     variable,
 )
 from spcf.primitives.edges import LOG_SHARE
+from spcf.primitives.saturation import IS_EXTREME
 from spcf.seam.callback import Context, Number, as_float
 from spcf.seam.run import Status
 
@@ -71,6 +72,7 @@ class Reals:
 
     def log_of_score(self, factor: Number) -> Number:
         self.require_number(factor, Cause.NAN_SCORE)
+        self._watch(IS_EXTREME, {"x": factor})
         if self._holds(_POSITIVE, {"x": factor}):
             return self.apply("log", factor)
         return -math.inf if as_float(factor) == 0 else self.fail(Cause.NEGATIVE_SCORE)
@@ -141,6 +143,10 @@ class Reals:
 
     def fail(self, cause: int) -> NoReturn:
         self.context.fail(Status.OUT_OF_DOMAIN, cause)
+
+    def _watch(self, test: Formula, arguments: Arguments) -> None:
+        if compute(test, arguments):
+            self.context.rounded_at = self.context.position
 
     def _charge(self) -> None:
         self.context.charge(_STEPS_PER_OPERATION)

@@ -47,6 +47,7 @@ class Context(ABC):
         self.log_weight: Number = 0.0
         self.steps = 0
         self.position = NOWHERE  # where a failure is reported; the model keeps it up to date
+        self.rounded_at = NOWHERE  # where a weight came close to the limits of rounding
 
     @abstractmethod
     def entry(self, site: int) -> Number:
@@ -282,6 +283,7 @@ class Callback:
         try:
             with context.recording():
                 value = self._function.execute(context)
+            run.line, run.column = context.rounded_at
         except Halt as halt:
             status, run.cause, (run.line, run.column) = halt.status, halt.cause, halt.position
         run.steps = context.steps
