@@ -26,7 +26,7 @@ class Batch:
 
 @dataclass(frozen=True)
 class Failure:
-    """How often runs ended in one way at one place."""
+    """How often runs ended in one way at one place. FINISHED counts draws near the limits of rounding."""
 
     status: Status
     position: Position

@@ -149,7 +149,7 @@ class Run(Struct):
     draw_steps: (
         int  # the part of those for quantiles, which is spared where a draw is held or has not changed
     )
-    line: int  # where the run failed
+    line: int  # where the run failed; if it finished, where a weight neared the limits of rounding, or 0
     column: int
     cause: int  # for OUT_OF_DOMAIN, a code that `WeightFunction.explain` puts into words
     value: Pointer[float]  # flattened: fields in order, a list as its length and then its items
