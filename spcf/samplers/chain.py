@@ -15,6 +15,7 @@ from spcf.errors import Position
 from spcf.native import memory
 from spcf.samplers import kernels, snapshot
 from spcf.samplers.core.state import ChainState, Form, Site
+from spcf.samplers.driver import MOST_FAILED_RESULTS
 from spcf.samplers.settings import Settings
 from spcf.samplers.snapshot import Snapshot
 from spcf.samplers.start import init, outcome
@@ -172,6 +173,8 @@ class Chain:
         self._work_per_second = min(measured, 10 * self._work_per_second)
         if state.stop:
             return
+        if state.failed_results >= MOST_FAILED_RESULTS:
+            raise outcome.no_result(self._function, self._failures())
         if not searching:
             self._warmup.catch_up()
         elif state.search.over:

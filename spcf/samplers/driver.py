@@ -9,6 +9,7 @@ from spcf.samplers.core.state import ChainState
 from spcf.samplers.core.survey import note_attempt, note_round, read_monitors
 from spcf.samplers.core.trace import append_result, entries_used, run, tally_of_last_run
 
+MOST_FAILED_RESULTS = 10  # in a row
 _ATTEMPT_WORK = 35.0
 _LONGEST_REACH = 2.0**24  # enough to span the limit on steps
 # A draw of warm-up that takes more work than this counts for several, to spare slow models.
@@ -47,13 +48,16 @@ def _round(chain: ChainState) -> None:
 
 
 @native
-def _repeat_only_result(chain: ChainState) -> bool:
-    """A run that draws nothing is the program's only one, and need not be made again."""
-    result = chain.scratch.result
-    if not result.size:
-        append_result(chain, result)
-    for i in range(result.size):
-        append(chain.scratch.values, result[i])
+def _append_result_without_chain(chain: ChainState) -> bool:
+    """A run that draws nothing at all is the program's only one, and need not be made again."""
+    scratch = chain.scratch
+    if not scratch.is_only_run:
+        scratch.result.size = 0
+        if not append_result(chain, scratch.result):
+            return False
+        scratch.is_only_run = entries_used(chain) == 0
+    for i in range(scratch.result.size):
+        append(scratch.values, scratch.result[i])
     return True
 
 
@@ -70,8 +74,11 @@ def _tally_rounding(chain: ChainState) -> None:
 @native
 def _record(chain: ChainState, runs: int) -> bool:
     scratch, start, has_free = chain.scratch, chain.scratch.values.size, chain.plan.has_free
-    varies = chain.point.length > 0 or has_free
-    if not (append_result(chain, scratch.values) if varies else _repeat_only_result(chain)) or chain.stop:
+    found = (
+        append_result(chain, scratch.values) if chain.point.length else _append_result_without_chain(chain)
+    )
+    chain.failed_results = 0 if found else chain.failed_results + 1
+    if not found or chain.stop:
         scratch.values.size = start
         return False
     resize(scratch.draws, scratch.draws.size + 1)
@@ -83,7 +90,7 @@ def _record(chain: ChainState, runs: int) -> bool:
     draw.value_size, draw.runs = scratch.values.size - start, chain.runs - runs
     draw.acceptance = chain.acceptance
     draw.diverging = scratch.diverging
-    draw.moved = chain.point.moved or (has_free and not chain.point.length)
+    draw.moved = chain.point.moved or not (chain.point.length or scratch.is_only_run)
     _tally_rounding(chain)
     return True
 
@@ -117,7 +124,9 @@ def _draw(chain: ChainState) -> None:
 def advance(chain: ChainState) -> None:
     """Make draws until a window or warm-up ends, or a bound in the plan is reached."""
     sampling = chain.warmed >= chain.plan.warmup
-    while not chain.stop and chain.work < chain.plan.until_work:
+    while (
+        not chain.stop and chain.failed_results < MOST_FAILED_RESULTS and chain.work < chain.plan.until_work
+    ):
         if chain.made >= chain.plan.until if sampling else chain.warmed >= chain.survey.end:
             return
         _draw(chain)

@@ -237,6 +237,7 @@ class Scratch(Struct):
     diverging: bool
     result: Buffer[float]
     ran_current: bool  # whether the last run was of the current state, so that its result is still there
+    is_only_run: bool  # whether the program draws nothing, so that `result` stands for good
     at_medians: bool  # whether free draws are made at their medians
     ledger: Buffer[Choice]
     has_ledger: bool  # whether that is the record of the current state
@@ -285,6 +286,7 @@ class ChainState(Run):
     tallies: Buffer[Tally]
     warmed: int  # draws of warm-up
     made: int  # draws since, kept or thinned away
+    failed_results: int  # draws in a row that were not kept, since their free draws failed
     acceptance: float  # the mean over the last draw that had a transition
     runs: int
     work: float

@@ -21,7 +21,7 @@ _GRADIENT_FACTOR = 2.5
 _RECORDING_FACTOR = 1.5
 _SPARED = 0.9
 
-_FREE_TRIES = 100
+_FREE_TRIES = 10
 
 
 @native
@@ -264,7 +264,7 @@ def exchange_spares(chain: ChainState, empty: bool) -> None:
 
 @native
 def _run_with_free_draws(chain: ChainState) -> bool:
-    """Run the current state for its result. Free draws can fail it only by overflow, and are made again."""
+    """Run the current state for its result. Free draws that overflow, or pass a limit, are made again."""
     chain.want_value, finished = True, False
     for _ in range(1 if chain.scratch.at_medians else _FREE_TRIES):
         finished = run(chain, chain.plan.max_steps, False) > -math.inf

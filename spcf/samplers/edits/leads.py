@@ -39,21 +39,25 @@ class Lead:
     born: int = 0  # the address of a draw that it brings about
     is_unknown: bool = False  # whether a try was cut short, or could not be weighed
     births: int = 0  # if all that it brings about is smooth
-    peaks: list[Array] = field(default_factory=list)  # at which fits to those draws have ended
-    hits: list[int] = field(default_factory=list)  # of each
+    # By the number of those draws, a row for each peak: how many fits have ended there, and where it is.
+    peaks: dict[int, Array] = field(default_factory=dict)
 
     def note_peak(self, mean: Array, factor: Array) -> None:
-        whitened = (np.reshape(self.peaks, (-1, len(mean))) - mean) @ np.tril(factor.reshape(len(mean), -1))
+        peaks = self.peaks.get(len(mean), np.zeros((0, len(mean) + 1)))
+        whitened = (peaks[:, 1:] - mean) @ np.tril(factor.reshape(len(mean), -1))
         if (alike := np.flatnonzero((whitened**2).sum(axis=1) < _SAME_PEAK)).size:
-            self.hits[alike[0]] += 1
+            peaks[alike[0], 0] += 1
         else:
-            self.peaks.append(mean.copy())
-            self.hits.append(1)
+            self.peaks[len(mean)] = np.vstack([peaks, [1, *mean]])
+
+    @property
+    def _hits(self) -> Array:
+        return np.concatenate([np.zeros(0), *(peaks[:, 0] for peaks in self.peaks.values())])
 
     @property
     def _novelty(self) -> float:
         """Good and Turing's estimate of the chance that one more fit would end at a new peak."""
-        return self.hits.count(1) / max(sum(self.hits), 1)
+        return float(np.sum(self._hits == 1) / max(self._hits.sum(), 1))
 
     @property
     def has_few_peaks_left(self) -> bool:
@@ -61,7 +65,7 @@ class Lead:
 
     @property
     def has_most_peaks_left(self) -> bool:
-        return sum(self.hits) > _MANY_PEAKS and self._novelty > 0.5
+        return bool(self._hits.sum() > _MANY_PEAKS) and self._novelty > 0.5
 
     @property
     def hopeful(self) -> float:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from spcf.errors import NoStart, Position
+from spcf.errors import NoStart, Position, ProgramError
 from spcf.native.memory import view
 from spcf.primitives.special.normal import quantile_normal
 from spcf.samplers.core.state import ChainState
@@ -57,19 +57,32 @@ def no_start(state: ChainState, function: WeightFunction, failures: list[Failure
     worst, runs = max(alike, key=lambda failure: failure.count), sum(failure.count for failure in failures)
     origin = "the starting values" if state.search.insists else "the prior"
     subject = f"of {runs:,} runs from {origin}, {worst.count:,}" if runs > 1 else f"the run from {origin}"
-    why = ": ".join(filter(None, [_WHY[worst.status], worst.reason]))
-    if worst.status in _LIMIT_FLAGS:
-        hint = f"The program may never end. If it does, raise the limit with {_LIMIT_FLAGS[worst.status]}."
-    elif worst.status == Status.REJECTED:
-        hint = (
+    message = f"found no run with a positive weight: {subject} {_why(worst)}"
+    error = NoStart(message, function.source, place, _hint(worst))
+    error.streams = () if state.search.insists else tuple(_witness(state, function))
+    return error
+
+
+def no_result(function: WeightFunction, failures: list[Failure]) -> ProgramError:
+    """Free draws are made only for the result, so their failures do not show in the search."""
+    worst = max(failures, key=lambda failure: failure.count - failure.in_warmup)
+    message = f"found no run with a positive weight: run after run {_why(worst)}"
+    return ProgramError(message, function.source, worst.position, _hint(worst))
+
+
+def _why(failure: Failure) -> str:
+    return ": ".join(filter(None, [_WHY[failure.status], failure.reason]))
+
+
+def _hint(failure: Failure) -> str:
+    if failure.status in _LIMIT_FLAGS:
+        return f"The program may never end. If it does, raise the limit with {_LIMIT_FLAGS[failure.status]}."
+    if failure.status == Status.REJECTED:
+        return (
             "Is a value outside its distribution's support? If this is a condition that is only rare, give "
             "a start that meets it with --init NAME=VALUE."
         )
-    else:
-        hint = ""
-    error = NoStart(f"found no run with a positive weight: {subject} {why}", function.source, place, hint)
-    error.streams = () if state.search.insists else tuple(_witness(state, function))
-    return error
+    return ""
 
 
 def _witness(state: ChainState, function: WeightFunction) -> Iterator[tuple[float, ...]]:
