@@ -18,13 +18,18 @@ from benchmarks.report import CHECKOUT, Table, figure, note, spread, verdict
 from benchmarks.speed.isolation import in_fresh_process, peak_bytes
 from benchmarks.speed.model_timer import ModelTimer, Point, posterior_point
 from benchmarks.speed.systems import time_spcf
-from spcf.samplers.settings import ALGORITHMS
+from spcf.native.memory import view
+from spcf.samplers.chain import Chain
+from spcf.samplers.moves.sweep_edits import SweepEdits
+from spcf.samplers.settings import ALGORITHMS, Settings
 
 LEAST_SPEED_UP = 1.8
 DEAREST_GRADIENT = 4
+STEEPEST_SWEEP = 1.2
 _PROGRAMS = CHECKOUT / "benchmarks" / "programs"
 _NP_DHMC = ALGORITHMS["np-dhmc"]
 _GROWTH_DRAWS = 250  # of warm-up, and kept
+_SWEPT = (100, 1000, 10_000)
 _ROW_FACTORS = (1, 10, 100, 1000)
 
 
@@ -129,6 +134,44 @@ def _smooth_mean() -> float:
         return math.exp(-x * x / 2) / (1 + (1 - x) ** 2)
 
     return float(quad(lambda x: x * density(x), -12, 12)[0] / quad(density, -12, 12)[0])
+
+
+def sweeps(rounds: int, seed: int) -> Table:
+    """The time of one update of every label, or of every state of a chain, with nothing else moving."""
+    table = Table("sweeps", ["Model", "Draws in a run", "µs a sweep", "Exponent from 100", "Target", ""])
+    for name in ("labels", "states"):
+        note(f"sweeps: {name}")
+        chains = {count: _sweeping_chain(name, count, seed) for count in _SWEPT}
+        times = [
+            [_sweep_seconds(chain, 10**6 // count) for count, chain in chains.items()] for _ in range(rounds)
+        ]
+        seconds = np.median(times, axis=0).tolist()
+        for count, cost in zip(_SWEPT, seconds, strict=True):
+            cells = ["", "", ""]
+            if count > _SWEPT[0]:
+                exponent = math.log(cost / seconds[0], count / _SWEPT[0])
+                cells = [f"{exponent:.2f}", f"≤ {STEEPEST_SWEEP}", verdict(exponent <= STEEPEST_SWEEP)]
+            table.add(name, f"{count:,}", figure(1e6 * cost), *cells, model=name, count=count, seconds=cost)
+    return table
+
+
+def _sweeping_chain(name: str, count: int, seed: int) -> Chain:
+    random = np.random.default_rng(seed)
+    points = random.normal(2.0 * random.integers(-1, 2, count // 10).repeat(10))
+    model = spcf.compile(_PROGRAMS / f"{name}.spcf", {"points": points})
+    chain = Chain(model.weight_function(_NP_DHMC), Settings(seed, samples=1, warmup=20), 0)
+    chain.advance()
+    is_sweep = [type(move) is SweepEdits and move.is_offered() for move in chain.moves]
+    if not any(is_sweep):
+        raise RuntimeError(f"warm-up found no way to sweep {count:,} {name}")
+    view(chain.state.tuning.shares)["per_round"], chain.state.tuning.rounds = is_sweep, 1
+    return chain
+
+
+def _sweep_seconds(chain: Chain, sweeps: int) -> float:
+    chain.total, start = chain.progress + sweeps, time.process_time()
+    chain.advance()
+    return (time.process_time() - start) / sweeps
 
 
 class RowCosts(NamedTuple):

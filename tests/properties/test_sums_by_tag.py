@@ -15,7 +15,7 @@ from spcf.seam.run import Kind, Status
 from spcf.seam.weight_function import Limits, Needs
 from tests.compiler.sweeps import differences_by_tag
 from tests.properties.generator import PRELUDE, REAL, VECTOR, Generator
-from tests.properties.samples import entries
+from tests.properties.samples import entries, sample
 
 LIMITS = Limits(steps=20_000_000)
 
@@ -76,3 +76,20 @@ def test_sums_by_tag_are_sound(back_end):
 @pytest.mark.parametrize("back_end", [compile_program, interpret_program])
 def test_sums_by_tag_are_sound_in_many_programs(back_end):
     check_all(range(100, 160), back_end)
+
+
+@pytest.mark.parametrize("seeds", [range(6), pytest.param(range(100, 160), marks=pytest.mark.slow)])
+def test_the_sums_of_any_program_add_up_to_its_weight(seeds):
+    compared = 0
+    for seed in seeds:
+        program, data = sample(seed)
+        model = Replayer(
+            compile_program(program, data, (Kind.JUMP,) * len(program.sites), Needs(holding=True))
+        )
+        if (whole := model(entries(seed))).status == Status.FINISHED:
+            for site in range(min(len(program.sites), 4)):
+                run = model(entries(seed), sweep=Sweep(site, spacing=99))
+                if run.status != Status.TANGLED:  # by an improper draw, as no other entry is chosen
+                    assert sum(run.sums) == pytest.approx(whole.log_weight + whole.log_density), sample(seed)
+                    compared += 1
+    assert compared > len(seeds)

@@ -10,6 +10,7 @@ from scipy import stats
 import spcf
 from spcf.native import memory
 from spcf.samplers.moves import MOVES
+from spcf.samplers.moves.sweep_edits import SweepEdits
 from spcf.seam.run import EXTEND, Stream
 from tests.samplers.chains import Z_LIMIT, draw_more, place, warmed_up
 
@@ -111,7 +112,9 @@ def test_a_transition_keeps_it_with_coarse_steps_and_pinned_entries_that_go_unus
     assert shift < Z_LIMIT
 
 
-@pytest.mark.parametrize("kind", MOVES, ids=lambda kind: kind.name)
+@pytest.mark.parametrize(
+    "kind", [kind for kind in MOVES if not issubclass(kind, SweepEdits)], ids=lambda kind: kind.name
+)
 def test_a_move_keeps_the_posterior(kind):
     chain = transition_alone("np-dhmc")
     memory.view(chain.state.tuning.shares)["per_round"] = [10 * (type(move) is kind) for move in chain.moves]

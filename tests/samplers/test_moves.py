@@ -15,6 +15,7 @@ from spcf.samplers.moves import MOVES
 from spcf.samplers.moves.redraw_all import RedrawAll
 from spcf.samplers.moves.restart import Restart
 from spcf.samplers.moves.scout import Scout
+from spcf.samplers.moves.sweep_edits import SweepEdits
 from tests.samplers.chains import Z_LIMIT, draw_more, warmed_up
 
 ATTEMPT = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p, ctypes.c_void_p)
@@ -144,7 +145,8 @@ def largest_shift(before, after):
     return np.abs(changes.mean(axis=0) / changes.std(axis=0)).max() * math.sqrt(len(changes))
 
 
-KERNELS = [kind for kind in MOVES if kind is not Scout]  # which only looks
+# A scout only looks, and sweeps need long streams, which `test_sweeps.py` has.
+KERNELS = [kind for kind in MOVES if not issubclass(kind, Scout | SweepEdits)]
 
 
 @pytest.mark.parametrize(

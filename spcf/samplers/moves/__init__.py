@@ -13,8 +13,11 @@ from spcf.samplers.moves.restart import Restart
 from spcf.samplers.moves.scout import Scout
 from spcf.samplers.moves.splice import Splice
 from spcf.samplers.moves.swap import Swap
+from spcf.samplers.moves.sweep_edits import HeldSweepEdits, SweepEdits
 
 MOVES: tuple[type[Move], ...] = (
+    SweepEdits,
+    HeldSweepEdits,
     RedrawAll,
     RedrawSome,
     RedrawOne,
