@@ -10,6 +10,8 @@ from spcf.seam.structs import Address, Buffer, Struct
 
 F = TypeVar("F", bound=Callable[..., Any])
 
+LANES = 8  # numbers handled at once. It is the same on every processor, and so is the order of a sum.
+
 
 class _Native:
     """Numba asks any object that it meets for its `_numba_type_`."""
@@ -50,6 +52,36 @@ def ask(address: Address, first: Struct, second: int) -> int:
 @_intrinsic
 def _grow(buffer: Buffer[Any], capacity: int) -> None:
     """Reallocate, and zero what is new."""
+
+
+@_intrinsic
+def _dot_lanes(numbers: Buffer[float], other: Buffer[float], start: int, count: int) -> float:
+    """As `dot`, for a multiple of `LANES`."""
+    raise NotImplementedError
+
+
+@_intrinsic
+def _add_lanes(numbers: Buffer[float], factor: float, other: Buffer[float], start: int, count: int) -> None:
+    """As `add_multiple`, for a multiple of `LANES`."""
+
+
+@native
+def dot(numbers: Buffer[float], other: Buffer[float], start: int, count: int) -> float:
+    """The product of the first `count` numbers with those of `other` from `start`."""
+    whole = count & -LANES
+    total = _dot_lanes(numbers, other, start, whole)
+    for i in range(whole, count):
+        total += numbers[i] * other[start + i]
+    return total
+
+
+@native
+def add_multiple(numbers: Buffer[float], factor: float, other: Buffer[float], start: int, count: int) -> None:
+    """Add `factor` times those of `other` from `start` to the first `count` numbers."""
+    whole = count & -LANES
+    _add_lanes(numbers, factor, other, start, whole)
+    for i in range(whole, count):
+        numbers[i] += factor * other[start + i]
 
 
 @native

@@ -8,7 +8,8 @@ from __future__ import annotations
 
 import ctypes
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from types import FunctionType
 from typing import Any
 
@@ -20,11 +21,13 @@ from numba.core.registry import cpu_target
 from numba.core.typing.templates import AbstractTemplate, AttributeTemplate, infer_getattr, infer_global
 from numba.extending import intrinsic, models, register_jitable, register_model
 
+from spcf.native.jit import LANES
 from spcf.seam.structs import Buffer, Struct, fields
 
 OPTIONS = {"error_model": "numpy", "_nrt": False, "no_rewrites": True}
 _BYTES = ir.IntType(8).as_pointer()
 _WORD = ir.IntType(64)
+_VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 _SCALARS = {
     ctypes.c_int64: types.int64,
     ctypes.c_uint64: types.uint64,
@@ -197,4 +200,46 @@ def _type_grow(_: Any, buffer: Any, capacity: Any) -> Any:
     return types.none(buffer, types.int64), generate
 
 
-_INTRINSICS = {"call": _type_call, "ask": _type_ask, "_grow": _type_grow}
+@contextmanager
+def _lanes(context: Any, builder: Any, signature: Any, arguments: Any) -> Iterator[tuple[Any, Any]]:
+    """Loop over two buffers, with the address of a vector in each."""
+    (numbers, *_, other, start, count), buffer = arguments, signature.args[0]
+    starts = [_item(context, builder, buffer, *place)[0] for place in ((numbers, _WORD(0)), (other, start))]
+    first, second = (builder.bitcast(address, _VECTOR.as_pointer()) for address in starts)
+    with cgutils.for_range(builder, builder.sdiv(count, _WORD(LANES))) as loop:
+        yield builder.gep(first, [loop.index]), builder.gep(second, [loop.index])
+
+
+def _type_dot_lanes(_: Any, numbers: Any, other: Any, start: Any, count: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        sums = cgutils.alloca_once_value(builder, _VECTOR([0.0] * LANES))
+        with _lanes(context, builder, signature, arguments) as addresses:
+            product = builder.fmul(*(builder.load(address, align=8) for address in addresses))
+            builder.store(builder.fadd(builder.load(sums), product), sums)
+        terms = [builder.extract_element(builder.load(sums), _WORD(lane)) for lane in range(LANES)]
+        while len(terms) > 1:
+            terms = list(map(builder.fadd, terms[: len(terms) // 2], terms[len(terms) // 2 :]))
+        return terms[0]
+
+    return types.float64(numbers, other, types.int64, types.int64), generate
+
+
+def _type_add_lanes(_: Any, numbers: Any, factor: Any, other: Any, start: Any, count: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        factors = _VECTOR(None)
+        for lane in range(LANES):
+            factors = builder.insert_element(factors, arguments[1], _WORD(lane))
+        with _lanes(context, builder, signature, arguments) as (target, source):
+            product = builder.fmul(factors, builder.load(source, align=8))
+            builder.store(builder.fadd(builder.load(target, align=8), product), target, align=8)
+
+    return types.none(numbers, types.float64, other, types.int64, types.int64), generate
+
+
+_INTRINSICS = {
+    "call": _type_call,
+    "ask": _type_ask,
+    "_grow": _type_grow,
+    "_dot_lanes": _type_dot_lanes,
+    "_add_lanes": _type_add_lanes,
+}

@@ -35,6 +35,7 @@ class SiteFacts(NamedTuple):
     improper: bool = False  # whether any may be `flat` or `half_flat`
     holds: bool = False  # whether smooth draws reach its parameters, so trajectories hold its values
     families: tuple[str, ...] = ()  # that it may draw from
+    has_fixed_parameters: bool = False  # whether no draw reaches them, as far as is known
 
 
 class Attachment(Protocol):

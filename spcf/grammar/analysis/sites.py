@@ -54,16 +54,17 @@ def analyse_sites(
         anything = {node.family for node in terms.walk(term) if isinstance(node, terms.Distribution)}
         families = {draw.site: anything for draw in draws if isinstance(draw, terms.Sample)}
         verdicts = {draw.site: settled[draw.site] or _TANGLED for draw in draws}
-        return _sites(draws, verdicts, families, names, under_cdf, set())
+        return _sites(draws, verdicts, families, names, under_cdf, set(), set())
     holdable = {draw.site for draw in draws if holding and _can_be_held(draw, flow)}
     jumps = flow.jumps(holdable | free, places)
     verdicts = {draw.site: settled[draw.site] or _verdict(draw, flow, jumps) for draw in draws}
     smooth = {site for site, verdict in verdicts.items() if verdict.kind == Kind.SMOOTH}
     held = flow.dependants(smooth, holdable | free) - free
+    fixed = set(verdicts) - flow.dependants(verdicts, verdicts)
     on_unit_interval = under_cdf | {
         site for site, drawn in flow.families.items() if drawn and all(map(_has_unit_quantile, drawn))
     }
-    return _sites(draws, verdicts, flow.families, names, on_unit_interval, held)
+    return _sites(draws, verdicts, flow.families, names, on_unit_interval, held, fixed)
 
 
 def _draws(term: Term) -> tuple[list[Draw], set[int]]:
@@ -84,6 +85,7 @@ def _sites(
     names: Mapping[int, str],
     on_unit_interval: set[int],
     held: set[int],
+    fixed: set[int],
 ) -> tuple[Site, ...]:
     def site(draw: Draw) -> Site:
         kind, reason, cause = verdicts[draw.site]
@@ -92,7 +94,13 @@ def _sites(
         drawn = families.get(draw.site, ())
         discrete, improper = any(map(is_discrete, drawn)), "flat" in drawn or "half_flat" in drawn
         facts = SiteFacts(
-            draw.position, names.get(draw.site, ""), discrete, improper, draw.site in held, tuple(drawn)
+            draw.position,
+            names.get(draw.site, ""),
+            discrete,
+            improper,
+            draw.site in held,
+            tuple(drawn),
+            draw.site in fixed,
         )
         return Site(draw.position, kind, reason, cause, facts)
 

@@ -19,8 +19,8 @@ from spcf.samplers.hamiltonian.integrator import (
     launch,
     negate_momenta,
     rate,
-    step,
 )
+from spcf.samplers.hamiltonian.refinement import careful_step
 from spcf.samplers.hamiltonian.tuning import Trajectories
 from spcf.seam.run import Kind
 
@@ -61,12 +61,11 @@ def _double(
     """
     states, log_total, acceptance = dynamics.scratch.states, -math.inf, 0.0
     for n in range(1 << depth):
-        step(chain, dynamics, step_size, jump_factor)
+        careful_step(chain, dynamics, step_size, jump_factor)
         error = chain.point.error
         if not error < DIVERGENT_ERROR or chain.stop:
-            chain.scratch.diverging |= error < math.inf  # a failed run is a wall, not a divergence
             return -math.inf, acceptance, n + 1
-        acceptance += acceptance_of(error)
+        acceptance += 0.0 if dynamics.scratch.refined else acceptance_of(error)
         log_total = log_sum(log_total, -error)
         if accepts(chain.random, -error - log_total):
             save(chain, states[_CANDIDATE])

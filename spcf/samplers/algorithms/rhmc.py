@@ -86,7 +86,7 @@ def _decompose(chain: ChainState, dynamics: Dynamics, decision: int) -> float:
         site = chain.sites[s]
         for i in range(site.entries.size):
             site.entries[i].force = site.entries[i].gradient * rate(site, i) if i < site.used else 0.0
-    pull_back(chain, dynamics)
+    pull_back(chain, dynamics, 0.0)
     squared_norm = 0.0
     for s in range(chain.sites.size):
         for i in range(chain.sites[s].entries.size):

@@ -66,6 +66,10 @@ class Move:
         """Whether the move is worth compiling for this model."""
         return True
 
+    @classmethod
+    def helpers_for(cls, function: WeightFunction) -> tuple[str, ...]:
+        return cls.helpers
+
     def is_offered(self) -> bool:
         """Whether it may be attempted, as the chain is now tuned."""
         return True

@@ -149,10 +149,11 @@ class Survey(Struct):
     monitor_history: Buffer[float]
     rounds: int
     steps: float  # summed over rounds
-    trace_interval: int  # rounds between rows of the next three
+    trace_interval: int  # rounds between rows of the next four
     lengths: Buffer[int]
-    positions: Buffer[float]  # of the used entries of smooth sites
-    gradients: Buffer[float]
+    positions: Buffer[float]  # of the used entries, if any site is smooth
+    held: Buffer[bool]
+    gradients: Buffer[float]  # of the log posterior
 
 
 @struct

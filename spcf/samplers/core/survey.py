@@ -34,7 +34,7 @@ def read_monitors(chain: ChainState, monitors: Buffer[float]) -> None:
             continue
         position = site.entries[index].position if index < site.length else 0.0
         monitors[first_watched + 2 * i] = position
-        middle = site.scales[index].centre if is_centred(site, index) else 0.5 * (site.kind == Kind.UNIT_JUMP)
+        middle = site.scales[index].centre if index < site.pinned else 0.5 * (site.kind == Kind.UNIT_JUMP)
         # Mirroring an entry can hide that its size barely moves.
         monitors[first_watched + 2 * i + 1] = abs(position - middle)
 
@@ -73,6 +73,9 @@ def note_round(chain: ChainState) -> None:
     for s in range(chain.sites.size):
         site = chain.sites[s]
         append(survey.lengths, site.length)
-        for i in range(site.length if chain.plan.has_gradient and site.kind == Kind.SMOOTH else 0):
-            append(survey.positions, site.entries[i].position)
-            append(survey.gradients, site.entries[i].gradient)
+        for i in range(site.length if chain.plan.has_gradient else 0):
+            entry = site.entries[i]
+            gradient = entry.gradient if site.kind == Kind.SMOOTH and math.isfinite(entry.gradient) else 0.0
+            append(survey.positions, entry.position)
+            append(survey.held, entry.held)
+            append(survey.gradients, gradient if entry.held else gradient - entry.position)

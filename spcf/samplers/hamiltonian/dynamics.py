@@ -4,6 +4,9 @@ import math
 
 from spcf.native.jit import native
 from spcf.samplers.core.state import Movement, Saved
+from spcf.samplers.hamiltonian.rescaling import Rescaling
+from spcf.samplers.hamiltonian.sighting import Sightings
+from spcf.samplers.start.climb import Climb
 from spcf.seam.structs import Buffer, Struct, struct
 
 LARGEST_STEP_SIZE = 2.0  # a little over a quarter turn, which already gives an independent draw
@@ -28,14 +31,38 @@ class Flight(Struct):
     numbers: Buffer[float]
     states: Buffer[Saved]  # a tree's ends and candidates, or the ends of a reflected step
     path: Buffer[float]  # outcomes of boundaries
+    before_step: Saved
+    after_step: Saved
+    refined: bool  # whether the last step was too coarse
+    sightings: Sightings
+    climb: Climb
+
+
+@struct
+class Habit(Struct):
+    """What warm-up has seen of a site."""
+
+    length: int  # of a smooth site; 0 once that has varied
+    follows: bool  # whether its parameters have moved
+    runs_off: int  # a `Direction` in which the posterior was found not to fall off
 
 
 @struct
 class Dynamics(Struct):
     step_size: float
     length: int  # steps in a trajectory
-    dense: Buffer[float]  # W in q = centre + W z over the pinned entries, by rows; empty if diagonal
+    is_timed: bool  # whether that and the step size are final
+    varies_length: bool  # by up to a half either way, so that no entry keeps coming back to where it was
+    # M in position = centre + width M z, over the pinned entries. It is dense, of low rank, or the identity.
+    dense: Buffer[float]  # lower triangular, by rows
     dense_inverse: Buffer[float]
+    axes: Buffer[float]  # orthonormal rows
+    stretches: Buffer[float]  # along each
+    rescaling: Rescaling  # comes between that and q
+    step_work: float  # about, under a diagonal metric
+    habits: Buffer[Habit]
+    refines: bool  # whether a step that is too coarse is taken again in parts
+    is_continuous: bool  # whether only a divergence can make a step's error huge
     adapts_step_size: bool
     dual_average: DualAverage
     probe_length: int  # if not 0, every other trajectory is this long and fills in `ladder`

@@ -16,14 +16,14 @@ from spcf.samplers.core.trace import (
     commit,
     differentiate,
     discard,
-    is_centred,
     kept,
     log_prior_ratio,
     propose,
     standardised,
 )
 from spcf.samplers.hamiltonian.dynamics import Dynamics
-from spcf.samplers.hamiltonian.metric import pull_back, unwhiten, whiten
+from spcf.samplers.hamiltonian.metric import pull_back, turn_pinned, whiten
+from spcf.samplers.hamiltonian.rescaling import log_jacobian
 from spcf.seam.run import Kind
 
 DIVERGENT_ERROR = 1000.0
@@ -37,7 +37,7 @@ def give_momenta(chain: ChainState, site: Site, start: int, end: int) -> None:
         entry = site.entries[i]
         entry.momentum = normal(chain.random) if site.kind == Kind.SMOOTH else laplace(chain.random)
         entry.whitened = entry.position
-        chain.work += 2 * ENTRY_WORK
+    chain.work += 2 * ENTRY_WORK * max(end - start, 0)
 
 
 @native
@@ -67,21 +67,17 @@ def set_forces(chain: ChainState, dynamics: Dynamics) -> None:
     """
     for s in range(chain.sites.size):
         site = chain.sites[s]
+        entries, used, pinned = site.entries.data, site.length, site.pinned
         for i in range(smooth_count(site)):
-            entry = site.entries[i]
-            if i >= site.length or not math.isfinite(entry.gradient):
-                entry.gradient = 0.0
-            entry.force = entry.gradient
-            if not is_centred(site, i):
-                entry.force -= entry.position
-            elif i >= site.length:
-                entry.force -= standardised(site, i) / site.scales[i].width
-    pull_back(chain, dynamics)
-    for s in range(chain.sites.size):
-        site = chain.sites[s]
-        for i in range(smooth_count(site)):
-            entry = site.entries[i]
-            entry.force = (entry.force + entry.whitened) * rate(site, i)
+            entry = entries[i]
+            gradient = entry.gradient if i < used and math.isfinite(entry.gradient) else 0.0
+            if i >= pinned:
+                entry.force = gradient * site.rate
+            elif not entry.held:
+                entry.force = gradient - entry.position
+            else:
+                entry.force = gradient if i < used else -standardised(site, i) / site.scales[i].width
+    pull_back(chain, dynamics, 1.0)
 
 
 @native
@@ -119,22 +115,12 @@ def negate_momenta(chain: ChainState) -> None:
 
 
 @native
-def smooth_energy(chain: ChainState) -> float:
-    twice = 0.0
-    for s in range(chain.sites.size):
-        site = chain.sites[s]
-        for i in range(smooth_count(site)):
-            twice += standardised(site, i) ** 2 + site.entries[i].momentum ** 2
-    return twice / 2
-
-
-@native
 def kick(chain: ChainState, time: float) -> None:
     gained = 0.0
     for s in range(chain.sites.size):
-        site = chain.sites[s]
-        for i in range(smooth_count(site)):
-            entry = site.entries[i]
+        entries = chain.sites[s].entries.data
+        for i in range(smooth_count(chain.sites[s])):
+            entry = entries[i]
             change = time * entry.force
             gained += change * (entry.momentum + change / 2)
             entry.momentum += change
@@ -142,28 +128,33 @@ def kick(chain: ChainState, time: float) -> None:
 
 
 @native
-def _turn(site: Site, start: int, end: int, cosine: float, sine: float) -> None:
-    for i in range(start, end):
-        entry = site.entries[i]
-        z, p = entry.whitened, entry.momentum
-        entry.whitened, entry.momentum = cosine * z + sine * p, cosine * p - sine * z
+def _pinned_potential(chain: ChainState, dynamics: Dynamics) -> float:
+    """Of their priors, in the coordinates that move."""
+    twice = 0.0
+    for s in range(chain.sites.size):
+        entries, scales = chain.sites[s].entries.data, chain.sites[s].scales.data
+        for i in range(chain.sites[s].pinned):
+            x = entries[i].position
+            twice += ((x - scales[i].centre) / scales[i].width if scales[i].centred else x) ** 2
+    return twice / 2 - log_jacobian(chain, dynamics.rescaling)
 
 
 @native
 def rotate(chain: ChainState, dynamics: Dynamics, time: float) -> None:
     """The exact flow of the kinetic energy and a standard normal potential in z. It runs no model."""
-    before = smooth_energy(chain)
-    cosine, sine = math.cos(time), math.sin(time)
+    before = _pinned_potential(chain, dynamics)
+    gained = turn_pinned(chain, dynamics, math.cos(time), math.sin(time))
+    chain.point.error += gained + _pinned_potential(chain, dynamics) - before
     for s in range(chain.sites.size):
         site = chain.sites[s]
-        _turn(site, 0, site.pinned, cosine, sine)
-        if smooth_count(site) > site.pinned:
-            _turn(
-                site, site.pinned, site.entries.size, math.cos(time * site.rate), math.sin(time * site.rate)
-            )
         chain.work += ENTRY_WORK * (2 + smooth_count(site))
-    unwhiten(chain, dynamics)
-    chain.point.error += smooth_energy(chain) - before
+        if smooth_count(site) > site.pinned:  # these turn about their prior, and so keep their energy
+            cosine, sine = math.cos(time * site.rate), math.sin(time * site.rate)
+            for i in range(site.pinned, site.entries.size):
+                entry = site.entries[i]
+                q, p = entry.position, entry.momentum
+                entry.position = entry.whitened = cosine * q + sine * p
+                entry.momentum = cosine * p - sine * q
 
 
 @native
@@ -220,6 +211,15 @@ def sweep(chain: ChainState, dynamics: Dynamics, factor: float) -> None:
         while 0 <= index < min(site.length, horizon):
             _jump(chain, site, index, factor)
             index += 1 if forwards else -1
+
+
+@native
+def glide(chain: ChainState, dynamics: Dynamics, step_size: float) -> None:
+    """A step of the smooth entries alone."""
+    kick(chain, step_size / 2)
+    if _drift(chain, dynamics, step_size, True):
+        set_forces(chain, dynamics)
+        kick(chain, step_size / 2)
 
 
 @native

@@ -1,104 +1,122 @@
-"""The change of variables q = centre + W z on pinned entries. For all others, z is q.
+"""The change of variables position = centre + width M z on pinned entries. For all others, z is q.
 
 In z the Gaussian that warm-up fitted is standard, as the prior is for the others, so one rotation is the
-exact flow for both.
+exact flow for both. Where a site is rescaled, the formula gives its w rather than its position.
 """
 
-import math
-
-from spcf.native.jit import native, resize
+from spcf.native.jit import add_multiple, dot, native, resize
 from spcf.samplers.core.state import ChainState
 from spcf.samplers.hamiltonian.dynamics import Dynamics
-from spcf.seam.run import Kind
-from spcf.seam.structs import Buffer
+from spcf.samplers.hamiltonian.gaussian import PRODUCT_WORK
+from spcf.samplers.hamiltonian.rescaling import carry_forces, rescale, restore
+
+_FORWARD, _INVERSE, _TRANSPOSED = range(3)
 
 
 @native
-def _multiply(
-    chain: ChainState, dynamics: Dynamics, matrix: Buffer[float], size: int, transposed: bool
-) -> None:
-    """Put the product with the first `size` scratch numbers after them. The matrix is lower triangular."""
-    numbers, rows = dynamics.scratch.numbers.data, matrix.data
-    for i in range(size):
-        total = 0.0
-        if transposed:
-            for j in range(i, size):
-                total += rows[j * size + i] * numbers[j]
-        else:
-            for j in range(i + 1):
-                total += rows[i * size + j] * numbers[j]
-        numbers[size + i] = total
-    chain.work += 0.3 * size * size
+def _multiply(chain: ChainState, dynamics: Dynamics, size: int, way: int) -> None:
+    """Multiply the first `size` scratch numbers by M, in place."""
+    numbers, dense = dynamics.scratch.numbers, dynamics.dense_inverse if way == _INVERSE else dynamics.dense
+    if dense.size and way == _TRANSPOSED:
+        for i in range(size):
+            number = numbers[i]
+            add_multiple(numbers, number, dense, i * size, i)
+            numbers[i] = number * dense[i * size + i]
+    elif dense.size:
+        for i in range(size - 1, -1, -1):
+            numbers[i] = dot(numbers, dense, i * size, i + 1)
+    for k in range(dynamics.stretches.size):
+        stretch = 1 / dynamics.stretches[k] if way == _INVERSE else dynamics.stretches[k]
+        along = dot(numbers, dynamics.axes, k * size, size)
+        add_multiple(numbers, (stretch - 1) * along, dynamics.axes, k * size, size)
+    chain.work += PRODUCT_WORK * (dense.size / 2 + 2 * dynamics.axes.size)
 
 
 @native
-def _dense_size(dynamics: Dynamics) -> int:
-    size = int(math.sqrt(dynamics.dense.size))
-    resize(dynamics.scratch.numbers, 2 * size)
+def _mixed_count(chain: ChainState, dynamics: Dynamics) -> int:
+    """The number of pinned entries, for which it makes room; 0 if M is the identity."""
+    size = 0
+    for s in range(chain.sites.size if dynamics.dense.size or dynamics.axes.size else 0):
+        size += chain.sites[s].pinned
+    resize(dynamics.scratch.numbers, size)
     return size
 
 
 @native
 def whiten(chain: ChainState, dynamics: Dynamics) -> None:
-    """Set z from q."""
-    size, numbers, n = _dense_size(dynamics), dynamics.scratch.numbers, 0
+    """Set z from the positions, which `whitened` must hold."""
+    size, n = _mixed_count(chain, dynamics), 0
+    numbers = dynamics.scratch.numbers.data
+    rescale(chain, dynamics.rescaling)
     for s in range(chain.sites.size):
         site = chain.sites[s]
-        for i in range(site.entries.size):
-            entry = site.entries[i]
-            if i >= site.pinned:
-                entry.whitened = entry.position
-            elif size:
-                numbers[n] = entry.position - site.scales[i].centre
-                n += 1
-            else:
-                entry.whitened = (entry.position - site.scales[i].centre) / site.scales[i].width
+        entries, scales = site.entries.data, site.scales.data
+        for i in range(site.pinned):
+            entries[i].whitened = (entries[i].whitened - scales[i].centre) / scales[i].width
+            if size:
+                numbers[n + i] = entries[i].whitened
+        n += site.pinned
     if size:
-        _multiply(chain, dynamics, dynamics.dense_inverse, size, False)
+        _multiply(chain, dynamics, size, _INVERSE)
+        n = 0
         for s in range(chain.sites.size):
+            entries = chain.sites[s].entries.data
             for i in range(chain.sites[s].pinned):
-                chain.sites[s].entries[i].whitened = numbers[n]
-                n += 1
+                entries[i].whitened = numbers[n + i]
+            n += chain.sites[s].pinned
 
 
 @native
-def unwhiten(chain: ChainState, dynamics: Dynamics) -> None:
-    """Set q from z, on smooth sites."""
-    size, numbers, n = _dense_size(dynamics), dynamics.scratch.numbers, 0
-    if size:
-        for s in range(chain.sites.size):
-            for i in range(chain.sites[s].pinned):
-                numbers[n] = chain.sites[s].entries[i].whitened
-                n += 1
-        _multiply(chain, dynamics, dynamics.dense, size, False)
+def turn_pinned(chain: ChainState, dynamics: Dynamics, cosine: float, sine: float) -> float:
+    """Rotate z and the momenta, and set the positions. Returns the gain in kinetic energy."""
+    size, n, twice = _mixed_count(chain, dynamics), 0, 0.0
+    numbers = dynamics.scratch.numbers.data
     for s in range(chain.sites.size):
         site = chain.sites[s]
-        for i in range(site.entries.size if site.kind == Kind.SMOOTH else 0):
-            entry = site.entries[i]
-            if i >= site.pinned:
-                entry.position = entry.whitened
-            elif size:
-                entry.position = site.scales[i].centre + numbers[n]
-                n += 1
+        entries, scales = site.entries.data, site.scales.data
+        for i in range(site.pinned):
+            entry = entries[i]
+            old, p = entry.whitened, entry.momentum
+            entry.whitened = z = cosine * old + sine * p
+            entry.momentum = cosine * p - sine * old
+            twice += old * old - z * z
+            if size:
+                numbers[n + i] = z
             else:
-                entry.position = site.scales[i].centre + site.scales[i].width * entry.whitened
+                entry.position = scales[i].centre + scales[i].width * z
+        n += site.pinned
+    if size:
+        _multiply(chain, dynamics, size, _FORWARD)
+        n = 0
+        for s in range(chain.sites.size):
+            entries, scales = chain.sites[s].entries.data, chain.sites[s].scales.data
+            for i in range(chain.sites[s].pinned):
+                entries[i].position = scales[i].centre + scales[i].width * numbers[n + i]
+            n += chain.sites[s].pinned
+    restore(chain, dynamics.rescaling)
+    return twice / 2
 
 
 @native
-def pull_back(chain: ChainState, dynamics: Dynamics) -> None:
-    """Turn each smooth entry's `force` from a gradient in q into one in z."""
-    size, numbers, n = _dense_size(dynamics), dynamics.scratch.numbers, 0
+def pull_back(chain: ChainState, dynamics: Dynamics, share: float) -> None:
+    """Turn each pinned entry's `force` from a gradient in its position into one in z, plus `share` of z."""
+    size, n = _mixed_count(chain, dynamics), 0
+    numbers = dynamics.scratch.numbers.data
+    carry_forces(chain, dynamics.rescaling)
     for s in range(chain.sites.size):
         site = chain.sites[s]
+        entries, scales = site.entries.data, site.scales.data
         for i in range(site.pinned):
             if size:
-                numbers[n] = site.entries[i].force
-                n += 1
+                numbers[n + i] = entries[i].force * scales[i].width
             else:
-                site.entries[i].force *= site.scales[i].width
+                entries[i].force = entries[i].force * scales[i].width + share * entries[i].whitened
+        n += site.pinned
     if size:
-        _multiply(chain, dynamics, dynamics.dense, size, True)
+        _multiply(chain, dynamics, size, _TRANSPOSED)
+        n = 0
         for s in range(chain.sites.size):
+            entries = chain.sites[s].entries.data
             for i in range(chain.sites[s].pinned):
-                chain.sites[s].entries[i].force = numbers[n]
-                n += 1
+                entries[i].force = numbers[n + i] + share * entries[i].whitened
+            n += chain.sites[s].pinned

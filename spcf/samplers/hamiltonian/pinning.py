@@ -1,58 +1,127 @@
-"""The choice of the pinned entries and of their metric, from the traces of one window."""
+"""The choice of the pinned entries, of their coordinates and of their metric."""
+
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from spcf.native.memory import allocate, assign, view
 from spcf.samplers.core.monitors import Array
-from spcf.samplers.core.state import ChainState, Site
-from spcf.samplers.hamiltonian import blas, gaussian
+from spcf.samplers.core.state import Site
+from spcf.samplers.core.trace import ENTRY_WORK
+from spcf.samplers.hamiltonian import gaussian, linking
+from spcf.samplers.hamiltonian.centring import Centring
 from spcf.samplers.hamiltonian.dynamics import Dynamics
+from spcf.samplers.hamiltonian.sighting import Purpose
+from spcf.samplers.hamiltonian.traces import Indices, Lookout, Mask, Traces
+from spcf.samplers.start.foothold import Climber
 from spcf.seam.run import Kind
+from spcf.seam.weight_function import SiteFacts
+
+_LONGEST_SHIFT = 3.0  # in widths, from the start to the first guess at the centre
 
 
-@blas.single_threaded()
-def fit_metric(state: ChainState, dynamics: Dynamics, lengths: NDArray[np.int64], settled: bool) -> None:
-    """Pin the smooth entries that were always in use and fit them a Gaussian; pool the others by site."""
-    sites = view(state.sites)
-    counts = lengths * (sites["kind"] == Kind.SMOOTH)
-    pinned = np.minimum(counts.min(axis=0), sites["length"])
-    positions = view(state.survey.positions)
-    gradients = np.nan_to_num(view(state.survey.gradients), posinf=0, neginf=0) - positions
+class Pinning:
+    def __init__(
+        self, lookout: Lookout, dynamics: Dynamics, facts: Sequence[SiteFacts], rescales: bool
+    ) -> None:
+        self._lookout, self._chain, self._dynamics, self._rescales = (
+            lookout,
+            lookout.chain,
+            dynamics,
+            rescales,
+        )
+        self._sites, self._habits = view(self._chain.sites), view(dynamics.habits)
+        self._is_smooth = self._sites["kind"] == Kind.SMOOTH
+        self._centring = Centring(lookout, self._habits, facts)
 
-    # The site and index of each recorded number.
-    flat = counts.ravel()
-    site_of = np.repeat(np.tile(np.arange(len(sites)), len(counts)), flat)
-    is_pinned = np.arange(len(site_of)) - np.repeat(flat.cumsum() - flat, flat) < pinned[site_of]
+    def begin(self, random: np.random.Generator, fits_metric: bool) -> Array:
+        """Climb, and pin the sites of fixed length with the widths found.
 
-    shape = (len(counts), pinned.sum())
-    fit = gaussian.fit(positions[is_pinned].reshape(shape), gradients[is_pinned].reshape(shape), settled)
-    dense = fit.factor.ndim == 2
-    assign(dynamics.dense, fit.factor if dense else [])
-    assign(dynamics.dense_inverse, np.linalg.inv(fit.factor) if dense else [])
-    widths = np.linalg.norm(fit.factor, axis=1) if dense else fit.factor
-    rates = _pooled_rates(sites["rate"], site_of, gradients, ~is_pinned)
+        The state must be ready for flight. Returns the width of each of its entries.
+        """
+        chain, dynamics, trace = self._chain, self._dynamics, Traces.current(self._chain)
+        self._habits["length"] = trace.lengths[0] * self._is_smooth
+        self._note_lengths(view(chain.search.lengths).reshape(-1, len(self._sites)))
+        entries, widths = np.flatnonzero(self._is_smooth[trace.sites]), np.ones(len(trace.positions))
+        work = chain.work
+        self._lookout.look(trace, Purpose.GRADIENT)
+        dynamics.step_work = chain.work - work + 3 * ENTRY_WORK * len(entries)
+        if not len(entries):
+            return widths
+        climber, as_found = Climber(chain, dynamics.scratch.climb, entries, dynamics.step_work), trace.held
+        trace = replace(trace, held=trace.held | self._centring.flat[trace.sites])  # its value is its q
+        spot = climber.survey(trace) if chain.search.is_given else climber.climb(trace, random)
+        trace.positions[entries], widths[entries] = spot.position, spot.width
+        if not fits_metric:
+            self._lookout.look(replace(trace, held=as_found), Purpose.ADOPT)
+            return widths
+        if guess := self._centring.first_guess(trace, widths, random):
+            trace, widths = guess
+            spot = climber.survey(trace, widths[entries])
+        shift = spot.width * np.clip(spot.width * spot.gradient, -_LONGEST_SHIFT, _LONGEST_SHIFT)
+        is_fixed = self._habits["length"][trace.sites[entries]] > 0
+        fit = gaussian.Gaussian((spot.position + shift)[is_fixed], spot.width[is_fixed])
+        self._pin(self._habits["length"], fit, trace.held[entries[is_fixed]])
+        self._lookout.look(trace, Purpose.ADOPT)
+        return widths
 
-    ends = pinned.cumsum()
-    for s in np.flatnonzero(sites["kind"] == Kind.SMOOTH).tolist():
-        site, part = state.sites[s], slice(ends[s] - pinned[s], ends[s])
-        _pin(site, fit.centre[part], widths[part])
-        site.rate = rates[s]
+    def fit(self, lengths: Indices, settled: bool) -> None:
+        """Pin the smooth entries that were in use throughout a window; pool the others by site."""
+        survey, sites, had_centred = self._chain.survey, self._sites, self._chain.tuning.has_centred
+        self._note_lengths(lengths)
+        traces, gradients = Traces(lengths, view(survey.positions), view(survey.held)), view(survey.gradients)
+        traces, gradients = self._centring.revised(traces, gradients)
+        counts = lengths.min(axis=0) * self._is_smooth
+        pinned = traces.leading(counts)
+        positions, forces, centred = traces.positions[pinned], gradients[pinned], traces.held[pinned[-1]]
+        if self._rescales:
+            site_of = np.repeat(np.arange(len(sites)), counts)
+            standard = self._centring.standard(traces, pinned, site_of)
+            families, positions, forces = linking.link(positions, forces, standard, centred, site_of)
+            linking.install(self._dynamics.rescaling, families, site_of)
+        self._pin(counts, gaussian.fit(positions, forces, settled, self._dynamics.step_work), centred)
+        if self._chain.plan.has_jumps or not self._dynamics.is_continuous:  # else no length can change
+            is_rare = np.ones(len(gradients), bool)
+            is_rare[pinned] = False
+            rates = _pooled_rates(sites["rate"], traces.sites, gradients, is_rare)
+            sites["rate"] = np.where(self._is_smooth, rates, sites["rate"])
+        if had_centred or centred.any() or (sites["length"] < counts).any():
+            self._lookout.look(traces.rows(np.array([len(lengths) - 1]))[0], Purpose.ADOPT)
+
+    def _note_lengths(self, lengths: Indices) -> None:
+        fixed = self._habits["length"]
+        fixed[(lengths != fixed).any(axis=0)] = 0
+
+    def _pin(self, counts: Indices, fit: gaussian.Gaussian, centred: Mask) -> None:
+        dynamics, ends = self._dynamics, counts.cumsum().tolist()
+        inverse = None if fit.dense is None else np.linalg.inv(fit.dense)
+        buffers = dynamics.dense, dynamics.dense_inverse, dynamics.axes, dynamics.stretches
+        for buffer, numbers in zip(buffers, (fit.dense, inverse, fit.axes, fit.stretches), strict=True):
+            if numbers is not None or buffer.size:
+                assign(buffer, [] if numbers is None else numbers)
+        for s in np.flatnonzero(self._is_smooth).tolist():
+            part = slice(ends[s] - counts[s], ends[s])
+            _pin_site(self._chain.sites[s], fit.centre[part], fit.width[part], centred[part])
+        self._chain.tuning.has_centred = bool(centred.any())
 
 
-def _pooled_rates(old: Array, site_of: NDArray[np.int64], gradients: Array, rare: NDArray[np.bool_]) -> Array:
+def _pooled_rates(old: Array, site_of: Indices, gradients: Array, rare: Mask) -> Array:
     """Each site's scale, from its seldom used entries, or from all of them if those were too few."""
     enough = np.bincount(site_of[rare], minlength=len(old)) >= 10
     chosen = rare | ~enough[site_of]
     count = np.bincount(site_of[chosen], minlength=len(old))
-    with np.errstate(all="ignore"):
-        mean_square = np.bincount(site_of[chosen], gradients[chosen] ** 2, minlength=len(old)) / count
-        return np.where(count > 0, np.clip(gaussian.SLACK / np.sqrt(mean_square), 1e-12, 1), old)
+    mean_square = np.bincount(site_of[chosen], gradients[chosen] ** 2, minlength=len(old)) / count
+    return np.where(count > 0, np.clip(gaussian.SLACK / np.sqrt(mean_square), 1e-12, 1), old)
 
 
-def _pin(site: Site, centre: Array, width: Array) -> None:
-    old = np.full(len(width), site.rate)
-    old[: site.pinned] = view(site.scales)["width"][: min(site.pinned, len(width))]
+def _pin_site(site: Site, centre: Array, width: Array, centred: Mask) -> None:
+    if np.isnan(width).any():
+        old = np.full(len(width), site.rate)
+        old[: site.pinned] = view(site.scales)["width"][: min(site.pinned, len(width))]
+        width = np.where(np.isnan(width), old, width)
     scales = allocate(site.scales, len(width))
-    scales["centre"], scales["width"] = centre, np.where(np.isnan(width), old, width)
-    site.pinned, site.entries.size = len(width), site.length
+    scales["centre"], scales["width"] = centre, width
+    site.pinned, site.entries.size, site.centred = len(width), site.length, 0
+    if centred.any():
+        scales["log_width"], scales["centred"], site.centred = np.log(width), centred, len(width)

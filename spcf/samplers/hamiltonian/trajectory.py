@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from spcf.native.jit import native, resize
 from spcf.samplers.core.adaptation import note_acceptance
-from spcf.samplers.core.randomness import accepts
+from spcf.samplers.core.randomness import accepts, below
 from spcf.samplers.core.state import ChainState
 from spcf.samplers.core.survey import measure
 from spcf.samplers.core.trace import load, save
@@ -50,6 +50,8 @@ def fixed_length(
         point, work = chain.point, chain.work
         chain.survey.probing = probing = dynamics.probe_length > 0 and chain.survey.rounds % 2 == 1
         length = dynamics.probe_length if probing else dynamics.length
+        if dynamics.varies_length and not probing:
+            length += below(chain.random, length // 2 * 2 + 1) - length // 2
         launch(chain, dynamics)
         if chain.plan.has_gradient:  # sweeps alone are never rejected
             save(chain, chain.scratch.start)
@@ -62,7 +64,8 @@ def fixed_length(
             elif not probing:
                 break
             if chain.survey.active:
-                early_acceptance += acceptance_of(point.error) if steps <= _STEPS_JUDGED else 0.0
+                is_judged = steps <= _STEPS_JUDGED and not dynamics.scratch.refined
+                early_acceptance += acceptance_of(point.error) if is_judged else 0.0
                 if probing and _is_rung(steps):
                     _note_rung(chain, dynamics, steps, chain.work - work, acceptance_of(point.error))
         if smooth:

@@ -1,26 +1,62 @@
 """The tuning of trajectories between windows: their step size, their metric and their length."""
 
+import ctypes
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
-from spcf.native.memory import view
-from spcf.samplers.core.monitors import Monitors, lasting
+from spcf.native.memory import allocate, view
+from spcf.samplers.core.monitors import Array, Monitors, lasting
 from spcf.samplers.core.move import Move, Observed
 from spcf.samplers.core.state import Form, Movement
 from spcf.samplers.core.windows import SHORTEST_WINDOW, Window
+from spcf.samplers.hamiltonian import blas
 from spcf.samplers.hamiltonian.dynamics import DualAverage, Dynamics
-from spcf.samplers.hamiltonian.pinning import fit_metric
+from spcf.samplers.hamiltonian.pinning import Pinning
+from spcf.samplers.hamiltonian.propriety import DETAILS, Propriety
+from spcf.samplers.hamiltonian.traces import LOOK, Lookout, Traces
+from spcf.samplers.start.foothold import ASCEND
+from spcf.seam.records import Concern, Finding
+from spcf.seam.run import Kind
+from spcf.seam.weight_function import WeightFunction
 
 _LONGEST_TRAJECTORY = 1023
 _LONG_STEP = 0.4
+_EASY_STEP = 0.7
+# On a Gaussian, a trajectory this long leaves a correlation of -2/3 in each entry, and 4/9 in its square.
+_BEST_TIME = 2.3
+_RESONANT_TIME = 3.3  # past half a turn
+_CONVERT = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p, ctypes.c_int64)
+
+
+@contextmanager
+def _calculating() -> Iterator[None]:
+    """Tuning meets infinities far out, and checks its own results."""
+    with blas.single_threaded(), np.errstate(all="ignore"):
+        yield
 
 
 class Trajectories(Move):
     State = Dynamics
     own: Dynamics
     form = Form.FLIGHT
+
+    @classmethod
+    def helpers_for(cls, function: WeightFunction) -> tuple[str, ...]:
+        looks = Kind.SMOOTH in function.kinds or any(site.improper for site in function.facts)
+        return (LOOK, ASCEND) if looks else ()
+
+    @cached_property
+    def _lookout(self) -> Lookout:
+        return Lookout(self.chain, self.own.scratch.sightings)
+
+    @cached_property
+    def _pinning(self) -> Pinning:
+        return Pinning(self._lookout, self.own, self.function.facts, not self.settings.algorithm.boundaries)
 
     def floor(self, exploring: bool) -> float:
         return 0.3
@@ -29,16 +65,74 @@ class Trajectories(Move):
         settings = self.settings
         self.own.step_size = 0.25 if settings.step_size is None else 1.0
         self.own.length = settings.steps or (4 if settings.algorithm.has_length else _LONGEST_TRAJECTORY)
+        self.own.is_continuous = not settings.algorithm.all_smooth
+        allocate(self.own.habits, self.chain.sites.size)
+        if self.helpers_for(self.function) and self._take_flight():
+            with _calculating():
+                random = np.random.Generator(np.random.SFC64(self.chain.random.a))
+                self._probe(self._pinning.begin(random, settings.step_size is None), random)
+
+    def _probe(self, widths: Array | None = None, random: np.random.Generator | None = None) -> None:
+        """Look for a sign that the posterior is improper."""
+        habits, facts = view(self.own.habits), self.function.facts
+        if any(site.improper for site in facts) and not habits["runs_off"].any():
+            trace = Traces.current(self.chain)
+            widths = np.ones(len(trace.positions)) if widths is None else widths
+            if escape := Propriety(self._lookout, facts, trace, widths).escape(random):
+                habits["runs_off"][escape[0]] = escape[1]
+
+    def findings(self) -> Iterator[Finding]:
+        for site, direction in zip(
+            self.function.facts, view(self.own.habits)["runs_off"].tolist(), strict=False
+        ):
+            if direction:
+                yield Finding(Concern.IMPROPER, site.position, DETAILS[direction])
+
+    def _take_flight(self) -> bool:
+        """Put the state into the form of a trajectory, if it can be."""
+        chain = self.chain
+        form = Form.FLIGHT if chain.tuning.has_holds else Form.STANDARD
+        return not chain.plan.convert or bool(_CONVERT(chain.plan.convert)(ctypes.addressof(chain), form))
 
     def open_window(self, window: Window | None) -> None:
         dynamics, settings = self.own, self.settings
         dynamics.adapts_step_size = self.chain.survey.adapts_scales and self.chain.plan.has_gradient
         dynamics.dual_average = DualAverage(origin=math.log(dynamics.step_size))
-        probes = window and window.adapts_steps and settings.algorithm.has_length and settings.steps is None
+        if window is None:
+            with _calculating():
+                self._probe()
+        is_settled = window is None or window.settled
+        dynamics.refines = dynamics.is_continuous and is_settled and settings.step_size is None
+        adapts = window is not None and window.adapts_steps
+        can_guess = window is not None and window.fits_metric and self._is_easy(dynamics.step_size)
+        probes = adapts and not can_guess and settings.algorithm.has_length and settings.steps is None
+        if self._sets_time and not adapts and not dynamics.is_timed:
+            self._set_time()
         dynamics.probe_length = min(max(2 * dynamics.length, 6), _LONGEST_TRAJECTORY) if probes else 0
         for steps in range(dynamics.ladder.size):
             rung = dynamics.ladder[steps]
             rung.attempts = rung.work = rung.squared_distance.size = 0
+
+    @property
+    def _sets_time(self) -> bool:
+        """Whether the length of a trajectory is tuned, and only smooth entries move along it."""
+        settings = self.settings
+        is_tuned = settings.algorithm.has_length and settings.steps is None and settings.step_size is None
+        return is_tuned and self.own.is_continuous and not self.chain.plan.has_jumps
+
+    def _is_easy(self, step_size: float) -> bool:
+        """Whether the posterior is so nearly the fitted Gaussian that there is no length to search for."""
+        return self._sets_time and step_size > _EASY_STEP
+
+    def _set_time(self) -> None:
+        """Half a turn would mirror a well fitted entry, and leave its size as it was."""
+        dynamics = self.own
+        dynamics.is_timed = True
+        if self._is_easy(dynamics.step_size):
+            dynamics.length = max(dynamics.length, math.ceil(0.9 * _BEST_TIME / dynamics.step_size))
+        dynamics.varies_length = dynamics.length * dynamics.step_size > _RESONANT_TIME and dynamics.length > 2
+        if not dynamics.varies_length:
+            dynamics.step_size = min(dynamics.step_size, _BEST_TIME / dynamics.length)
 
     def can_wait(self) -> bool:
         """The first windows are short only to get quickly from tiny steps to long ones."""
@@ -50,8 +144,11 @@ class Trajectories(Move):
         if dynamics.adapts_step_size and dynamics.dual_average.count:
             dynamics.step_size = math.exp(dynamics.dual_average.average)
         if dynamics.adapts_step_size and window.fits_metric and len(observed.lengths) >= SHORTEST_WINDOW:
-            fit_metric(self.chain, dynamics, observed.lengths, window.settled)
-        if dynamics.probe_length and (length := _best_length(dynamics, observed.monitors)):
+            with _calculating():
+                self._pinning.fit(observed.lengths, window.settled)
+        if window.fits_metric and self._is_easy(dynamics.step_size):
+            dynamics.length = math.ceil(0.9 * _BEST_TIME / dynamics.step_size)
+        elif dynamics.probe_length and (length := _best_length(dynamics, observed.monitors)):
             dynamics.length = length
             return dynamics.ladder[length]
         return None
@@ -60,6 +157,10 @@ class Trajectories(Move):
         outcome: dict[str, float] = {}
         if self.chain.plan.has_gradient and self.settings.step_size is None:
             outcome = {"step_size": self.own.step_size, "dense_metric": float(self.own.dense.size > 0)}
+            sites = [self.chain.sites[s] for s in range(self.chain.sites.size)]
+            centred = sum(int(view(site.scales)["centred"].sum()) for site in sites)
+            counts = {"metric_rank": self.own.stretches.size, "centred": centred}
+            outcome |= {name: count for name, count in counts.items() if count}
         return outcome | ({"steps": self.own.length} if self.settings.algorithm.has_length else {})
 
 

@@ -124,7 +124,7 @@ class Warmup:
             self._next_window(),
         )
         survey.monitors.size = survey.monitor_history.size = 0
-        survey.lengths.size = survey.positions.size = survey.gradients.size = 0
+        survey.lengths.size = survey.positions.size = survey.held.size = survey.gradients.size = 0
         survey.rounds, survey.steps, survey.active, survey.end = 0, 0.0, window is not None, self._next_end()
         survey.adapts_scales = window is not None and window.adapts_steps and self._settings.step_size is None
         rounds = max(survey.end - state.warmed, 0) * tuning.rounds

@@ -1,0 +1,134 @@
+"""Finding the entries that set a scale for a site, from gradients alone.
+
+If a site's entries q matter only as t·q, the weight's derivative in log t is the sum of q times the
+derivative in q. So the entry whose derivative keeps step with that sum is the one that sets t, and their
+ratio tells how it does so, whatever its family and whatever the program does to it on the way.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from spcf.native.memory import allocate
+from spcf.samplers.core.monitors import Array
+from spcf.samplers.hamiltonian.rescaling import LARGEST_LOG_SCALE, Rescaling
+from spcf.samplers.hamiltonian.traces import Indices, Mask
+
+_FEWEST_ROWS = 10
+_LEAST_CORRELATION = 0.4  # one scale may serve several sites
+_MOST_UNEXPLAINED = 0.05
+
+
+class Family(NamedTuple):
+    """A parent, and the columns that it scales."""
+
+    parent: int
+    columns: Indices
+    curve: tuple[float, float, float, float, float]  # the last fields of `Link`
+    information: Array
+    pull: Array
+
+
+def link(
+    positions: Array, gradients: Array, standard: Array, centred: Mask, sites: Indices
+) -> tuple[list[Family], Array, Array]:
+    """The families that are worth rescaling, and the positions and gradients once they are.
+
+    A column is a pinned entry. `standard` has q where `positions` has a centred entry's value.
+    """
+    starts = np.flatnonzero(np.diff(sites, prepend=-1))
+    families: list[Family] = []
+    if len(positions) < _FEWEST_ROWS or len(starts) < 2:
+        return families, positions, gradients
+    of_weight = np.where(centred, gradients, gradients + positions)
+    sums = np.add.reduceat(np.where(centred, standard**2 - 1, positions * of_weight), starts, axis=1)
+    agreement = np.nan_to_num(np.abs(_unit(sums).T @ _unit(of_weight)))
+    agreement[sites[starts, None] == sites] = 0
+    strength, parents = agreement.max(axis=1), agreement.argmax(axis=1)
+    # One entry and its scale are each the other's scale, and nothing is gained.
+    is_child = (strength > _LEAST_CORRELATION) & (np.add.reduceat(~centred, starts) > 1)
+    taken = np.zeros(len(sites), bool)
+    for parent in dict.fromkeys(parents[is_child].tolist()):
+        children = is_child & (parents == parent)
+        columns = np.flatnonzero(np.repeat(children, np.diff(starts, append=len(sites))))
+        if taken[parent] or taken[columns].any():
+            continue
+        curve = _curve(positions[:, parent], of_weight[:, parent], sums[:, children].sum(axis=1))
+        if curve and (found := _rescaled(parent, columns, curve, positions, gradients, centred)):
+            family, positions, gradients = found
+            families.append(family)
+            taken[parent] = taken[columns] = True
+    return families, positions, gradients
+
+
+def _unit(columns: Array) -> Array:
+    deviations = columns - columns.sum(axis=0) / len(columns)
+    return np.asarray(deviations / np.sqrt(np.einsum("ij,ij->j", deviations, deviations)))
+
+
+def _curve(parent: Array, derivative: Array, total: Array) -> tuple[float, float, float, float, float] | None:
+    """The derivative of log t, if it explains the parent's. Terms that the rows cannot tell are shrunk."""
+    middle = float(parent.mean())
+    x, size = parent - middle, np.sqrt(total @ total)
+    terms = np.array([total, total * x, total * x * x]) / size
+    terms, target = terms - terms.mean(axis=1, keepdims=True), (derivative - derivative.mean()) / size
+    weights = 1 / (1 / len(x) + terms[0] ** 2)  # so that a few steep states do not decide
+    gram, products, noise = terms * weights @ terms.T, terms * weights @ target, 1e-24
+    if not (np.isfinite(gram).all() and gram[0, 0] > 0):
+        return None
+    for _ in range(2):
+        coefficients = np.linalg.solve(gram + np.diag([0, 4 * noise, 16 * noise]), products)
+        noise = float(weights @ (target - coefficients @ terms) ** 2) + 1e-24
+    if not noise < _MOST_UNEXPLAINED * (weights @ target**2):
+        return None
+    constant, linear, quadratic = coefficients.tolist()
+    return middle, max(float(np.abs(x).max()), 1.0), constant, linear, quadratic
+
+
+def _rescaled(
+    parent: int,
+    columns: Indices,
+    curve: tuple[float, float, float, float, float],
+    positions: Array,
+    gradients: Array,
+    centred: Mask,
+) -> tuple[Family, Array, Array] | None:
+    """None unless that brings the entries nearer to independent Gaussians."""
+    middle, _, constant, linear, quadratic = curve
+    x = positions[:, parent, None] - middle
+    t = np.exp(np.minimum(x * (constant + x * (linear / 2 + x * quadratic / 3)), LARGEST_LOG_SCALE))
+    q, force, is_member = positions[:, columns], gradients[:, columns], ~centred[columns]
+    # By Stein's identity, the mean of these is λt². Large scales would swamp an unweighted mean.
+    curvatures, weights = (force + q) * force, 1 / (1 + t[:, 0] ** 2)
+    information = np.maximum(weights @ curvatures / (weights @ t**2), 0) * is_member
+    pull = weights @ ((force + q + information * t * t * q) * t) / (weights @ t**2) * is_member
+
+    variance = 1 / (1 + information * t * t)
+    sd, mean = np.sqrt(variance), pull * t * variance
+    on_scale = (force * mean * variance - (1 - variance) * (force * q + 1)).sum(axis=1)
+    on_parent = gradients[:, parent] + on_scale * (constant + x * (linear + x * quadratic))[:, 0]
+    if not on_parent.std() < 0.9 * gradients[:, parent].std():
+        return None
+    positions, gradients = positions.copy(), gradients.copy()
+    positions[:, columns], gradients[:, columns], gradients[:, parent] = (
+        (q - mean) / sd,
+        force * sd,
+        on_parent,
+    )
+    return Family(parent, columns, curve, information, pull), positions, gradients
+
+
+def install(rescaling: Rescaling, families: list[Family], sites: Indices) -> None:
+    members, links, first = (
+        allocate(rescaling.members, sum(len(family.columns) for family in families)),
+        [],
+        0,
+    )
+    for parent, columns, curve, information, pull in families:
+        part = members[first : first + len(columns)]
+        part["information"], part["pull"] = information, pull
+        place = sites[parent], parent - np.searchsorted(sites, sites[parent])
+        for site, count in enumerate(np.bincount(sites[columns]).tolist()):
+            links += [(site, first, count, *place, *curve)] * (count > 0)
+            first += count
+    allocate(rescaling.links, len(links))[:] = links

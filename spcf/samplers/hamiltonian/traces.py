@@ -1,0 +1,106 @@
+"""Traces as arrays, and the model as a function of them."""
+
+import ctypes
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
+from typing import Any, NamedTuple, Self, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from spcf.native.library import addresses_of
+from spcf.native.memory import allocate, view
+from spcf.samplers.core.monitors import Array
+from spcf.samplers.core.state import ChainState
+from spcf.samplers.hamiltonian.sighting import Purpose, Sightings
+from spcf.seam.structs import Struct
+
+Indices: TypeAlias = NDArray[np.int64]
+Mask: TypeAlias = NDArray[np.bool_]
+
+LOOK = f"{__package__}.sighting.look"
+
+
+@cache
+def bound(name: str) -> Callable[[Struct, Struct], None]:
+    """A native function of two structs."""
+    function = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p)(addresses_of([name])[0])
+    return lambda first, second: function(ctypes.addressof(first), ctypes.addressof(second))
+
+
+@dataclass(frozen=True)
+class Traces:
+    """The used entries of some traces, end to end."""
+
+    lengths: Indices  # by trace and site
+    positions: Array
+    held: Mask
+
+    @classmethod
+    def current(cls, chain: ChainState) -> Self:
+        lengths = view(chain.sites)["length"].copy()
+        streams = [view(chain.sites[s].entries)[:length] for s, length in enumerate(lengths.tolist())]
+        positions, held = (
+            np.concatenate([stream[name] for stream in streams]) for name in ("position", "held")
+        )
+        return cls(lengths[None, :], positions, held)
+
+    @cached_property
+    def sites(self) -> Indices:
+        """Of each entry."""
+        rows, count = self.lengths.shape
+        return np.repeat(np.arange(rows * count) % count, self.lengths.ravel())
+
+    def leading(self, counts: Indices) -> Indices:
+        """Where the first `counts` entries of each site are, with a row for each trace."""
+        starts = self.lengths.cumsum().reshape(self.lengths.shape) - self.lengths
+        return np.repeat(starts - (counts.cumsum() - counts), counts, axis=1) + np.arange(counts.sum())
+
+    def rows(self, chosen: Indices) -> tuple[Self, Indices]:
+        """Some of the traces, and where their entries are among these."""
+        sizes = self.lengths.sum(axis=1)
+        ends, sizes = sizes.cumsum()[chosen], sizes[chosen]
+        places = np.repeat(ends - sizes.cumsum(), sizes) + np.arange(sizes.sum())
+        return type(self)(self.lengths[chosen], self.positions[places], self.held[places]), places
+
+    def lay_out(self, sightings: Sightings, purpose: Purpose) -> None:
+        sightings.purpose = purpose
+        allocate(sightings.lengths, self.lengths.size)[:] = self.lengths.ravel()
+        allocate(sightings.outcomes, len(self.lengths))
+        sights = allocate(sightings.sights, len(self.positions))
+        sights["position"], sights["held"] = self.positions, self.held
+
+    def moved(self, entries: Indices, positions: Array) -> Self:
+        """Copies of a single trace, each with some entries at one row of `positions`."""
+        rows = np.repeat(self.positions[None, :], len(positions), axis=0)
+        rows[:, entries] = positions
+        held = np.repeat(self.held[None, :], len(positions), axis=0)
+        return type(self)(np.repeat(self.lengths, len(positions), axis=0), rows.ravel(), held.ravel())
+
+    def holding(self, held: Mask, record: NDArray[Any]) -> Self:
+        """The same draws in another form."""
+        other = np.where(held, record["value"], record["standard"])
+        return replace(self, positions=np.where(held == self.held, self.positions, other), held=held)
+
+
+class Seen(NamedTuple):
+    heights: Array  # of each trace
+    statuses: Indices
+    entries: NDArray[Any]  # of `Sight`
+
+
+class Lookout:
+    def __init__(self, chain: ChainState, sightings: Sightings) -> None:
+        self.chain, self._sightings = chain, sightings
+
+    def look(self, traces: Traces, purpose: Purpose) -> Seen:
+        traces.lay_out(self._sightings, purpose)
+        bound(LOOK)(self.chain, self._sightings)
+        outcomes = view(self._sightings.outcomes)
+        return Seen(outcomes["height"].copy(), outcomes["status"].copy(), view(self._sightings.sights).copy())
+
+    def gradients(self, trace: Traces, entries: Indices, positions: Array) -> tuple[Array, Array]:
+        """The heights, and their gradients, with some entries of a trace at each row of `positions`."""
+        seen = self.look(trace.moved(entries, positions), Purpose.GRADIENT)
+        return seen.heights, seen.entries["gradient"].reshape(len(positions), -1)[:, entries]

@@ -1,0 +1,64 @@
+"""The spot from which trajectories begin, and the posterior's widths there."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from spcf.native.memory import assign, view
+from spcf.samplers.core.monitors import Array
+from spcf.samplers.core.state import ChainState
+from spcf.samplers.hamiltonian.sighting import Purpose
+from spcf.samplers.hamiltonian.traces import Indices, Traces, bound
+from spcf.samplers.start.climb import Climb
+
+ASCEND = f"{__package__}.climb.ascend"
+
+_MOST_RUNS = 600  # in one climb
+_MOST_WORK = 1.5e8
+_WIDEST_HELD = 1e15
+_NEAR_CENTRE = 0.3  # prior sds
+_DECISIVE = 20.0  # nats
+
+
+class Foothold(NamedTuple):
+    position: Array
+    gradient: Array
+    width: Array
+    height: float
+    gain: float
+
+
+class Climber:
+    """Moves some `entries` of traces. One run takes about `run_work`."""
+
+    def __init__(self, chain: ChainState, climb: Climb, entries: Indices, run_work: float) -> None:
+        self._chain, self._climb, self._entries = chain, climb, entries
+        self._runs = int(min(_MOST_RUNS, _MOST_WORK / run_work))
+
+    def survey(self, trace: Traces, guess: Array | None = None) -> Foothold:
+        return self._from(trace, trace.positions[self._entries], guess, ascends=False)
+
+    def climb(self, trace: Traces, random: np.random.Generator) -> Foothold:
+        """A prior's tail can lead up a ridge, or to a minor mode, so its centre is tried too.
+
+        That is taken only if it is decisively better: chains that begin apart are what reveals several modes.
+        """
+        top = self._from(trace, trace.positions[self._entries], None, ascends=True)
+        if top.gain < len(self._entries) + _DECISIVE:
+            return top
+        other = self._from(trace, _NEAR_CENTRE * random.normal(size=len(self._entries)), None, ascends=True)
+        return other if other.height > top.height + _DECISIVE else top
+
+    def _from(self, trace: Traces, start: Array, guess: Array | None, ascends: bool) -> Foothold:
+        climb, here = self._climb, self._climb.here
+        trace.lay_out(climb.sightings, Purpose.GRADIENT)
+        assign(climb.entries, self._entries)
+        assign(climb.width, np.ones(len(start)) if guess is None else guess)
+        assign(climb.widest, np.where(trace.held[self._entries], _WIDEST_HELD, 1.0))
+        assign(here.position, start)
+        climb.ascends, climb.runs_left = ascends, self._runs
+        bound(ASCEND)(self._chain, climb)
+        position, gradient, width = (
+            view(numbers).copy() for numbers in (here.position, here.gradient, climb.width)
+        )
+        return Foothold(position, gradient, width, here.height, here.height - climb.first_height)
