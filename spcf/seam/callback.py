@@ -160,7 +160,9 @@ class RunContext(Context):
             if run.choices.size == run.choices.capacity:
                 self.fail(Status.OVER_MEMORY)
             index = run.streams[site][0].used
-            run.choices[run.choices.size] = Choice(site, index, address, place.scope, place.forgotten)
+            run.choices[run.choices.size] = Choice(
+                site, index, address, place.scope, place.forgotten, as_float(self.log_weight)
+            )
             run.choices.size += 1
         return self._upcoming(site).held
 

@@ -95,6 +95,7 @@ class Choice(Struct):
     address: int
     scope: int  # the address of the innermost call or loop iteration around the draw; 0 if there is none
     forgotten: bool  # whether `Run.forget` is the address of any call or iteration around it
+    log_weight: float  # of the run so far
 
     discrete: bool
     lowest: float  # the ends of a discrete draw's support

@@ -104,4 +104,7 @@ class Reading:
             address=address,
             scope=scope.address,
             forgotten=scope.forgotten.cast("zext", BYTE),
+            log_weight=frame.state["log_weight"].value
+            if "log_weight" in frame.state
+            else frame.context["log_weight"],
         )

@@ -98,6 +98,9 @@ class SiteRecord(Struct):
     walks: float
     attempts: float
     successes: float
+    regrowing: float  # the probability of regrowing what is around a draw
+    regrowths: float  # of the attempts and successes
+    regrown: float
 
 
 @struct

@@ -26,7 +26,8 @@ from spcf.seam.run import Choice, Kind
 from spcf.seam.weight_function import WeightFunction
 
 _WALKS_TAKEN = 0.35
-_SCATTERS = 0.04
+_SCATTERS, _REDRAWS = 0.04, 0.25  # shares of the edits
+_EVEN_SHARE = 0.5  # of the sites' odds, against 1 by their lengths and successes
 _MEMORY = 0.6  # the weight of what was seen before the last window
 
 
@@ -43,10 +44,9 @@ def _any_site(chain: ChainState, editor: Editor) -> int:
 def _alter(chain: ChainState, change: Change, choice: Choice, record: SiteRecord) -> bool:
     """Choose what becomes of a draw, by odds that the edit itself cannot alter. False if it is hopeless."""
     random, span = chain.random, choice.highest - choice.lowest
-    pick = uniform(random)
-    if pick < 0.25 and choice.scope:
+    if choice.scope and uniform(random) < record.regrowing:
         change.alteration = Alteration.REGROW
-    elif pick > 0.8 and not (choice.discrete and span == 1):
+    elif uniform(random) < _REDRAWS and not (choice.discrete and span == 1):
         change.alteration = Alteration.REDRAW
     else:
         change.alteration = Alteration.VALUE
@@ -82,10 +82,12 @@ def _edit(chain: ChainState, editor: Editor) -> bool:
         record.walks += 1
         record.log_step += (taken - _WALKS_TAKEN) / math.sqrt(record.walks + 1)
     if chain.survey.active:
-        record.attempts += 1
-        editor.crossings += taken and ledger.size != size
-        # Fitting is for changes of structure, so it gets little credit for what a plain edit could do.
-        record.successes += taken * (1.0 if fitted == Fitted.NONE or ledger.size != size else 0.1)
+        crossed = taken and ledger.size != size
+        credit = 1.0 if crossed else 0.1 * taken  # other moves can do what changes no structure
+        record.attempts, record.successes = record.attempts + 1, record.successes + credit
+        if change.alteration == Alteration.REGROW:
+            record.regrowths, record.regrown = record.regrowths + 1, record.regrown + credit
+        editor.crossings += crossed
     return taken
 
 
@@ -144,8 +146,14 @@ class Edit(Editing):
         jumps = np.isin(view(self.chain.sites)["kind"], (Kind.JUMP, Kind.UNIT_JUMP))
         success = (records["successes"] + 0.1) / (records["attempts"] + 1)
         weights = jumps * np.sqrt(lengths.mean(axis=0) + 0.1) * (0.05 + np.sqrt(success))
+        weights = weights / weights.sum() + _EVEN_SHARE * jumps / jumps.sum()
         records["cumulative"] = weights.cumsum() / weights.cumsum()[-1]
-        for name in ("walks", "attempts", "successes"):
+        regrown = (records["regrown"] + 0.1) / (records["regrowths"] + 2)
+        altered = (records["successes"] - records["regrown"] + 0.1) / (
+            records["attempts"] - records["regrowths"] + 1
+        )
+        records["regrowing"] = np.clip(regrown**2 / (regrown**2 + altered**2), 0.1, 0.9)
+        for name in ("walks", "attempts", "successes", "regrowths", "regrown"):
             records[name] *= _MEMORY
         self.own.crossings *= _MEMORY
 

@@ -1,177 +1,105 @@
-"""Move one item of a partition to another part, or to a new one.
-
-Programs such as the Chinese restaurant number the parts in order of first appearance, and draw each part's
-parameters in that order. Changing one label would hand later items, and parameters, to the wrong parts. So
-the labels are numbered afresh, and each part takes its parameters along.
-"""
+"""Change a partition: move one item, split a part, merge two, or reallocate all the items."""
 
 import math
 
 import numpy as np
 from numpy.typing import NDArray
 
-from spcf.native.jit import append, native, resize
-from spcf.native.memory import assign, view
+from spcf.native.jit import native
+from spcf.native.memory import allocate, view
 from spcf.samplers.core.forms import open_ledger, record
 from spcf.samplers.core.move import Move, Observed
 from spcf.samplers.core.randomness import accepts, below, uniform
 from spcf.samplers.core.state import ChainState, Form
 from spcf.samplers.core.trace import exchange_spares, is_within_reach, reach_limit
 from spcf.samplers.edits.bench import can_edit
-from spcf.samplers.edits.matching import hold_next, log_density_of, restart
+from spcf.samplers.edits.matching import empty_streams, log_density_of
 from spcf.samplers.edits.proposal import commit_recorded
-from spcf.seam.run import Choice
-from spcf.seam.structs import Buffer, Struct, struct
+from spcf.samplers.edits.reallocation import reallocate
+from spcf.samplers.edits.seating import (
+    Partition,
+    Seating,
+    fill_streams,
+    has_blocks,
+    is_in_order,
+    read_seating,
+)
 from spcf.seam.weight_function import WeightFunction
 
 _BURST = 24
-_TO_NEW = 0.15  # the share of proposals
-_FEWEST_ITEMS = 3
-
-
-@struct
-class _Seating(Struct):
-    labels: Buffer[int]  # from 0
-    sizes: Buffer[int]  # of each part, and then 0 for a new one
-    order: Buffer[int]  # the old number of each part, in the new order
-    numbers: Buffer[int]  # and the reverse
-    starts: Buffer[int]  # of each site's places in the next
-    places: Buffer[int]  # in the ledger, by site and index
-    lowest: float
-    undrawn: int  # 1 if a first item begins the first part without a draw
-    finds: bool  # whether this attempt is only to find the partition
-
-
-@struct
-class Partition(Struct):
-    site: int  # of the labels
-    blocks: Buffer[int]  # for each site, the entries that a part has there; empty if there is no partition
-    scratch: _Seating
+_REALLOCATIONS, _SPLITS = 0.12, 0.4  # shares of the proposals
+_TO_NEW = 0.3  # of the moves of one item
 
 
 @native
-def _is_in_order(partition: Partition, choices: Buffer[Choice]) -> bool:
-    """Whether each label could have been that of any part so far, or of the next."""
-    seating = partition.scratch
-    parts = seating.undrawn
-    for place in range(choices.size):
-        choice = choices[place]
-        if choice.site == partition.site:
-            if not (choice.discrete and choice.lowest == seating.lowest == choice.highest - parts):
-                return False
-            parts += choice.value == choice.highest
-    return True
+def _move_item(chain: ChainState, seating: Seating, item: int, other: int) -> float:
+    """To a new part, or to the other item's. Returns the log odds of the way back against this."""
+    labels, items = seating.labels, seating.labels.size
+    source, is_new = labels[item], uniform(chain.random) < _TO_NEW
+    target = seating.sizes.size - 1 if is_new else labels[other]
+    joins = seating.sizes[target] - seating.undrawn * (target == 0)
+    stays, ends = seating.sizes[source] - seating.undrawn * (source == 0) - 1, seating.sizes[source] == 1
+    if target == source or (is_new and ends) or not (ends or stays):
+        return -math.inf
+    seating.targets[item], seating.twin = target, -1
+    there = _TO_NEW if is_new else (1 - _TO_NEW) * joins / (items - 1)
+    return math.log((_TO_NEW if ends else (1 - _TO_NEW) * stays / (items - 1)) / there)
 
 
 @native
-def _read_seating(chain: ChainState, partition: Partition) -> bool:
-    """False unless the current state is a partition."""
-    seating, ledger, items = partition.scratch, chain.scratch.ledger, chain.sites[partition.site].length
-    if items < _FEWEST_ITEMS:
-        return False
-    resize(seating.starts, chain.sites.size)
-    resize(seating.places, ledger.size)
+def _split_or_merge(chain: ChainState, seating: Seating, item: int, other: int) -> float:
+    """The other item leaves the item's part with a random share of it, or brings its own part to join it."""
+    labels, kept, parted = seating.labels, seating.labels[item], seating.labels[other]
+    splits, share, staying, leaving = kept == parted, uniform(chain.random), -1, -1
+    if not splits and parted < seating.undrawn:
+        return -math.inf
+    for i in range(labels.size):
+        if labels[i] == kept or labels[i] == parted:
+            leaves = labels[i] == parted
+            if splits:
+                leaves = i == other or (i != item and uniform(chain.random) < share)
+            seating.targets[i] = seating.sizes.size - 1 if splits and leaves else kept
+            staying, leaving = staying + (not leaves), leaving + leaves
+    seating.twin = kept
+    log_chance = -math.log(staying + leaving + 1.0)  # of that very split, over all shares
+    for count in range(1, min(staying, leaving) + 1):
+        log_chance += math.log(count / (max(staying, leaving) + count))
+    return -log_chance if splits else log_chance
+
+
+@native
+def _has_read_all(chain: ChainState) -> bool:
     for s in range(chain.sites.size):
-        seating.starts[s] = seating.starts[s - 1] + chain.sites[s - 1].length if s else 0
-    for place in range(ledger.size):
-        seating.places[seating.starts[ledger[place].site] + ledger[place].index] = place
-    first = ledger[seating.places[seating.starts[partition.site]]]
-    seating.lowest, seating.undrawn = first.lowest, first.highest > first.lowest
-    if not _is_in_order(partition, ledger):
-        return False
-    seating.labels.size = seating.sizes.size = 0
-    append(seating.sizes, seating.undrawn)
-    for i in range(items):
-        label = int(ledger[seating.places[seating.starts[partition.site] + i]].value - seating.lowest)
-        if label == seating.sizes.size:
-            append(seating.sizes, 0)
-        seating.sizes[label] += 1
-        append(seating.labels, label)
-    append(seating.sizes, 0)
-    return True
-
-
-@native
-def _has_blocks(chain: ChainState, partition: Partition) -> bool:
-    parts = partition.scratch.sizes.size - 1
-    for s in range(chain.sites.size):
-        if partition.blocks[s] and chain.sites[s].length != parts * partition.blocks[s]:
+        if chain.sites[s].used != chain.sites[s].entries.size:
             return False
-    return True
-
-
-@native
-def _renumber(seating: _Seating, item: int, target: int) -> None:
-    resize(seating.numbers, seating.sizes.size)
-    seating.order.size = 0
-    for part in range(seating.sizes.size):
-        seating.numbers[part] = -1
-    for i in range(-seating.undrawn, seating.labels.size):
-        part = target if i == item else seating.labels[i] if i >= 0 else 0
-        if seating.numbers[part] < 0:
-            seating.numbers[part] = seating.order.size
-            append(seating.order, part)
-
-
-@native
-def _fill_streams(chain: ChainState, partition: Partition, item: int, target: int) -> float:
-    """Returns the log density of the parameters that are left behind."""
-    seating, ledger, left = partition.scratch, chain.scratch.ledger, 0.0
-    for s in range(chain.sites.size):
-        site, block, start = chain.sites[s], partition.blocks[s], seating.starts[s]
-        for i in range(seating.order.size * block if block else site.length):
-            index = seating.order[i // block] * block + i % block if block else i
-            if index < site.length:
-                hold_next(chain, ledger[seating.places[start + index]])
-            else:
-                resize(site.entries, i + 1)
-                restart(chain, site, i, False)
-            if s == partition.site:
-                part = target if i == item else seating.labels[i]
-                site.entries[i].position = seating.lowest + seating.numbers[part]
-        for i in range(site.length if block else 0):
-            left += ledger[seating.places[start + i]].log_density if seating.numbers[i // block] < 0 else 0.0
-    return left
-
-
-@native
-def _log_density_of_held(chain: ChainState) -> float:
-    """Minus infinity unless the last run read the streams exactly."""
-    for s in range(chain.sites.size):
-        if chain.scratch.created or chain.sites[s].used != chain.sites[s].entries.size:
-            return -math.inf
-    return chain.log_density
+    return not chain.scratch.created
 
 
 @native
 def _reseat(chain: ChainState, partition: Partition) -> bool:
-    """An item goes to a new part, or joins that of another item."""
     seating, random = partition.scratch, chain.random
-    labels, items = seating.labels, seating.labels.size
-    item, other = below(random, items), below(random, items - 1)
-    source, is_new = labels[item], uniform(random) < _TO_NEW
-    target = seating.sizes.size - 1 if is_new else labels[other + (other >= item)]
-    joins, stays = 0, -1
-    for i in range(items):
-        joins, stays = joins + (labels[i] == target), stays + (labels[i] == source)
-    ends = seating.sizes[source] == 1
-    if target == source or (is_new and ends) or not (ends or stays):
-        return False
-    there = _TO_NEW if is_new else (1 - _TO_NEW) * joins / (items - 1)
-    back = _TO_NEW if ends else (1 - _TO_NEW) * stays / (items - 1)
-
-    _renumber(seating, item, target)
+    item, other = below(random, seating.labels.size), below(random, seating.labels.size - 1)
+    other += other >= item
+    for i in range(seating.labels.size):
+        seating.targets[i] = seating.labels[i]
     exchange_spares(chain, True)
-    log_old = (
-        chain.point.score
-        + log_density_of(chain.scratch.ledger)
-        - _fill_streams(chain, partition, item, target)
-    )
+    pick = uniform(random)
+    if pick < _REALLOCATIONS:
+        log_ratio = reallocate(chain, partition)
+    elif pick < _REALLOCATIONS + _SPLITS:
+        log_ratio = _split_or_merge(chain, seating, item, other)
+    else:
+        log_ratio = _move_item(chain, seating, item, other)
+    if log_ratio > -math.inf:
+        empty_streams(chain)
+        log_ratio += fill_streams(chain, partition) - chain.point.score - log_density_of(chain.scratch.ledger)
     if (
-        record(chain, reach_limit(chain)) > -math.inf
+        log_ratio > -math.inf
+        and record(chain, reach_limit(chain)) > -math.inf
         and is_within_reach(chain, chain.steps)
-        and _is_in_order(partition, chain.choices)
-        and accepts(random, chain.log_weight + _log_density_of_held(chain) - log_old + math.log(back / there))
+        and _has_read_all(chain)
+        and is_in_order(partition, chain.choices)
+        and accepts(random, chain.log_weight + chain.log_density + log_ratio)
     ):
         commit_recorded(chain)
         return True
@@ -181,13 +109,13 @@ def _reseat(chain: ChainState, partition: Partition) -> bool:
 
 @native
 def attempt(chain: ChainState, partition: Partition) -> bool:
-    is_seated = open_ledger(chain) and _read_seating(chain, partition)
+    is_seated = open_ledger(chain) and read_seating(chain, partition)
     if partition.scratch.finds:
         return is_seated
     taken, chain.scratch.forcing = False, True
     for _ in range(_BURST):
-        if is_seated and _has_blocks(chain, partition) and _reseat(chain, partition):
-            taken, is_seated = True, _read_seating(chain, partition)
+        if is_seated and has_blocks(chain, partition) and _reseat(chain, partition):
+            taken, is_seated = True, read_seating(chain, partition)
     chain.scratch.forcing = False
     return taken
 
@@ -203,7 +131,7 @@ class Reseat(Move):
         return can_edit(function) and any("categorical" in facts.families for facts in function.facts)
 
     def is_offered(self) -> bool:
-        return self.own.blocks.size > 0
+        return self.own.parameters.size > 0
 
     def floor(self, exploring: bool) -> float:
         return 0.3
@@ -218,15 +146,22 @@ class Reseat(Move):
         """The sites of a part's parameters are those whose lengths vary, always in step with one another."""
         chain, own, sites = self.chain, self.own, view(self.chain.sites)
         seen = np.vstack([lengths, view(chain.search.lengths).reshape(-1, len(sites))])
-        own.scratch.finds, own.blocks.size = True, 0
+        own.scratch.finds, own.parameters.size = True, 0
         for site in np.flatnonzero(sites["discrete"]).tolist():
             own.site = site
             if self.call(f"{__name__}.attempt"):
-                blocks, rest = np.divmod(sites["length"], own.scratch.sizes.size - 1)
-                assign(own.blocks, blocks * ((np.ptp(seen, axis=0) > 0) & (rest == 0) & ~sites["improper"]))
+                self._find_parameters(np.ptp(seen, axis=0) > 0)
                 break
         own.scratch.finds = False
 
     def close_window(self, observed: Observed) -> None:
         if observed.window.fits_metric:
             self.begin(observed.lengths)
+
+    def _find_parameters(self, varies: NDArray[np.bool_]) -> None:
+        sites, ledger = view(self.chain.sites), view(self.chain.scratch.ledger)
+        blocks, rest = np.divmod(sites["length"], self.own.scratch.sizes.size - 1)
+        parameters = allocate(self.own.parameters, len(sites))
+        parameters["block"] = blocks * (varies & (rest == 0) & ~sites["improper"])
+        for site in np.flatnonzero(parameters["block"]).tolist():
+            parameters["spread"][site] = ledger["value"][ledger["site"] == site].std() or 1.0
