@@ -12,7 +12,8 @@ from spcf.samplers.core.state import ChainState, Form, Site
 from spcf.samplers.core.trace import ENTRY_WORK, commit, is_centred, load, run, save
 from spcf.seam.run import Choice, Kind
 
-CHOICE_WORK = 10.0
+CHOICE_WORK = 20.0
+_POSITION_WORK = 80.0
 _ROUNDING = 1e-6  # relative; a greater change in the score means that a value was lost
 
 
@@ -30,7 +31,7 @@ def record(chain: ChainState, step_limit: int) -> float:
     chain.want_choices = True
     log_weight = run(chain, step_limit, False)
     chain.want_choices = False
-    chain.work += CHOICE_WORK * chain.choices.size
+    chain.work += (CHOICE_WORK + _POSITION_WORK * chain.want_positions) * chain.choices.size
     return log_weight
 
 

@@ -143,10 +143,13 @@ class Edit(Editing):
     def _share_among_sites(self, lengths: NDArray[np.int64]) -> None:
         """A lone entry, such as a count, gets more than its share, and no site is ever starved."""
         records = view(self.own.sites)
-        jumps = np.isin(view(self.chain.sites)["kind"], (Kind.JUMP, Kind.UNIT_JUMP))
+        # Where parts come and go, no one metric suits the smooth draws, and a walk can do what it does not.
+        walks = self.fitted == Fitted.NONE and bool(np.ptp(lengths, axis=0).any())
+        kinds = view(self.chain.sites)["kind"]
+        edited = (kinds != Kind.FREE) & (walks | (kinds != Kind.SMOOTH))
         success = (records["successes"] + 0.1) / (records["attempts"] + 1)
-        weights = jumps * np.sqrt(lengths.mean(axis=0) + 0.1) * (0.05 + np.sqrt(success))
-        weights = weights / weights.sum() + _EVEN_SHARE * jumps / jumps.sum()
+        weights = edited * np.sqrt(lengths.mean(axis=0) + 0.1) * (0.05 + np.sqrt(success))
+        weights = weights / weights.sum() + _EVEN_SHARE * edited / edited.sum()
         records["cumulative"] = weights.cumsum() / weights.cumsum()[-1]
         regrown = (records["regrown"] + 0.1) / (records["regrowths"] + 2)
         altered = (records["successes"] - records["regrown"] + 0.1) / (

@@ -19,7 +19,7 @@ from spcf.native.memory import allocate, view
 from spcf.samplers.core.forms import open_ledger
 from spcf.samplers.core.move import Observed
 from spcf.samplers.core.state import ChainState
-from spcf.samplers.edits.bench import REAL_MASS, SCOUTS_ITERATIONS, Editing
+from spcf.samplers.edits.bench import ITERATIONS, REAL_MASS, SCOUTS_ITERATIONS, Editing
 from spcf.samplers.edits.leads import Lead, leads_from, least_birth
 from spcf.samplers.edits.state import Alteration, Change, Editor, Fitted
 from spcf.seam.records import Concern, Finding
@@ -33,7 +33,7 @@ _SHARE_OF_WORK = 0.1
 _FROZEN_WORK = 6e8  # for sites whose choices have never varied
 _TRY_WORK = 1e4
 _LONGEST_RUN = 5e8  # in work
-_NARROW_WORK = 4e9  # for a birth that keeps finding new peaks
+_NARROW_WORK = 2.5e9  # for a birth that keeps finding new peaks
 _FEWEST_TRIES, _MOST_TRIES = 2, 400
 _COSTLY = 20  # times the steps of another region
 
@@ -188,7 +188,8 @@ class Scout(Editing):
         bench.change = Change(lead.alteration, lead.place, lead.value, from_centre=tries == 0)
         # Many cheap tries find a narrow birth sooner than a few thorough ones.
         bench.fitted = Fitted.ALL if tries < 2 or tries % max(4, tries // 4) == 0 else Fitted.BORN
-        bench.iterations, bench.step_limit = SCOUTS_ITERATIONS, int(_LONGEST_RUN / self.chain.plan.step_cost)
+        bench.iterations = SCOUTS_ITERATIONS if bench.fitted == Fitted.ALL else ITERATIONS
+        bench.step_limit = int(_LONGEST_RUN / self.chain.plan.step_cost)
         sounding.may_move, sounding.log_prior = may_move, lead.log_prior
         self.chain.work += _TRY_WORK
         if self.call(_SOUND):
