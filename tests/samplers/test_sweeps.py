@@ -16,7 +16,7 @@ from spcf.samplers.core.state import Form
 from spcf.samplers.moves.sweep_edits import HeldSweepEdits, SweepEdits
 from spcf.samplers.sweeps.state import Coordinate, Route
 from spcf.seam.run import EXTEND, MODEL, Kind
-from tests.samplers.chains import Z_LIMIT, draw_more, mean_and_error, warmed_up
+from tests.samplers.chains import Z_LIMIT, draw_more, make_chain, mean_and_error, warmed_up
 
 Y = np.array([0.3, 1.9, 1.1, -0.4, 2.2])
 MOVES = np.array([[6, 3, 1], [2, 5, 3], [0, 4, 6]]) / 10
@@ -199,3 +199,12 @@ def test_warm_up_finds_the_route(text, expected):
     chain = warmed_up(model, warmup=20)
     (move,) = [move for move in chain.moves if type(move) is SweepEdits]
     assert memory.view(move.own.routes)[["spacing", "span", "may_own"]].tolist() == expected
+
+
+def test_a_restored_chain_sweeps_on_as_it_would_have():
+    text = f"let y = input vector in {LABELS} observe_all(y, normal(z, 1)); sum(z)"
+    model = spcf.compile(text, {"y": np.sin(np.arange(40.0))})
+    first, second = warmed_up(model, warmup=20), make_chain(model, samples=1, warmup=20)
+    second.restore(first.snapshot())
+    assert draw_more(second, 20).tolist() == draw_more(first, 20).tolist()
+    assert second.report().tuning["sweep_edits"] > 0
