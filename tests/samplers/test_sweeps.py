@@ -13,7 +13,7 @@ from scipy import stats
 import spcf
 from spcf.native import memory
 from spcf.samplers.core.state import Form
-from spcf.samplers.moves.sweep_edits import HeldSweepEdits, SweepEdits
+from spcf.samplers.moves.sweep_edits import HeldSweepEdits, StandardSweepEdits, SweepEdits
 from spcf.samplers.sweeps.state import Coordinate, Route
 from spcf.seam.run import EXTEND, MODEL, Kind
 from tests.samplers.chains import Z_LIMIT, draw_more, make_chain, mean_and_error, warmed_up
@@ -95,7 +95,7 @@ def sweeping(case, kind=SweepEdits, **route):
     memory.allocate(move.own.routes, 1)
     unheld = Coordinate.UNIT if state.sites[site].kind == Kind.UNIT_JUMP else Coordinate.NORMAL
     move.own.routes[0] = Route(
-        site, coordinate=Coordinate.HELD if move.function.can_hold else unheld, **route
+        site, coordinate=unheld if kind is StandardSweepEdits else Coordinate.HELD, **route
     )
     state.sites[site].holds, state.tuning.has_holds, state.point.form = True, True, Form.ANY
     memory.view(state.tuning.shares)["per_round"] = [other is move for other in chain.moves]
@@ -125,9 +125,10 @@ def largest_miss(chain, case, sweeps=SWEEPS):
         (OPTIONAL, {"spacing": 2, "may_own": True, "kind": HeldSweepEdits}),
         (COUNTS, {"spacing": 1}),
         (COUNTS, {"spacing": 1, "span": 1}),
-        (THRESHOLDS, {"spacing": 1}),
-        (SIGNS, {"spacing": 1}),
-        (SIGNS, {"spacing": 1, "span": 1}),
+        (COUNTS, {"spacing": 1, "kind": StandardSweepEdits}),
+        (THRESHOLDS, {"spacing": 1, "kind": StandardSweepEdits}),
+        (SIGNS, {"spacing": 1, "kind": StandardSweepEdits}),
+        (SIGNS, {"spacing": 1, "span": 1, "kind": StandardSweepEdits}),
     ],
 )
 def test_sweeps_alone_give_the_posterior(case, route):

@@ -13,11 +13,12 @@ from spcf.samplers.moves.restart import Restart
 from spcf.samplers.moves.scout import Scout
 from spcf.samplers.moves.splice import Splice
 from spcf.samplers.moves.swap import Swap
-from spcf.samplers.moves.sweep_edits import HeldSweepEdits, SweepEdits
+from spcf.samplers.moves.sweep_edits import HeldSweepEdits, StandardSweepEdits, SweepEdits
 
 MOVES: tuple[type[Move], ...] = (
     SweepEdits,
     HeldSweepEdits,
+    StandardSweepEdits,
     RedrawAll,
     RedrawSome,
     RedrawOne,

@@ -63,15 +63,22 @@ class SweepEdits(Move):
         table.load = Address(ctypes.cast(self._loader, ctypes.c_void_p).value or 0)
         table.sweeper = Address(ctypes.addressof(self.own))
 
+    @property
+    def _is_first(self) -> bool:
+        """Among the sweeps that apply."""
+        return self.form == Form.FLIGHT or not self.function.can_hold
+
     @classmethod
     def applies(cls, function: WeightFunction) -> bool:
-        return function.can_tag and not {Kind.JUMP, Kind.UNIT_JUMP}.isdisjoint(function.kinds)
+        has_jumps = not {Kind.JUMP, Kind.UNIT_JUMP}.isdisjoint(function.kinds)
+        return has_jumps and function.can_tag and (function.can_hold or cls.form == Form.STANDARD)
 
     def is_offered(self) -> bool:
         return self.own.routes.size > 0
 
     def floor(self, exploring: bool) -> float:
-        return 0.15  # no trajectory moves these sites, and few of their entries are monitors
+        # No trajectory moves these sites, and few of their entries are monitors.
+        return 0.15 if self._is_first else super().floor(exploring)
 
     def runs_in_attempt(self) -> float:
         return 4.0
@@ -100,7 +107,7 @@ class SweepEdits(Move):
         """Keep the routes that have served, and look for one for every other long site."""
         old = view(self.own.routes).copy()
         kept = {int(row["site"]): row for row in old if row["tested"] > 4 * _FEWEST_CHOSEN * row["abandoned"]}
-        for site, facts in enumerate(self.function.facts if self.form == Form.FLIGHT else ()):
+        for site, facts in enumerate(self.function.facts if self._is_first else ()):
             self._hold(site, facts.holds or site in kept)
         for site in self._sites(lengths):
             if site not in kept and self._find_route(site):
@@ -124,7 +131,7 @@ class SweepEdits(Move):
                 break
             allocate(self.own.routes, 1)
             self.own.routes[0] = Route(
-                site, spacing, span, may_own, Coordinate.HELD if self.function.can_hold else unheld
+                site, spacing, span, may_own, unheld if self.form == Form.STANDARD else Coordinate.HELD
             )
             route = self.own.routes[0]
             for _ in range(_TRIALS):
@@ -148,14 +155,14 @@ class HeldSweepEdits(SweepEdits):
     name = "held_sweep_edits"
     form = Form.HELD
 
-    @classmethod
-    def applies(cls, function: WeightFunction) -> bool:
-        return function.can_hold and super().applies(function)
-
-    def floor(self, exploring: bool) -> float:
-        return Move.floor(self, exploring)
-
     def _sites(self, lengths: NDArray[np.int64]) -> list[int]:
         sites = view(self.chain.sites)
         is_loose = ~sites["holds"] & (sites["length"] > sites["centred"])
         return [site for site in super()._sites(lengths) if np.delete(is_loose, site).any()]
+
+
+class StandardSweepEdits(SweepEdits):
+    """The same with no draw held, so that those which data say little about follow their parameters."""
+
+    name = "standard_sweep_edits"
+    form = Form.STANDARD

@@ -9,7 +9,7 @@ from spcf.seam.structs import Address, Buffer, Struct, struct
 
 
 class Coordinate(IntEnum):
-    """What the entries of a swept site are. They are held wherever the model can hold."""
+    """What the entries of a swept site are."""
 
     HELD = 0
     NORMAL = 1
