@@ -223,14 +223,24 @@ def glide(chain: ChainState, dynamics: Dynamics, step_size: float) -> None:
 
 
 @native
+def _moves_jump_sites(chain: ChainState) -> bool:
+    moves = False
+    for j in range(chain.tuning.jump_sites.size):
+        moves |= not chain.sites[chain.tuning.jump_sites[j]].holds
+    return moves
+
+
+@native
 def step(chain: ChainState, dynamics: Dynamics, step_size: float, jump_factor: float) -> None:
     """Advance the state and its energy error, which is infinite if a run failed."""
-    time = step_size
+    time, jumps = step_size, _moves_jump_sites(chain)
     if has_smooth_entries(chain):
         kick(chain, step_size / 2)
-        if chain.plan.has_jumps and not _drift(chain, dynamics, step_size / 2, False):
+        if jumps and not _drift(chain, dynamics, step_size / 2, False):
             return
-    if chain.plan.has_jumps:
+    elif not jumps:
+        chain.work += _LAUNCH_WORK  # or tuning would find that steps which do nothing are free
+    if jumps:
         sweep(chain, dynamics, jump_factor)
         time = step_size / 2
     if has_smooth_entries(chain) and _drift(chain, dynamics, time, True):
