@@ -30,9 +30,9 @@ class Seating(Struct):
     twin: int  # the part whose parameters those of a part that is born or dies are near; -1 for the prior
     order: Buffer[int]  # the old number of each part, in the new order
     numbers: Buffer[int]  # and the reverse
-    fits: Buffer[float]  # by item and part, the log score that the item would have there
-    counts: Buffer[int]  # of each part, under the targets
-    odds: Buffer[float]
+    fits: Buffer[float]  # by item and slot, the score that the item would have there
+    counts: Buffer[int]  # of each slot, under the targets
+    pool: Buffer[Choice]  # the parameters of each slot
     finds: bool  # whether this attempt is only to find the partition
 
 
@@ -48,6 +48,7 @@ class Parameters(Struct):
 class Partition(Struct):
     site: int  # of the labels
     parameters: Buffer[Parameters]  # by site; empty if there is no partition
+    slots: int  # for a reallocation
     scratch: Seating
 
 
@@ -105,10 +106,10 @@ def has_blocks(chain: ChainState, partition: Partition) -> bool:
 
 
 @native
-def _renumber(seating: Seating) -> None:
-    resize(seating.numbers, seating.sizes.size)
+def renumber(seating: Seating, parts: int) -> None:
+    resize(seating.numbers, parts)
     seating.order.size = 0
-    for part in range(seating.sizes.size):
+    for part in range(parts):
         seating.numbers[part] = -1
     for i in range(-seating.undrawn, seating.labels.size):
         part = seating.targets[i] if i >= 0 else 0
@@ -149,28 +150,31 @@ def _fill_parameters(chain: ChainState, partition: Partition, s: int) -> float:
 
 
 @native
-def fill_streams(chain: ChainState, partition: Partition) -> float:
-    """For the `targets`. Returns the log density of proposing what dies, less that of what is born."""
-    seating, log_ratio = partition.scratch, 0.0
-    _renumber(seating)
+def fill_others(chain: ChainState, partition: Partition) -> None:
+    """The streams that are not of the parts' parameters."""
+    seating = partition.scratch
     for s in range(chain.sites.size):
-        if partition.parameters[s].block:
-            log_ratio += _fill_parameters(chain, partition, s)
-            continue
-        for i in range(chain.sites[s].length):
+        for i in range(0 if partition.parameters[s].block else chain.sites[s].length):
             hold_next(chain, chain.scratch.ledger[seating.places[seating.starts[s] + i]])
             if s == partition.site:
                 chain.sites[s].entries[i].position = seating.lowest + seating.numbers[seating.targets[i]]
+
+
+@native
+def fill_streams(chain: ChainState, partition: Partition) -> float:
+    """For the `targets`. Returns the log density of proposing what dies, less that of what is born."""
+    log_ratio = 0.0
+    renumber(partition.scratch, partition.scratch.sizes.size)
+    fill_others(chain, partition)
+    for s in range(chain.sites.size):
+        if partition.parameters[s].block:
+            log_ratio += _fill_parameters(chain, partition, s)
     return log_ratio
 
 
 @native
-def fill_with_one_part(chain: ChainState, partition: Partition, part: int) -> None:
-    """The streams of the run in which every item is in this part."""
-    seating = partition.scratch
+def has_read_all(chain: ChainState) -> bool:
     for s in range(chain.sites.size):
-        site, block = chain.sites[s], partition.parameters[s].block
-        for i in range(block or site.length):
-            hold_next(chain, chain.scratch.ledger[seating.places[seating.starts[s] + part * block + i]])
-            if s == partition.site:
-                site.entries[i].position = seating.lowest
+        if chain.sites[s].used != chain.sites[s].entries.size:
+            return False
+    return not chain.scratch.created

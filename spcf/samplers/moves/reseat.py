@@ -1,4 +1,4 @@
-"""Change a partition: move one item, split a part, merge two, or reallocate all the items."""
+"""Change a partition: move an item, split a part, merge two, reallocate all items, or shift a parameter."""
 
 import math
 
@@ -9,11 +9,11 @@ from spcf.native.jit import native
 from spcf.native.memory import allocate, view
 from spcf.samplers.core.forms import open_ledger, record
 from spcf.samplers.core.move import Move, Observed
-from spcf.samplers.core.randomness import accepts, below, uniform
+from spcf.samplers.core.randomness import accepts, below, log_uniform, normal, uniform
 from spcf.samplers.core.state import ChainState, Form
 from spcf.samplers.core.trace import exchange_spares, is_within_reach, reach_limit
 from spcf.samplers.edits.bench import can_edit
-from spcf.samplers.edits.matching import empty_streams, log_density_of
+from spcf.samplers.edits.matching import log_density_of
 from spcf.samplers.edits.proposal import commit_recorded
 from spcf.samplers.edits.reallocation import reallocate
 from spcf.samplers.edits.seating import (
@@ -21,14 +21,16 @@ from spcf.samplers.edits.seating import (
     Seating,
     fill_streams,
     has_blocks,
+    has_read_all,
     is_in_order,
     read_seating,
 )
 from spcf.seam.weight_function import WeightFunction
 
 _BURST = 24
-_REALLOCATIONS, _SPLITS = 0.12, 0.4  # shares of the proposals
+_REALLOCATIONS, _SPLITS, _SHIFTS = 0.08, 0.2, 0.55  # shares of the proposals
 _TO_NEW = 0.3  # of the moves of one item
+_EMPTY_SLOTS = 3  # besides the most parts that warm-up has seen
 
 
 @native
@@ -68,38 +70,53 @@ def _split_or_merge(chain: ChainState, seating: Seating, item: int, other: int) 
 
 
 @native
-def _has_read_all(chain: ChainState) -> bool:
+def _shift_parameter(chain: ChainState, partition: Partition, part: int) -> bool:
+    """In the streams, by a step that suits the part's size. False if the part has no continuous parameter."""
+    total = 0
     for s in range(chain.sites.size):
-        if chain.sites[s].used != chain.sites[s].entries.size:
-            return False
-    return not chain.scratch.created
+        total += 0 if chain.sites[s].discrete else partition.parameters[s].block
+    index = below(chain.random, total)
+    for s in range(chain.sites.size if total else 0):
+        block, spread = partition.parameters[s].block, partition.parameters[s].spread
+        if not chain.sites[s].discrete:
+            if 0 <= index < block:
+                step = spread * log_uniform(chain.random, 0.2, 4.0) / math.sqrt(partition.scratch.sizes[part])
+                chain.sites[s].entries[part * block + index].position += step * normal(chain.random)
+            index -= block
+    return total > 0
+
+
+@native
+def _propose(chain: ChainState, partition: Partition) -> float:
+    """Fill the streams, and return the log odds of the way back against this."""
+    seating, random = partition.scratch, chain.random
+    for i in range(seating.labels.size):
+        seating.targets[i] = seating.labels[i]
+    item, other = below(random, seating.labels.size), below(random, seating.labels.size - 1)
+    other, pick = other + (other >= item), uniform(random)
+    if pick < _REALLOCATIONS:
+        return reallocate(chain, partition)
+    if pick > 1 - _SHIFTS:
+        fill_streams(chain, partition)
+        return 0.0 if _shift_parameter(chain, partition, seating.labels[item]) else -math.inf
+    if pick < _REALLOCATIONS + _SPLITS:
+        log_ratio = _split_or_merge(chain, seating, item, other)
+    else:
+        log_ratio = _move_item(chain, seating, item, other)
+    return log_ratio + fill_streams(chain, partition) if log_ratio > -math.inf else log_ratio
 
 
 @native
 def _reseat(chain: ChainState, partition: Partition) -> bool:
-    seating, random = partition.scratch, chain.random
-    item, other = below(random, seating.labels.size), below(random, seating.labels.size - 1)
-    other += other >= item
-    for i in range(seating.labels.size):
-        seating.targets[i] = seating.labels[i]
     exchange_spares(chain, True)
-    pick = uniform(random)
-    if pick < _REALLOCATIONS:
-        log_ratio = reallocate(chain, partition)
-    elif pick < _REALLOCATIONS + _SPLITS:
-        log_ratio = _split_or_merge(chain, seating, item, other)
-    else:
-        log_ratio = _move_item(chain, seating, item, other)
-    if log_ratio > -math.inf:
-        empty_streams(chain)
-        log_ratio += fill_streams(chain, partition) - chain.point.score - log_density_of(chain.scratch.ledger)
+    log_ratio = _propose(chain, partition) - chain.point.score - log_density_of(chain.scratch.ledger)
     if (
         log_ratio > -math.inf
         and record(chain, reach_limit(chain)) > -math.inf
         and is_within_reach(chain, chain.steps)
-        and _has_read_all(chain)
+        and has_read_all(chain)
         and is_in_order(partition, chain.choices)
-        and accepts(random, chain.log_weight + chain.log_density + log_ratio)
+        and accepts(chain.random, chain.log_weight + chain.log_density + log_ratio)
     ):
         commit_recorded(chain)
         return True
@@ -160,7 +177,9 @@ class Reseat(Move):
 
     def _find_parameters(self, varies: NDArray[np.bool_]) -> None:
         sites, ledger = view(self.chain.sites), view(self.chain.scratch.ledger)
-        blocks, rest = np.divmod(sites["length"], self.own.scratch.sizes.size - 1)
+        parts = self.own.scratch.sizes.size - 1
+        self.own.slots = max(self.own.slots, parts + _EMPTY_SLOTS)
+        blocks, rest = np.divmod(sites["length"], parts)
         parameters = allocate(self.own.parameters, len(sites))
         parameters["block"] = blocks * (varies & (rest == 0) & ~sites["improper"])
         for site in np.flatnonzero(parameters["block"]).tolist():
