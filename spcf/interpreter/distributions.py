@@ -10,6 +10,7 @@ from spcf.interpreter.values import Items, Law, Value
 from spcf.primitives import FAMILIES, SIMPLEX_TOLERANCE, Cause, Family, variable
 from spcf.primitives.edges import on_half_line
 from spcf.primitives.elementary import exp
+from spcf.primitives.holding import LOG_HUGE
 from spcf.primitives.special.floats import LOG_SQRT_TAU
 from spcf.seam.callback import Number
 
@@ -102,7 +103,8 @@ def _flat(reals: Reals, site: int) -> Number:
 
 def _half_flat(reals: Reals, site: int) -> Number:
     log_draw = _flat(reals, site)
-    reals.context.flatten_prior(log_draw)
+    is_too_large = (reals.known(log_draw) or 0.0) >= LOG_HUGE
+    reals.context.flatten_prior(reals.apply("sub", 2 * LOG_HUGE, log_draw) if is_too_large else log_draw)
     return reals.off_the_edges("exp", log_draw, _POSITIVE_DRAW)
 
 

@@ -2,6 +2,7 @@
 
 import math
 import operator
+import sys
 from functools import reduce
 from typing import NamedTuple
 
@@ -36,6 +37,7 @@ location, scale, shape, rate, df, logit = map(variable, ("location", "scale", "s
 _gamma_odds = declare("gamma_odds", gamma.gamma_odds, None, "special")
 _beta_odds = declare("beta_odds", beta.beta_odds, None, "special")
 _score_of_odds = declare("quantile_of_odds", normal.quantile_of_odds, None, "special")
+LOG_HUGE = math.log(sys.float_info.max)
 _LINEAR_TAIL = 30  # past this log of a ratio, the first term of a series in it is exact
 
 
@@ -126,6 +128,11 @@ def _half_normal_score() -> Formula:
     return _score_of_odds(select(log_z < -_LINEAR_TAIL, log_z + LOG_2 - LOG_SQRT_TAU, odds))
 
 
+def _log_measure(log_draw: Formula) -> Formula:
+    """Of `half_flat`. It falls off past the largest double, where the draw no longer grows."""
+    return select(log_draw < LOG_HUGE, log_draw, 2 * LOG_HUGE - log_draw)
+
+
 def _log_atan(log_x: Formula) -> Formula:
     return select(log_x < -_LINEAR_TAIL, log_x, log(fn.atan(exp(log_x))))
 
@@ -209,7 +216,7 @@ HOLDINGS: dict[str, Holding] = {
     "geometric": _discrete("geometric", 1, math.inf, -odds_of_log(y * log1p(-p))),
     "discrete_uniform": _discrete("discrete_uniform", lo, hi, log(y - lo + 1) - log(hi - y)),
     "flat": Holding(y, select(fn.is_finite(y), 0, -math.inf), y, fn.cdf_normal(y)),
-    "half_flat": _in_logs(y, y, q),
+    "half_flat": _in_logs(_log_measure(y), y, q),
 }
 
 # The draws that are of no family of the language: `normal`, `cdf_normal(normal)`, and a part of a Dirichlet.
@@ -234,7 +241,7 @@ QUANTILES = {
         for name, family in FAMILIES.items()
     },
     "flat": Quantile((), q, log_factor=-fn.log_pdf_normal(q)),
-    "half_flat": Quantile((), on_half_line(exp(q)), log_factor=q - fn.log_pdf_normal(q)),
+    "half_flat": Quantile((), on_half_line(exp(q)), log_factor=_log_measure(q) - fn.log_pdf_normal(q)),
     "standard_normal": Quantile((), q),
     "probability": Quantile((), fn.cdf_normal(q), u),
     "log_gamma": Quantile(("shape",), LOG_GAMMA_DRAW),

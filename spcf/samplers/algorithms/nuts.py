@@ -22,7 +22,7 @@ from spcf.samplers.hamiltonian.integrator import (
 )
 from spcf.samplers.hamiltonian.refinement import careful_step
 from spcf.samplers.hamiltonian.tuning import Trajectories
-from spcf.seam.run import Kind
+from spcf.seam.run import Kind, Status
 
 # Places in `scratch.states`. The two ends come first, each with its momenta pointing outwards.
 _CHOSEN, _CANDIDATE = 2, 3
@@ -64,6 +64,7 @@ def _double(
         careful_step(chain, dynamics, step_size, jump_factor)
         error = chain.point.error
         if not error < DIVERGENT_ERROR or chain.stop:
+            dynamics.walls_met += chain.status != Status.FINISHED
             return -math.inf, acceptance, n + 1
         acceptance += 0.0 if dynamics.scratch.refined else acceptance_of(error)
         log_total = log_sum(log_total, -error)

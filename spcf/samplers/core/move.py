@@ -104,6 +104,10 @@ class Move:
         """Of a transition: whether it does so well that an early window may run on into the next."""
         return False
 
+    def is_at_ease(self) -> bool:
+        """Of a transition: whether it does so well that the windows which only refine can be skipped."""
+        return False
+
     def close_window(self, observed: Observed) -> Movement | None:
         """Tune. A move that measured itself returns what its attempts from now on should achieve."""
         return None

@@ -11,14 +11,16 @@ class Window(NamedTuple):
     fits_metric: bool = True
     adapts_steps: bool = True  # their sizes, and their number
     splits_work: bool = True
+    only_refines: bool = False  # what the window before has tuned
 
 
 _WINDOWS = (
-    *(Window(end, settled=False) for end in (0.01, 0.03, 0.07, 0.15)),
+    *(Window(end, settled=False) for end in (0.01, 0.03, 0.07)),
+    Window(0.15, settled=False, only_refines=True),
     Window(0.28),
-    Window(0.5),
+    Window(0.5, only_refines=True),
     Window(0.7, fits_metric=False),
-    Window(0.85, fits_metric=False, adapts_steps=False),
+    Window(0.85, fits_metric=False, adapts_steps=False, only_refines=True),
     Window(1.0, fits_metric=False, adapts_steps=False, splits_work=False),
 )
 

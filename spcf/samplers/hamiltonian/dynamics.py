@@ -60,6 +60,9 @@ class Dynamics(Struct):
     stretches: Buffer[float]  # along each
     rescaling: Rescaling  # comes between that and q
     step_work: float  # about, under a diagonal metric
+    runs_before: int  # this window
+    walls_met: int  # in this window
+    is_curved: bool  # whether the metric has needed the curvature
     habits: Buffer[Habit]
     refines: bool  # whether a step that is too coarse is taken again in parts
     is_continuous: bool  # whether only a divergence can make a step's error huge

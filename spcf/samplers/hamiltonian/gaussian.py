@@ -4,6 +4,8 @@ The covariance is the geometric mean of the positions' covariance and the invers
 a Gaussian target that is exact from a handful of states, even before the chain has settled.
 """
 
+import math
+from collections.abc import Callable
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -15,6 +17,8 @@ from spcf.samplers.core.monitors import Array
 # far less. A settled fit is at most this many times either scale.
 SLACK = 1.5
 _LARGEST_DENSE = 256
+# The product of the sds of an entry and of its gradient is 1 for an independent Gaussian, and otherwise more.
+_CORRELATED = 4.0
 _LARGEST_RANK = 48
 _ROWS_FOR_AXES = 160
 _LEAST_FORCE = 1.0  # the variance along an axis that is worth stretching: a scale that is wrong by 1.6
@@ -48,9 +52,16 @@ class Gaussian(NamedTuple):
         return all(part is None or np.isfinite(part).all() for part in self)
 
 
-def _shrinkage(spread: Array, settled: bool) -> Array:
-    """The factor on a width, given the variance that positions and gradients share once whitened."""
-    return np.minimum(1, SLACK * np.sqrt(np.minimum(spread, 1 / spread))) if settled else np.ones_like(spread)
+class Limits(NamedTuple):
+    """Which of the two scales a fit may not exceed by more than `SLACK`."""
+
+    curvature: bool = False
+    spread: bool = False  # only between walls: elsewhere a small spread means that the chain was slow
+
+    def shrinkage(self, spread: Array) -> Array:
+        """The factor on a width, given the variance that positions and gradients share once whitened."""
+        least = np.minimum(spread if self.spread else 1.0, 1 / spread if self.curvature else 1.0)
+        return np.asarray(np.minimum(1, SLACK * np.sqrt(least)))
 
 
 class _Moments:
@@ -67,8 +78,8 @@ class _Moments:
         return np.asarray(scaled.T @ scaled / len(scaled) + np.diag(1e-10 * (self.sd * scale) ** 2))
 
 
-def _diagonal(positions: _Moments, gradients: _Moments, settled: bool) -> Gaussian:
-    width = np.sqrt(positions.sd / gradients.sd) * _shrinkage(positions.sd * gradients.sd, settled)
+def _diagonal(positions: _Moments, gradients: _Moments, limits: Limits) -> Gaussian:
+    width = np.sqrt(positions.sd / gradients.sd) * limits.shrinkage(positions.sd * gradients.sd)
     return Gaussian(positions.mean + width**2 * gradients.mean, width)
 
 
@@ -77,29 +88,36 @@ def _power(matrix: Array, exponent: float) -> Array:
     return np.asarray((vectors * np.maximum(values, 1e-300) ** exponent) @ vectors.T)
 
 
-def _principal_axes(of_positions: Array, of_gradients: Array, settled: bool) -> Array:
+def _principal_axes(of_positions: Array, of_gradients: Array, limits: Limits) -> Array:
     """A square root of the geometric mean of one covariance and the inverse of the other."""
     root = _power(of_gradients, 0.5)
     # Along the eigenvectors below, positions and gradients have the same variances once whitened.
     squares, vectors = np.linalg.eigh(root @ of_positions @ root)
     spread = np.sqrt(squares)
-    return np.asarray(np.linalg.solve(root, vectors) * np.sqrt(spread) * _shrinkage(spread, settled))
+    return np.asarray(np.linalg.solve(root, vectors) * np.sqrt(spread) * limits.shrinkage(spread))
 
 
-def _dense(positions: _Moments, gradients: _Moments, settled: bool) -> Gaussian:
+def _dense(positions: _Moments, gradients: _Moments, limits: Limits) -> Gaussian:
     width = np.sqrt(positions.sd / gradients.sd)  # standardising first keeps precision
-    axes = _principal_axes(positions.covariance(1 / width), gradients.covariance(width), settled)
-    factor = width[:, None] * np.linalg.cholesky(axes @ axes.T)
-    width = np.linalg.norm(factor, axis=1)
-    return Gaussian(positions.mean + factor @ (factor.T @ gradients.mean), width, factor / width[:, None])
+    axes = _principal_axes(positions.covariance(1 / width), gradients.covariance(width), limits)
+    return _with_root(width[:, None] * axes, positions.mean, gradients.mean)
 
 
-def _low_rank(positions: _Moments, gradients: _Moments, settled: bool) -> Gaussian:
+def _with_root(root: Array, position: Array, gradient: Array) -> Gaussian:
+    """Given any square root of its covariance, and a position with its gradient."""
+    width = np.linalg.norm(root, axis=1)
+    dense = np.linalg.qr((root / width[:, None]).T, mode="r").T
+    return Gaussian(position + root @ (root.T @ gradient), width, dense)
+
+
+def _low_rank(
+    positions: _Moments, gradients: _Moments, limits: Limits, width: Array | None = None
+) -> Gaussian:
     """Dense within the few directions in which a diagonal fit leaves most force.
 
     If the curvature is diagonal but for those, the forces lie exactly in their span, however few the states.
     """
-    width = np.sqrt(positions.sd / gradients.sd)
+    width = np.sqrt(positions.sd / gradients.sd) if width is None else width
     scaled, pulled = positions.centred / width, gradients.centred * width
     forces = (scaled + pulled)[:: -(-len(scaled) // _ROWS_FOR_AXES)]
     squares, mixtures = np.linalg.eigh(forces @ forces.T)
@@ -108,13 +126,13 @@ def _low_rank(positions: _Moments, gradients: _Moments, settled: bool) -> Gaussi
     kept = slice(len(squares) - min(max(rank, 1), _LARGEST_RANK, len(forces) // 3), None)
     span = (mixtures[:, kept] / np.sqrt(squares[kept])).T @ forces
     within = [_Moments(rows @ span.T).covariance(np.ones(len(span))) for rows in (scaled, pulled)]
-    turn, stretches, _ = np.linalg.svd(_principal_axes(within[0], within[1], settled))
+    turn, stretches, _ = np.linalg.svd(_principal_axes(within[0], within[1], limits))
     axes, mean = turn.T @ span, gradients.mean * width
     centre = positions.mean + width * (mean + (axes @ mean * (stretches**2 - 1)) @ axes)
     return Gaussian(centre, width, None, axes, stretches)
 
 
-def _correlated(positions: Array, gradients: Array, settled: bool, step_work: float) -> Gaussian | None:
+def _correlated(positions: Array, gradients: Array, limits: Limits, step_work: float) -> Gaussian | None:
     """A fit that is not diagonal, if one to two thirds of the states does enough better on the rest."""
     rows, size = positions.shape
     split = 2 * rows // 3
@@ -126,22 +144,65 @@ def _correlated(positions: Array, gradients: Array, settled: bool, step_work: fl
         (_Moments(positions[:split]), _Moments(gradients[:split])),
         (positions[split:], gradients[split:]),
     )
-    plain = _diagonal(*fitted, False).misfit(*held_out)
+    plain = _diagonal(*fitted, Limits()).misfit(*held_out)
     if plain * size < _LEAST_FORCE / 4:
         return None
-    trial = method(*fitted, False)
+    trial = method(*fitted, Limits())
     products = size * size if trial.axes is None else 4 * trial.axes.size
     gain = (2 if is_dense else 1.2) * (1 + PRODUCT_WORK * products / step_work)
     if not trial.misfit(*held_out) < plain / gain - 1e-3:
         return None
-    return method(_Moments(positions), _Moments(gradients), settled)
+    return method(_Moments(positions), _Moments(gradients), limits)
 
 
-def fit(positions: Array, gradients: Array, settled: bool, step_work: float) -> Gaussian:
-    """A state is a row; the gradients are of the log posterior. Widths that cannot be told are NaN."""
+def _from_curvature(
+    curvature: Array, positions: Array, gradients: Array, limits: Limits, step_work: float
+) -> Gaussian | None:
+    """The curvature's own Gaussian, corrected by the states; None if it would not repay its products."""
+    scale = np.abs(np.diag(curvature)) ** -0.5
+    values, vectors = np.linalg.eigh(curvature * scale * scale[:, None])
+    values = np.maximum(np.abs(values), 1e-14 * values[-1])
+    if values.max() / values.min() < (3 * (1 + PRODUCT_WORK * curvature.size / step_work)) ** 2:
+        return None
+    root = scale[:, None] * vectors / np.sqrt(values)
+    whitened = _Moments(positions / scale @ vectors * np.sqrt(values)), _Moments(gradients @ root)
+    *_, axes, stretches = _low_rank(*whitened, limits, np.ones(len(scale)))
+    assert axes is not None and stretches is not None
+    root += (root @ axes.T * (stretches - 1)) @ axes
+    return _with_root(root, positions.mean(axis=0), gradients.mean(axis=0))
+
+
+def wall_stiffness(positions: Array, gradients: Array) -> Array:
+    """The curvature that stands in for a wall, for each entry that a steady slope pushes against one."""
+    of_positions, of_gradients = _Moments(positions), _Moments(gradients)
+    least = (SLACK * np.maximum(of_positions.sd, 1 / np.abs(of_gradients.mean))) ** -2
+    return np.where(of_gradients.sd < least * of_positions.sd, least, 0.0)
+
+
+def _usable(method: Callable[..., Gaussian | None], *arguments: object) -> Gaussian | None:
     with suppress(np.linalg.LinAlgError):  # too few distinct states
-        if (correlated := _correlated(positions, gradients, settled, step_work)) and correlated.is_finite:
-            return correlated
-    centre, width, *_ = _diagonal(_Moments(positions), _Moments(gradients), settled)
+        if (found := method(*arguments)) and found.is_finite:
+            return found
+    return None
+
+
+def fit_to_curvature(
+    curvature: Array, positions: Array, gradients: Array, limits: Limits, step_work: float
+) -> Gaussian | None:
+    return _usable(_from_curvature, curvature, positions, gradients, limits, step_work)
+
+
+def fit(positions: Array, gradients: Array, limits: Limits, step_work: float) -> tuple[Gaussian, bool]:
+    """A state is a row; the gradients are of the log posterior. Widths that cannot be told are NaN.
+
+    Also returns whether the fit is diagonal although the entries are plainly correlated.
+    """
+    moments = _Moments(positions), _Moments(gradients)
+    spread = np.max(moments[0].sd * moments[1].sd, initial=0.0)
+    by_chance = 1 + math.log1p(positions.shape[1]) / 10  # the largest of many
+    if spread > by_chance and (found := _usable(_correlated, positions, gradients, limits, step_work)):
+        return found, False
+    centre, width, *_ = _diagonal(*moments, limits)
     known = np.isfinite(centre) & np.isfinite(width) & (np.ptp(positions, axis=0) > 0) & (width > 0)
-    return Gaussian(np.where(known, centre, positions[-1]), np.where(known, width, np.nan))
+    diagonal = Gaussian(np.where(known, centre, positions[-1]), np.where(known, width, np.nan))
+    return diagonal, bool(spread > _CORRELATED and limits.curvature)

@@ -17,6 +17,24 @@ from spcf.samplers.hamiltonian.traces import Indices, Mask
 _FEWEST_ROWS = 10
 _LEAST_CORRELATION = 0.4  # one scale may serve several sites
 _MOST_UNEXPLAINED = 0.05
+_LEAST_RELIEF = 0.9  # the factor by which the force on a parent must fall
+
+
+class Curve(NamedTuple):
+    """The last fields of a `Link`."""
+
+    middle: float
+    reach: float
+    constant: float
+    linear: float
+    quadratic: float
+
+    def at(self, parent: Array) -> tuple[Array, Array]:
+        """Within its reach: t as a column, and the derivative of its logarithm."""
+        x = parent - self.middle
+        log_scale = x * (self.constant + x * (self.linear / 2 + x * self.quadratic / 3))
+        slope = self.constant + x * (self.linear + x * self.quadratic)
+        return np.exp(np.minimum(log_scale, LARGEST_LOG_SCALE))[:, None], slope
 
 
 class Family(NamedTuple):
@@ -24,7 +42,7 @@ class Family(NamedTuple):
 
     parent: int
     columns: Indices
-    curve: tuple[float, float, float, float, float]  # the last fields of `Link`
+    curve: Curve
     information: Array
     pull: Array
 
@@ -38,7 +56,7 @@ def link(
     """
     starts = np.flatnonzero(np.diff(sites, prepend=-1))
     families: list[Family] = []
-    if len(positions) < _FEWEST_ROWS or len(starts) < 2:
+    if len(positions) < _FEWEST_ROWS or len(starts) < 2 or np.add.reduceat(~centred, starts).max() < 2:
         return families, positions, gradients
     of_weight = np.where(centred, gradients, gradients + positions)
     sums = np.add.reduceat(np.where(centred, standard**2 - 1, positions * of_weight), starts, axis=1)
@@ -54,9 +72,13 @@ def link(
         if taken[parent] or taken[columns].any():
             continue
         curve = _curve(positions[:, parent], of_weight[:, parent], sums[:, children].sum(axis=1))
-        if curve and (found := _rescaled(parent, columns, curve, positions, gradients, centred)):
-            family, positions, gradients = found
+        if curve is None:
+            continue
+        family = _family(parent, columns, curve, positions, gradients, centred)
+        moved, forces = rescaled(family, positions, gradients)
+        if forces[:, parent].std() < _LEAST_RELIEF * gradients[:, parent].std():
             families.append(family)
+            positions, gradients = moved, forces
             taken[parent] = taken[columns] = True
     return families, positions, gradients
 
@@ -66,7 +88,7 @@ def _unit(columns: Array) -> Array:
     return np.asarray(deviations / np.sqrt(np.einsum("ij,ij->j", deviations, deviations)))
 
 
-def _curve(parent: Array, derivative: Array, total: Array) -> tuple[float, float, float, float, float] | None:
+def _curve(parent: Array, derivative: Array, total: Array) -> Curve | None:
     """The derivative of log t, if it explains the parent's. Terms that the rows cannot tell are shrunk."""
     middle = float(parent.mean())
     x, size = parent - middle, np.sqrt(total @ total)
@@ -81,41 +103,31 @@ def _curve(parent: Array, derivative: Array, total: Array) -> tuple[float, float
         noise = float(weights @ (target - coefficients @ terms) ** 2) + 1e-24
     if not noise < _MOST_UNEXPLAINED * (weights @ target**2):
         return None
-    constant, linear, quadratic = coefficients.tolist()
-    return middle, max(float(np.abs(x).max()), 1.0), constant, linear, quadratic
+    return Curve(middle, max(float(np.abs(x).max()), 1.0), *coefficients.tolist())
 
 
-def _rescaled(
-    parent: int,
-    columns: Indices,
-    curve: tuple[float, float, float, float, float],
-    positions: Array,
-    gradients: Array,
-    centred: Mask,
-) -> tuple[Family, Array, Array] | None:
-    """None unless that brings the entries nearer to independent Gaussians."""
-    middle, _, constant, linear, quadratic = curve
-    x = positions[:, parent, None] - middle
-    t = np.exp(np.minimum(x * (constant + x * (linear / 2 + x * quadratic / 3)), LARGEST_LOG_SCALE))
-    q, force, is_member = positions[:, columns], gradients[:, columns], ~centred[columns]
-    # By Stein's identity, the mean of these is λt². Large scales would swamp an unweighted mean.
-    curvatures, weights = (force + q) * force, 1 / (1 + t[:, 0] ** 2)
-    information = np.maximum(weights @ curvatures / (weights @ t**2), 0) * is_member
-    pull = weights @ ((force + q + information * t * t * q) * t) / (weights @ t**2) * is_member
+def _family(
+    parent: int, columns: Indices, curve: Curve, positions: Array, gradients: Array, centred: Mask
+) -> Family:
+    (t, _), q, force = curve.at(positions[:, parent]), positions[:, columns], gradients[:, columns]
+    # By Stein's identity, the mean of (force + q) force is λt². Large scales would swamp an unweighted mean.
+    weights = 1 / (1 + t[:, 0] ** 2)
+    weights /= weights @ t**2
+    information = np.maximum(weights @ ((force + q) * force), 0) * ~centred[columns]
+    pull = weights @ ((force + q + information * t * t * q) * t) * ~centred[columns]
+    return Family(parent, columns, curve, information, pull)
 
+
+def rescaled(family: Family, positions: Array, gradients: Array) -> tuple[Array, Array]:
+    """As a trajectory sees them."""
+    parent, columns, curve, information, pull = family
+    (t, slope), q, force = curve.at(positions[:, parent]), positions[:, columns], gradients[:, columns]
     variance = 1 / (1 + information * t * t)
     sd, mean = np.sqrt(variance), pull * t * variance
-    on_scale = (force * mean * variance - (1 - variance) * (force * q + 1)).sum(axis=1)
-    on_parent = gradients[:, parent] + on_scale * (constant + x * (linear + x * quadratic))[:, 0]
-    if not on_parent.std() < 0.9 * gradients[:, parent].std():
-        return None
     positions, gradients = positions.copy(), gradients.copy()
-    positions[:, columns], gradients[:, columns], gradients[:, parent] = (
-        (q - mean) / sd,
-        force * sd,
-        on_parent,
-    )
-    return Family(parent, columns, curve, information, pull), positions, gradients
+    positions[:, columns], gradients[:, columns] = (q - mean) / sd, force * sd
+    gradients[:, parent] += slope * (force * mean * variance - (1 - variance) * (force * q + 1)).sum(axis=1)
+    return positions, gradients
 
 
 def install(rescaling: Rescaling, families: list[Family], sites: Indices) -> None:

@@ -11,6 +11,7 @@ from spcf.samplers.core.state import Site
 from spcf.samplers.core.trace import ENTRY_WORK
 from spcf.samplers.hamiltonian import gaussian, linking
 from spcf.samplers.hamiltonian.centring import Centring
+from spcf.samplers.hamiltonian.curvature import mean_curvature
 from spcf.samplers.hamiltonian.dynamics import Dynamics
 from spcf.samplers.hamiltonian.sighting import Purpose
 from spcf.samplers.hamiltonian.traces import Indices, Lookout, Mask, Traces
@@ -49,7 +50,10 @@ class Pinning:
         dynamics.step_work = chain.work - work + 3 * ENTRY_WORK * len(entries)
         if not len(entries):
             return widths
-        climber, as_found = Climber(chain, dynamics.scratch.climb, entries, dynamics.step_work), trace.held
+        climber, as_found = (
+            Climber(self._lookout, dynamics.scratch.climb, entries, dynamics.step_work),
+            trace.held,
+        )
         trace = replace(trace, held=trace.held | self._centring.flat[trace.sites])  # its value is its q
         spot = climber.survey(trace) if chain.search.is_given else climber.climb(trace, random)
         trace.positions[entries], widths[entries] = spot.position, spot.width
@@ -66,8 +70,11 @@ class Pinning:
         self._lookout.look(trace, Purpose.ADOPT)
         return widths
 
-    def fit(self, lengths: Indices, settled: bool) -> None:
-        """Pin the smooth entries that were in use throughout a window; pool the others by site."""
+    def fit(self, lengths: Indices, limits: gaussian.Limits, spare_runs: float) -> None:
+        """Pin the smooth entries that were in use throughout a window; pool the others by site.
+
+        It may take `spare_runs` to measure the curvature.
+        """
         survey, sites, had_centred = self._chain.survey, self._sites, self._chain.tuning.has_centred
         self._note_lengths(lengths)
         traces, gradients = Traces(lengths, view(survey.positions), view(survey.held)), view(survey.gradients)
@@ -75,12 +82,26 @@ class Pinning:
         counts = lengths.min(axis=0) * self._is_smooth
         pinned = traces.leading(counts)
         positions, forces, centred = traces.positions[pinned], gradients[pinned], traces.held[pinned[-1]]
+        dynamics = self._dynamics
+        families: list[linking.Family] = []
         if self._rescales:
             site_of = np.repeat(np.arange(len(sites)), counts)
             standard = self._centring.standard(traces, pinned, site_of)
             families, positions, forces = linking.link(positions, forces, standard, centred, site_of)
-            linking.install(self._dynamics.rescaling, families, site_of)
-        self._pin(counts, gaussian.fit(positions, forces, settled, self._dynamics.step_work), centred)
+            linking.install(dynamics.rescaling, families, site_of)
+        if (stiffness := gaussian.wall_stiffness(positions, forces)).any():
+            forces = forces - stiffness * (positions - positions.mean(axis=0))
+        fit, is_lacking = gaussian.fit(positions, forces, limits, dynamics.step_work)
+        dynamics.is_curved |= is_lacking
+        if dynamics.is_curved and spare_runs:
+            widths = 1 / gradients[pinned].std(axis=0)
+            curvature = mean_curvature(self._lookout, traces, pinned, widths, families, spare_runs)
+            if curvature is not None:
+                curvature += np.diag(stiffness)
+                fit = (
+                    gaussian.fit_to_curvature(curvature, positions, forces, limits, dynamics.step_work) or fit
+                )
+        self._pin(counts, fit, centred)
         if self._chain.plan.has_jumps or not self._dynamics.is_continuous:  # else no length can change
             is_rare = np.ones(len(gradients), bool)
             is_rare[pinned] = False

@@ -95,12 +95,18 @@ class Lookout:
         self.chain, self._sightings = chain, sightings
 
     def look(self, traces: Traces, purpose: Purpose) -> Seen:
-        traces.lay_out(self._sightings, purpose)
-        bound(LOOK)(self.chain, self._sightings)
+        self._run(traces, purpose)
         outcomes = view(self._sightings.outcomes)
-        return Seen(outcomes["height"].copy(), outcomes["status"].copy(), view(self._sightings.sights).copy())
+        sights = view(self._sightings.sights)
+        entries = sights.view(np.uint8).copy().view(sights.dtype)  # far quicker than field by field
+        return Seen(outcomes["height"].copy(), outcomes["status"].copy(), entries)
 
     def gradients(self, trace: Traces, entries: Indices, positions: Array) -> tuple[Array, Array]:
         """The heights, and their gradients, with some entries of a trace at each row of `positions`."""
-        seen = self.look(trace.moved(entries, positions), Purpose.GRADIENT)
-        return seen.heights, seen.entries["gradient"].reshape(len(positions), -1)[:, entries]
+        self._run(trace.moved(entries, positions), Purpose.GRADIENT)
+        gradients = view(self._sightings.sights)["gradient"].reshape(len(positions), -1)
+        return view(self._sightings.outcomes)["height"].copy(), gradients[:, entries]
+
+    def _run(self, traces: Traces, purpose: Purpose) -> None:
+        traces.lay_out(self._sightings, purpose)
+        bound(LOOK)(self.chain, self._sightings)

@@ -1,5 +1,6 @@
 """A trajectory of a set number of steps, accepted or rejected whole."""
 
+import math
 from collections.abc import Callable
 
 from spcf.native.jit import native, resize
@@ -16,6 +17,7 @@ from spcf.samplers.hamiltonian.integrator import (
     jitter,
     launch,
 )
+from spcf.seam.run import Status
 
 # The step size answers for the first steps alone. A long trajectory meets walls and discontinuities
 # however small its steps are, and blaming them would shrink the step size without end.
@@ -70,6 +72,7 @@ def fixed_length(
                     _note_rung(chain, dynamics, steps, chain.work - work, acceptance_of(point.error))
         if smooth:
             adapt_step_size(dynamics, early_acceptance / min(length, _STEPS_JUDGED))
+        dynamics.walls_met += point.error == math.inf and chain.status != Status.FINISHED
         note_acceptance(chain, acceptance_of(point.error))
         if not accepts(chain.random, -point.error):
             load(chain, chain.scratch.start)

@@ -16,6 +16,7 @@ from spcf.samplers.core.state import Form, Movement
 from spcf.samplers.core.windows import SHORTEST_WINDOW, Window
 from spcf.samplers.hamiltonian import blas
 from spcf.samplers.hamiltonian.dynamics import DualAverage, Dynamics
+from spcf.samplers.hamiltonian.gaussian import Limits
 from spcf.samplers.hamiltonian.pinning import Pinning
 from spcf.samplers.hamiltonian.propriety import DETAILS, Propriety
 from spcf.samplers.hamiltonian.traces import LOOK, Lookout, Traces
@@ -26,6 +27,8 @@ from spcf.seam.weight_function import WeightFunction
 
 _LONGEST_TRAJECTORY = 1023
 _LONG_STEP = 0.4
+_SHORT_STEP, _MANY_STEPS = 0.3, 12
+_FEW_WALLS = 0.02  # met in a round
 _EASY_STEP = 0.7
 # On a Gaussian, a trajectory this long leaves a correlation of -2/3 in each entry, and 4/9 in its square.
 _BEST_TIME = 2.3
@@ -97,6 +100,7 @@ class Trajectories(Move):
     def open_window(self, window: Window | None) -> None:
         dynamics, settings = self.own, self.settings
         dynamics.adapts_step_size = self.chain.survey.adapts_scales and self.chain.plan.has_gradient
+        dynamics.runs_before, dynamics.walls_met = self.chain.runs, 0
         dynamics.dual_average = DualAverage(origin=math.log(dynamics.step_size))
         if window is None:
             with _calculating():
@@ -139,19 +143,36 @@ class Trajectories(Move):
         scheme = self.own.dual_average
         return scheme.count > 0 and scheme.average > math.log(_LONG_STEP)
 
+    def is_at_ease(self) -> bool:
+        return self._is_easy(self.own.step_size)
+
     def close_window(self, observed: Observed) -> Movement | None:
         dynamics, window = self.own, observed.window
         if dynamics.adapts_step_size and dynamics.dual_average.count:
             dynamics.step_size = math.exp(dynamics.dual_average.average)
         if dynamics.adapts_step_size and window.fits_metric and len(observed.lengths) >= SHORTEST_WINDOW:
             with _calculating():
-                self._pinning.fit(observed.lengths, window.settled)
+                self._fit_metric(observed)
         if window.fits_metric and self._is_easy(dynamics.step_size):
             dynamics.length = math.ceil(0.9 * _BEST_TIME / dynamics.step_size)
         elif dynamics.probe_length and (length := _best_length(dynamics, observed.monitors)):
             dynamics.length = length
             return dynamics.ladder[length]
         return None
+
+    def rounds_needed(self, observed: Observed) -> float | None:
+        """A second trajectory would undo the first one's swing to the far side."""
+        return 1.0 if self.is_at_ease() and observed.monitors.rounds_observed(least_rows=0) < 2 else None
+
+    def _fit_metric(self, observed: Observed) -> None:
+        chain, dynamics, settled = self.chain, self.own, observed.window.settled
+        is_smooth = dynamics.is_continuous and not chain.plan.has_jumps
+        has_walls = not is_smooth or dynamics.walls_met > _FEW_WALLS * chain.survey.rounds
+        dynamics.is_curved |= dynamics.step_size < _SHORT_STEP and (
+            settled or _MANY_STEPS <= dynamics.length < _LONGEST_TRAJECTORY
+        )
+        spare_runs = (chain.runs - dynamics.runs_before) / 2 * (is_smooth and not observed.hurried)
+        self._pinning.fit(observed.lengths, Limits(settled, settled and has_walls), spare_runs)
 
     def outcome(self) -> dict[str, float]:
         outcome: dict[str, float] = {}

@@ -49,7 +49,8 @@ class Climb(Struct):
     changes: Buffer[float]  # of the gradient along each
     curvatures: Buffer[float]
     shares: Buffer[float]
-    scale: float
+    scale: float  # of the direction
+    length: float  # of the last step, relative to the direction
 
 
 @native
@@ -93,7 +94,8 @@ def _measure_widths(chain: ChainState, climb: Climb) -> None:
             continue
         for i in range(width.size):
             factor = min(max(math.sqrt(math.sqrt(count / squares[i])), 1 / _LARGEST_CHANGE), _LARGEST_CHANGE)
-            factor = min(factor, climb.widest[i] / width[i])
+            # On a straight slope there is no curvature to go by, but the slope itself confines.
+            factor = min(factor, climb.widest[i] / width[i], max(1 / abs(here.gradient[i] * width[i]), 1))
             width[i] *= factor
             largest = max(largest, factor, 1 / factor)
         if largest < 1.5 + math.log(width.size) / 2:
@@ -110,7 +112,7 @@ def _aim(climb: Climb, known: int) -> float:
         k = step % _MEMORY
         climb.shares[k] = dot(direction, climb.steps, k * size, size) / climb.curvatures[k]
         add_multiple(direction, -climb.shares[k], climb.changes, k * size, size)
-    for i in range(size if known else 0):
+    for i in range(size):
         direction[i] *= climb.scale
     for step in range(max(known - _MEMORY, 0), known):
         k = step % _MEMORY
@@ -139,7 +141,7 @@ def _search_line(chain: ChainState, climb: Climb, slope: float) -> bool:
         _evaluate(chain, climb, trial)
         if trial.height > best.height:
             _swap(trial, best)
-            found, slope_there = True, 0.0
+            found, slope_there, climb.length = True, 0.0, length
             for i in range(climb.entries.size):
                 slope_there += climb.direction[i] * climb.width[i] * best.gradient[i]
             if length < 1 or slope_there < 0.9 * slope:
@@ -157,6 +159,7 @@ def _remember(climb: Climb, k: int) -> bool:
     for i in range(size):
         curvature += (best.position[i] - here.position[i]) * (here.gradient[i] - best.gradient[i])
     if not curvature > 0:
+        climb.scale *= climb.length
         return False
     for i in range(size):
         climb.steps[k * size + i] = (best.position[i] - here.position[i]) / climb.width[i]
@@ -169,7 +172,7 @@ def _remember(climb: Climb, k: int) -> bool:
 @native
 def _round(chain: ChainState, climb: Climb) -> bool:
     """Returns whether it ended for want of progress."""
-    known, mark = 0, climb.here.height
+    known, mark, climb.scale = 0, climb.here.height, 1.0
     for step in range(1, _STEPS_IN_ROUND + 1):
         if not _search_line(chain, climb, _aim(climb, known)):
             return True
@@ -198,15 +201,14 @@ def _make_room(climb: Climb, size: int) -> None:
 
 @native
 def ascend(chain: ChainState, climb: Climb) -> None:
-    """A start that is already in the bulk stays, so that chains begin as far apart as they can."""
     here = climb.here
     _make_room(climb, climb.entries.size)
     set_out(chain, climb.sightings)
     _evaluate(chain, climb, here)
-    climb.first_height, before, arrived = here.height, -math.inf, True
+    climb.first_height, before, arrived = here.height, -math.inf, False
     while here.height > -math.inf:
         _measure_widths(chain, climb)
-        if not climb.ascends or here.height < before + 1 or (arrived and _is_typical(climb)):
+        if not climb.ascends or not here.height > before + 1 or (arrived and _is_typical(climb)):
             break
         before = here.height
         arrived = _round(chain, climb)

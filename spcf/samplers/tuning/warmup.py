@@ -68,14 +68,17 @@ class Warmup:
         observed, following = Observed(state, self._windows[survey.end], hurried), self._next_window()
         # Tuning costs a small model more than its draws.
         can_wait = (
-            following and not following.settled and not self._budget.branches and self._moves[0].can_wait()
+            following
+            and not (following.settled or following.only_refines)
+            and not self._budget.branches
+            and self._moves[0].can_wait()
         )
         too_short = min(len(observed.lengths), survey.rounds // survey.monitor_interval) < _FEWEST_ROWS
         if following and (can_wait or too_short):
             survey.end = self._next_end()
             return
         if not too_short:
-            self._learn(observed, following)
+            self._learn(observed)
         self._open_window(observed.window, observed.lengths)
 
     def outcome(self) -> dict[str, float]:
@@ -94,7 +97,7 @@ class Warmup:
     def _set_usual_steps(self, mean: float) -> None:
         self._state.tuning.usual_steps = max(4 * round(mean), 64, self._state.search.least_steps)
 
-    def _learn(self, observed: Observed, following: Window | None) -> None:
+    def _learn(self, observed: Observed) -> None:
         state, survey, tuning = self._state, self._state.survey, self._state.tuning
         for s in self._self_moving_sites() if survey.adapts_scales else ():
             sites.pool_entry_steps(state.sites[s])
@@ -102,7 +105,9 @@ class Warmup:
         self._set_usual_steps(survey.steps / survey.rounds)
         if observed.window.splits_work:
             sites.set_lengths(state, observed.lengths, self._is_edited)
-        self._budget.share(observed, following, seen)
+        if (following := self._next_window()) and following.only_refines and self._moves[0].is_at_ease():
+            state.warmed = self._next_end()
+        self._budget.share(observed, self._next_window(), seen)
 
     def _next_end(self) -> int:
         return next((end for end in self._windows if end > self._state.warmed), self._settings.warmup)
