@@ -19,6 +19,7 @@ from spcf.samplers.start.foothold import Climber
 from spcf.seam.run import Kind
 from spcf.seam.weight_function import SiteFacts
 
+_SCATTERED = 8.0  # times the spread of positions that the curvature explains
 _LONGEST_SHIFT = 3.0  # in widths, from the start to the first guess at the centre
 
 
@@ -79,7 +80,7 @@ class Pinning:
         self._note_lengths(lengths)
         traces, gradients = Traces(lengths, view(survey.positions), view(survey.held)), view(survey.gradients)
         traces, gradients = self._centring.revised(traces, gradients)
-        counts = lengths.min(axis=0) * self._is_smooth
+        counts = self._steady(lengths.min(axis=0) * self._is_smooth, traces, gradients)
         pinned = traces.leading(counts)
         positions, forces, centred = traces.positions[pinned], gradients[pinned], traces.held[pinned[-1]]
         dynamics = self._dynamics
@@ -109,6 +110,15 @@ class Pinning:
             sites["rate"] = np.where(self._is_smooth, rates, sites["rate"])
         if had_centred or centred.any() or (sites["length"] < counts).any():
             self._lookout.look(traces.rows(np.array([len(lengths) - 1]))[0], Purpose.ADOPT)
+
+    def _steady(self, counts: Indices, traces: Traces, gradients: Array) -> Indices:
+        """Parts that keep changing places have no one centre, and turning about a far one is slow."""
+        for s in np.flatnonzero((counts > 0) & (self._habits["length"] == 0)).tolist():
+            own = traces.leading(np.where(np.arange(len(counts)) == s, counts, 0))
+            spread = traces.positions[own].std(axis=0) * gradients[own].std(axis=0)
+            if np.median(spread) > _SCATTERED and not traces.held[own].any():
+                counts[s] = 0
+        return counts
 
     def _note_lengths(self, lengths: Indices) -> None:
         fixed = self._habits["length"]
