@@ -47,6 +47,10 @@ class Monitors:
         distance = view(movement.squared_distance)[self._varied]
         return np.asarray(distance / (2 * self._variance * movement.attempts))
 
+    def of_length(self, renewals: Array) -> Array:
+        """Of each row, the part that concerns the trace's length; 0 if that did not vary."""
+        return np.asarray(renewals[:, self._sorts == _LENGTH].sum(axis=1))
+
     def work_for(self, rate: Array) -> float:
         """The work in a draw that would do at this `rate` of renewal, if no movement were ever undone."""
         return float(np.max(self.wanted[rate > 0] / rate[rate > 0], initial=0.0))

@@ -127,10 +127,13 @@ class Edit(Editing):
         }
         return self.burst * runs[self.fitted]
 
+    def floor(self, exploring: bool) -> float:
+        return super().floor(exploring) * (1.0 if self.fitted == Fitted.NONE or exploring else 0.5)
+
     def crossing_rate(self) -> float:
-        """A costlier kind must do clearly better."""
+        """A plain edit is cheap enough to be judged as other moves are."""
         attempts = view(self.own.sites)["attempts"].sum()
-        return float(self.own.crossings / (attempts + 10) * (1.0 if self.fitted == Fitted.NONE else 0.8))
+        return 0.0 if self.fitted == Fitted.NONE else float(self.own.crossings / (attempts + 10))
 
     def begin(self, lengths: NDArray[np.int64]) -> None:
         super().begin(lengths)

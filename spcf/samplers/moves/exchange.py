@@ -103,4 +103,4 @@ class Exchange(BlockMove):
         return 2.0 * _BURST
 
     def floor(self, exploring: bool) -> float:
-        return 0.03  # like a swap, it mostly lets other moves do the moving
+        return 0.02  # like a swap, it mostly lets other moves do the moving

@@ -151,10 +151,7 @@ class Reseat(Move):
         return self.own.parameters.size > 0
 
     def floor(self, exploring: bool) -> float:
-        return 0.3
-
-    def crossing_rate(self) -> float:
-        return 1.0  # no other move can do its work
+        return 0.6  # no other move can do its work
 
     def runs_in_attempt(self) -> float:
         return float(_BURST)

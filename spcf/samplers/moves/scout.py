@@ -119,6 +119,9 @@ class Scout(Editing):
             self._go_out(
                 _LEAST_WORK + _SHARE_OF_WORK * self.chain.work, may_move=not is_last, searches=not is_last
             )
+        if is_last:
+            questions = view(self.own.questions)
+            questions["answered"] |= questions["is_idle"]
 
     def findings(self) -> Iterator[Finding]:
         questions = view(self.own.questions)

@@ -18,6 +18,7 @@ _MOST_WORK = 5e5  # in a draw of more than one round
 _SLOW_WORK = 2e6
 _MOST_SPREAD = 5
 _CROSSING_SHARE, _LEAST_TRANSITIONS = 0.45, 0.15
+_OVERRATED = 15
 _WARMING_SHARE = 0.15  # of the work that a draw needs, which a slow chain's warm-up gets
 # The least work in a draw of warm-up, and that once the metric is final, to meet rare events.
 _LEAST_WORK = 3e3
@@ -63,7 +64,7 @@ class Budget:
         if window.splits_work:
             exploring = following is not None and following.adapts_steps
             floors = np.array([move.floor(exploring) * move.is_offered() for move in self._moves])
-            self._favour_crossing(floors, observed, round_work)
+            self._favour_crossing(floors, observed, round_work, renewal / cost[:, None])
             lasting = np.array([move.lasting(row) for move, row in zip(self._moves, renewal, strict=True)])
             per_work = _work_shares(lasting / cost[:, None], monitors, floors) / cost
         work = self._work_needed(observed, round_work, per_work @ renewal) if window.settled else 0.0
@@ -89,12 +90,19 @@ class Budget:
         if self._settings.steps is None:
             tuning.rounds = rounds
 
-    def _favour_crossing(self, floors: Array, observed: Observed, round_work: float) -> None:
-        """A slow chain is behind barriers, and single steps overrate the moves that stay behind them."""
-        rates = np.array([move.crossing_rate() for move in self._moves]) * (floors > 0)
-        is_slow = observed.monitors.rounds_observed(least_rows=1.4) * round_work > _SLOW_WORK
-        if rates.any() and observed.window.settled and is_slow:
-            floors[0], floors[rates.argmax()] = min(floors[0], _LEAST_TRANSITIONS), _CROSSING_SHARE
+    def _favour_crossing(self, floors: Array, observed: Observed, round_work: float, rates: Array) -> None:
+        """A slow chain is behind barriers, and single steps overrate the moves that stay behind them.
+
+        So the move that crosses most surely gets much of the work, unless it is far behind for its cost.
+        """
+        monitors = observed.monitors
+        crossings = np.array([move.crossing_rate() for move in self._moves]) * (floors > 0)
+        surest, of_length = crossings.argmax(), monitors.of_length(rates)
+        is_slow = (
+            observed.window.settled and monitors.rounds_observed(least_rows=1.4) * round_work > _SLOW_WORK
+        )
+        if is_slow and crossings[surest] and _OVERRATED * of_length[surest] > of_length.max():
+            floors[0], floors[surest] = min(floors[0], _LEAST_TRANSITIONS), _CROSSING_SHARE
 
     def _run_work(self) -> float:
         return self._state.point.steps * self._state.plan.step_cost + 20
