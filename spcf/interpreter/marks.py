@@ -3,10 +3,11 @@
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import compress
 from typing import TypeAlias
 
 from spcf.grammar import terms
-from spcf.interpreter.lists import common_length
+from spcf.interpreter.lists import broadcast
 from spcf.interpreter.reals import Reals
 from spcf.interpreter.values import Closure, Items, Law, Value, look_up
 from spcf.primitives import FAMILIES
@@ -73,15 +74,14 @@ def each(
     reals: Reals, function: Callable[..., Value], arguments: Sequence[Value], ranks: Sequence[int]
 ) -> Value:
     """`lists.broadcast`, with tags."""
-    rank = max(ranks, default=0)
-    if rank == 0:
+    if not (rank := max(ranks, default=0)):
         return function(*arguments)
-    lists = [argument for argument, its in zip(arguments, ranks, strict=True) if its == rank]
-    length = common_length(reals, map(bare, lists))
-    columns = [items_of(a) if its == rank else [a] * length for a, its in zip(arguments, ranks, strict=True)]
-    inner = [min(its, rank - 1) for its in ranks]
-    results = [each(reals, function, row, inner) for row in zip(*columns, strict=True)]
-    return marked(Items(results), *map(tag_of, lists))
+    are_spread, inner = [its == rank for its in ranks], [min(its, rank - 1) for its in ranks]
+    spread = [
+        Items(items_of(a)) if is_spread else a for a, is_spread in zip(arguments, are_spread, strict=True)
+    ]
+    results = broadcast(reals, lambda *row: each(reals, function, row, inner), spread, are_spread)
+    return marked(results, *map(tag_of, compress(arguments, are_spread)))
 
 
 def may_score_or_draw(values: Iterable[Value]) -> bool:

@@ -209,3 +209,13 @@ def test_a_restored_chain_sweeps_on_as_it_would_have():
     second.restore(first.snapshot())
     assert draw_more(second, 20).tolist() == draw_more(first, 20).tolist()
     assert second.report().tuning["sweep_edits"] > 0
+
+
+def test_components_separate_in_the_order_that_their_priors_favour():
+    text = r"""let y = input vector in
+    let weights = sample dirichlet([1, 1, 1]) in let means = sample normal([-3, 0, 3], 1) in
+    for_each (\x. observe(x, normal(means[sample categorical(weights)], 1))) y; means"""
+    model = spcf.compile(text, {"y": np.random.default_rng(0).normal(np.repeat([-3.5, 0, 3.5], 300))})
+    for index in range(8):
+        means = draw_more(warmed_up(model, index=index, warmup=100), 1)[1:]
+        assert means == pytest.approx([-3.5, 0, 3.5], abs=0.5)

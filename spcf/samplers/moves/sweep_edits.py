@@ -85,6 +85,11 @@ class SweepEdits(Move):
 
     def begin(self, lengths: NDArray[np.int64]) -> None:
         self._plan(np.vstack([lengths, view(self.chain.search.lengths).reshape(-1, self.chain.sites.size)]))
+        may_restart = (
+            self.form == Form.FLIGHT and self.chain.plan.has_gradient and not self.chain.search.is_given
+        )
+        if may_restart and self.is_offered():
+            self.call("spcf.samplers.sweeps.starting.try_starts")
 
     def close_window(self, observed: Observed) -> None:
         if observed.window.fits_metric:

@@ -5,6 +5,7 @@ Each chosen entry has a few *options* for its value. Option 0 is the value that 
 
 from enum import IntEnum
 
+from spcf.samplers.core.state import Saved
 from spcf.seam.structs import Address, Buffer, Struct, struct
 
 
@@ -71,6 +72,7 @@ class Table(Struct):
     cursors: Buffer[int]  # by tag, the link that was read last
     is_surveying: bool  # whether the lists are being filled from the current state
     tags_seen: int
+    best_start: Saved
 
 
 @struct
