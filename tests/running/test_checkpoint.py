@@ -240,3 +240,20 @@ def test_a_checkpoint_of_version_1_goes_on(tmp_path):
     mean, error, ess = mean_and_error(draws)
     assert ess > 400
     assert mean == pytest.approx(5.889768, abs=Z_LIMIT * error)
+
+
+@pytest.mark.parametrize("layout", ["as written", "changed"])
+def test_a_checkpoint_of_version_2_goes_on_whatever_has_become_of_the_samplers(layout, tmp_path, monkeypatch):
+    """It is finished, and has a held value. Never remake it."""
+    if layout == "changed":
+        monkeypatch.setattr("spcf.samplers.snapshot._REVISION", -1)
+    stored = Path(__file__).parent / "version_2"
+    result = spcf.infer(
+        stored / "program.spcf", resume=stored / "run.ckpt", checkpoint=tmp_path / "run.ckpt", samples=1000
+    )
+    draws, kept = result.by_chain("value"), json.loads((stored / "draws.json").read_text())
+    assert draws.shape == (2, 1000)
+    assert draws[0, : len(kept)].tolist() == kept
+    mean, error, ess = mean_and_error(draws)
+    assert ess > 400
+    assert mean == pytest.approx(101.2, abs=Z_LIMIT * error)
