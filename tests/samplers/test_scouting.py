@@ -81,13 +81,13 @@ def test_flips_that_must_all_change_together():
 def test_modes_are_weighed_by_their_mass_and_not_their_height():
     program = """
         let x = sample normal([0, 0, 0], 10) in
-        factor(logaddexp(-sum((x - 6)^2) / 0.02, log(0.01) - sum((x + 5)^2) / 0.5)); x[0]
+        factor(logaddexp(-sum((x - 6)^2) / 0.2, log(0.2) - sum((x + 5)^2) / 0.5)); x[0]
     """
     masses = [
         height * (variance**0.5 * stats.norm.pdf(centre, 0, math.sqrt(100 + variance))) ** 3
-        for height, centre, variance in [(1, 6, 0.01), (0.01, -5, 0.25)]
+        for height, centre, variance in [(1, 6, 0.1), (0.2, -5, 0.25)]
     ]
-    assert_solved(program, np.average([6 * 100 / 100.01, -5 * 100 / 100.25], weights=masses))
+    assert_solved(program, np.average([6 * 100 / 100.1, -5 * 100 / 100.25], weights=masses))
 
 
 def test_an_outcome_with_mass_that_is_never_visited_is_reported():

@@ -82,8 +82,8 @@ class Move:
         """A guess, for until one has been seen."""
         return 1.0
 
-    def crossing_rate(self) -> float:
-        """How often it succeeds in changing the structure of a run, if that is what it is for."""
+    def crossing_merit(self, cost: float) -> float:
+        """How surely it changes the structure of a run, given an attempt's work, if that is its purpose."""
         return 0.0
 
     def least_work(self) -> float:

@@ -130,10 +130,12 @@ class Edit(Editing):
     def floor(self, exploring: bool) -> float:
         return super().floor(exploring) * (1.0 if self.fitted == Fitted.NONE or exploring else 0.5)
 
-    def crossing_rate(self) -> float:
-        """A plain edit is cheap enough to be judged as other moves are."""
-        attempts = view(self.own.sites)["attempts"].sum()
-        return 0.0 if self.fitted == Fitted.NONE else float(self.own.crossings / (attempts + 10))
+    def crossing_merit(self, cost: float) -> float:
+        """Sureness counts for far more than cost. Beside fitted kinds, a plain edit is a move like any."""
+        if self.fitted == Fitted.NONE and Kind.SMOOTH in self.function.kinds:
+            return 0.0
+        rate = self.own.crossings / (view(self.own.sites)["attempts"].sum() + 10)
+        return float(rate**3 * self.burst / cost)
 
     def begin(self, lengths: NDArray[np.int64]) -> None:
         super().begin(lengths)

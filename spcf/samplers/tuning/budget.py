@@ -93,16 +93,16 @@ class Budget:
     def _favour_crossing(self, floors: Array, observed: Observed, round_work: float, rates: Array) -> None:
         """A slow chain is behind barriers, and single steps overrate the moves that stay behind them.
 
-        So the move that crosses most surely gets much of the work, unless it is far behind for its cost.
+        So the moves that cross most surely get much of the work, unless they are far behind for their cost.
         """
-        monitors = observed.monitors
-        crossings = np.array([move.crossing_rate() for move in self._moves]) * (floors > 0)
-        surest, of_length = crossings.argmax(), monitors.of_length(rates)
-        is_slow = (
-            observed.window.settled and monitors.rounds_observed(least_rows=1.4) * round_work > _SLOW_WORK
-        )
-        if is_slow and crossings[surest] and _OVERRATED * of_length[surest] > of_length.max():
-            floors[0], floors[surest] = min(floors[0], _LEAST_TRANSITIONS), _CROSSING_SHARE
+        monitors, costs = observed.monitors, view(self._state.tuning.shares)["cost"].tolist()
+        merits = np.array([move.crossing_merit(cost) for move, cost in zip(self._moves, costs, strict=True)])
+        of_length = monitors.of_length(rates)
+        merits *= (floors > 0) & (_OVERRATED * of_length > of_length.max())
+        is_slow = monitors.rounds_observed(least_rows=1.4) * round_work > _SLOW_WORK
+        if observed.window.settled and is_slow and merits.any():
+            floors[0] = min(floors[0], _LEAST_TRANSITIONS)
+            floors += _CROSSING_SHARE * merits / merits.sum()
 
     def _run_work(self) -> float:
         return self._state.point.steps * self._state.plan.step_cost + 20
