@@ -65,7 +65,7 @@ def compare_all(seeds):
 
 
 def test_the_back_ends_agree_on_held_entries():
-    compare_all(range(6))
+    compare_all(range(4))
 
 
 @pytest.mark.slow

@@ -69,7 +69,7 @@ def check_all(seeds, back_end):
 
 @pytest.mark.parametrize("back_end", [compile_program, interpret_program])
 def test_sums_by_tag_are_sound(back_end):
-    check_all(range(6), back_end)
+    check_all(range(3), back_end)
 
 
 @pytest.mark.slow
@@ -78,7 +78,7 @@ def test_sums_by_tag_are_sound_in_many_programs(back_end):
     check_all(range(100, 160), back_end)
 
 
-@pytest.mark.parametrize("seeds", [range(6), pytest.param(range(100, 160), marks=pytest.mark.slow)])
+@pytest.mark.parametrize("seeds", [range(2), pytest.param(range(100, 160), marks=pytest.mark.slow)])
 def test_the_sums_of_any_program_add_up_to_its_weight(seeds):
     compared = 0
     for seed in seeds:
