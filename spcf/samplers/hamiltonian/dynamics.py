@@ -51,6 +51,7 @@ class Habit(Struct):
 class Dynamics(Struct):
     step_size: float
     length: int  # steps in a trajectory
+    is_at_ease: bool  # whether steps are long and all monitors mix
     is_timed: bool  # whether that and the step size are final
     varies_length: bool  # by up to a half either way, so that no entry keeps coming back to where it was
     # M in position = centre + width M z, over the pinned entries. It is dense, of low rank, or the identity.

@@ -21,6 +21,7 @@ from spcf.samplers.hamiltonian.integrator import (
 )
 
 _TOLERANCE = 3.0  # the most by which the energy may range within a step
+_TOLERANCE_WITH_JUMPS = 15.0  # a sweep leaves smooth entries somewhat out of place as a matter of course
 _SPLIT = 4
 _MOST_PARTS = 64
 
@@ -35,9 +36,10 @@ def _is_too_coarse(
     """
     point = chain.point
     least = most = point.error
+    tolerance = _TOLERANCE_WITH_JUMPS if chain.plan.has_jumps else _TOLERANCE
     if parts == 1:
         step(chain, dynamics, step_size, jump_factor)
-        return not abs(point.error - least) <= _TOLERANCE
+        return not abs(point.error - least) <= tolerance
     for part in range(parts):
         if 2 * part == parts and chain.plan.has_jumps:
             sweep(chain, dynamics, jump_factor)
@@ -47,7 +49,7 @@ def _is_too_coarse(
         least, most = min(least, point.error), max(most, point.error)
         if not point.error < math.inf:
             return False
-        if most - least > (_TOLERANCE if parts < _MOST_PARTS else DIVERGENT_ERROR):
+        if most - least > (tolerance if parts < _MOST_PARTS else DIVERGENT_ERROR):
             return True
     return False
 

@@ -29,7 +29,8 @@ _LONGEST_TRAJECTORY = 1023
 _LONG_STEP = 0.4
 _SHORT_STEP, _MANY_STEPS = 0.3, 12
 _FEW_WALLS = 0.02  # met in a round
-_EASY_STEP = 0.7
+_EARLY_STEP, _EASY_STEP = 0.2, 0.7
+_FEW_ROUNDS = 2.5
 # On a Gaussian, a trajectory this long leaves a correlation of -2/3 in each entry, and 4/9 in its square.
 _BEST_TIME = 2.3
 _RESONANT_TIME = 3.3  # past half a turn
@@ -108,7 +109,8 @@ class Trajectories(Move):
         is_settled = window is None or window.settled
         dynamics.refines = dynamics.is_continuous and is_settled and settings.step_size is None
         adapts = window is not None and window.adapts_steps
-        can_guess = window is not None and window.fits_metric and self._is_easy(dynamics.step_size)
+        is_early = window is not None and not window.settled
+        can_guess = dynamics.is_at_ease or (is_early and self._sets_time and dynamics.step_size > _EARLY_STEP)
         probes = adapts and not can_guess and settings.algorithm.has_length and settings.steps is None
         if self._sets_time and not adapts and not dynamics.is_timed:
             self._set_time()
@@ -144,7 +146,7 @@ class Trajectories(Move):
         return scheme.count > 0 and scheme.average > math.log(_LONG_STEP)
 
     def is_at_ease(self) -> bool:
-        return self._is_easy(self.own.step_size)
+        return self.own.is_at_ease
 
     def close_window(self, observed: Observed) -> Movement | None:
         dynamics, window = self.own, observed.window
@@ -153,7 +155,12 @@ class Trajectories(Move):
         if dynamics.adapts_step_size and window.fits_metric and len(observed.lengths) >= SHORTEST_WINDOW:
             with _calculating():
                 self._fit_metric(observed)
-        if window.fits_metric and self._is_easy(dynamics.step_size):
+        dynamics.is_at_ease = (
+            self._is_easy(dynamics.step_size) if window.adapts_steps else dynamics.is_at_ease
+        )
+        if dynamics.is_at_ease and window.settled:
+            dynamics.is_at_ease = observed.monitors.rounds_observed(least_rows=0) < _FEW_ROUNDS
+        if dynamics.is_at_ease and window.adapts_steps:
             dynamics.length = math.ceil(0.9 * _BEST_TIME / dynamics.step_size)
         elif dynamics.probe_length and (length := _best_length(dynamics, observed.monitors)):
             dynamics.length = length
@@ -162,7 +169,7 @@ class Trajectories(Move):
 
     def rounds_needed(self, observed: Observed) -> float | None:
         """A second trajectory would undo the first one's swing to the far side."""
-        return 1.0 if self.is_at_ease() and observed.monitors.rounds_observed(least_rows=0) < 2 else None
+        return 1.0 if self.is_at_ease() else None
 
     def _fit_metric(self, observed: Observed) -> None:
         chain, dynamics, settled = self.chain, self.own, observed.window.settled

@@ -73,7 +73,7 @@ class Budget:
         if following is not None and work < math.inf:
             most_work = max(most_work, min(_WARMING_SHARE * work, _SLOW_WORK / 1.1))
         transitions = min(work, most_work) / transition_work
-        least_work = 0.0 if following is None else self._least_work(following)
+        least_work = 0.0 if following is None or self._moves[0].is_at_ease() else self._least_work(following)
 
         # Where the moves do much of the mixing, a draw needs less than one transition and its share of them.
         final = following is None or not following.splits_work
