@@ -4,7 +4,7 @@ from spcf.native.jit import native
 from spcf.samplers.core.move import Move, Stateless
 from spcf.samplers.core.randomness import coin, log_uniform, uniform
 from spcf.samplers.core.state import ChainState
-from spcf.samplers.core.trace import commit, from_prior, load, passes, save
+from spcf.samplers.core.trace import commit, from_prior, kept, load, passes, save
 from spcf.seam.run import Kind
 
 
@@ -16,7 +16,8 @@ def attempt(chain: ChainState, _: Stateless) -> bool:
     changed = False
     for s in range(chain.sites.size):
         site = chain.sites[s]
-        for i in range(0 if spares_smooth and site.kind == Kind.SMOOTH else site.length):
+        # Pinned entries that are out of use too, since the way back may have to redraw them.
+        for i in range(0 if spares_smooth and site.kind == Kind.SMOOTH else kept(site)):
             if uniform(chain.random) < share:
                 site.entries[i].position = from_prior(chain, site, i)
                 changed = True
