@@ -5,7 +5,7 @@ import math
 from spcf.native.jit import append, ask, native, resize
 from spcf.samplers.core.forms import take_form
 from spcf.samplers.core.randomness import uniform
-from spcf.samplers.core.state import ChainState
+from spcf.samplers.core.state import ChainState, Form
 from spcf.samplers.core.survey import note_attempt, note_round, read_monitors
 from spcf.samplers.core.trace import append_result, entries_used, run, tally_of_last_run
 
@@ -105,6 +105,7 @@ def _draw(chain: ChainState) -> None:
     chain.want_value, scratch.ran_current, scratch.has_ledger = not chain.plan.has_free, False, False
     count = chain.plan.thin if sampling else 1
     if chain.survey.active and not chain.survey.monitors.size:
+        take_form(chain, Form.FLIGHT)  # the only one in which entries are watched
         read_monitors(chain, chain.survey.monitors)
     for _ in range(count * chain.tuning.rounds):
         _round(chain)

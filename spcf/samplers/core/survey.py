@@ -2,7 +2,7 @@
 
 import math
 
-from spcf.native.jit import append, native, resize
+from spcf.native.jit import append, native
 from spcf.samplers.core.forms import take_form
 from spcf.samplers.core.state import ChainState, Form, Movement
 from spcf.samplers.core.trace import append_result, differentiate, is_centred
@@ -21,7 +21,9 @@ def read_monitors(chain: ChainState, monitors: Buffer[float]) -> None:
     chain.work = work
     survey.largest_result = max(survey.largest_result, result.size)
     first_watched = 2 + survey.result_count
-    resize(monitors, first_watched + 2 * survey.watched.size)
+    monitors.size = min(monitors.size, first_watched + 2 * survey.watched.size)
+    while monitors.size < first_watched + 2 * survey.watched.size:
+        append(monitors, 0.0)  # not what an earlier window left there, which no snapshot has
     monitors[0], monitors[1] = chain.point.score, math.sqrt(chain.point.length)
     for i in range(survey.result_count):
         monitors[2 + i] = result[i] if i < result.size and abs(result[i]) < 1e100 else 0.0

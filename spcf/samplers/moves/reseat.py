@@ -43,7 +43,7 @@ def _move_item(chain: ChainState, seating: Seating, item: int, other: int) -> fl
     stays, ends = seating.sizes[source] - seating.undrawn * (source == 0) - 1, seating.sizes[source] == 1
     if target == source or (is_new and ends) or not (ends or stays):
         return -math.inf
-    seating.targets[item], seating.twin = target, -1
+    seating.targets[item] = target
     there = _TO_NEW if is_new else (1 - _TO_NEW) * joins / (items - 1)
     return math.log((_TO_NEW if ends else (1 - _TO_NEW) * stays / (items - 1)) / there)
 
@@ -92,6 +92,7 @@ def _propose(chain: ChainState, partition: Partition) -> float:
     seating, random = partition.scratch, chain.random
     for i in range(seating.labels.size):
         seating.targets[i] = seating.labels[i]
+    seating.twin = -1
     item, other = below(random, seating.labels.size), below(random, seating.labels.size - 1)
     other, pick = other + (other >= item), uniform(random)
     if pick < _REALLOCATIONS:
@@ -179,5 +180,6 @@ class Reseat(Move):
         blocks, rest = np.divmod(sites["length"], parts)
         parameters = allocate(self.own.parameters, len(sites))
         parameters["block"] = blocks * (varies & (rest == 0) & ~sites["improper"])
+        parameters["block"][self.own.site] = 0  # the number of labels may vary too
         for site in np.flatnonzero(parameters["block"]).tolist():
             parameters["spread"][site] = ledger["value"][ledger["site"] == site].std() or 1.0
