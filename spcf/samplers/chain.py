@@ -95,6 +95,7 @@ class Chain:
             if state.search.over and state.warmed < warmed:
                 state.warmed = warmed
                 self._warmup.catch_up(hurried=True)
+        self._attachment.raise_pending()
 
     def advance(self, seconds: float = math.inf) -> Batch:
         """Work for about `seconds`, without the GIL, and return the draws kept meanwhile."""
