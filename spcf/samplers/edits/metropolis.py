@@ -7,17 +7,23 @@ from spcf.samplers.core.randomness import accepts
 from spcf.samplers.core.state import ChainState
 from spcf.samplers.core.trace import exchange_spares, is_within_reach, reach_limit
 from spcf.samplers.edits.proposal import adopt, go_back, go_forward
-from spcf.samplers.edits.state import Editor
+from spcf.samplers.edits.state import Alteration, Editor
 from spcf.seam.run import Choice
 
 
 @native
 def _log_odds_of_choosing(chain: ChainState, editor: Editor, choice: Choice) -> float:
-    """That the way back would choose the same address, against the odds that it had this time."""
+    """That the way back would choose the same address, against the odds that it had this time.
+
+    The odds of a new value go by the draw's support, which fitting the draws before it may have moved.
+    """
     proposed, count, is_there = editor.scratch.proposed, 0, False
+    regrows = editor.scratch.change.alteration == Alteration.REGROW
     for place in range(proposed.size):
-        count += proposed[place].site == choice.site
-        is_there |= proposed[place].address == choice.address
+        new = proposed[place]
+        count += new.site == choice.site
+        if new.address == choice.address:
+            is_there = regrows or (new.lowest == choice.lowest and new.highest == choice.highest)
     return math.log(chain.sites[choice.site].length / count) if is_there else -math.inf
 
 
