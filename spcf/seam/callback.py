@@ -17,7 +17,7 @@ from spcf.errors import NOWHERE, Position, Source
 from spcf.primitives import Cause, explain
 from spcf.primitives.special.normal import quantile_normal
 from spcf.seam.places import Place
-from spcf.seam.run import EXTEND, MODEL, Boundary, Choice, Entry, Kind, Run, Status
+from spcf.seam.run import EXTEND, IMPROPER_FAMILIES, MODEL, Boundary, Choice, Entry, Kind, Run, Status
 from spcf.seam.structs import Address
 from spcf.seam.weight_function import Limits, SiteFacts
 
@@ -164,6 +164,7 @@ class RunContext(Context):
                 site, index, address, place.scope, place.forgotten, as_float(self.log_weight)
             )
             run.choices.size += 1
+            self.record(improper=family in IMPROPER_FAMILIES)
         return self._upcoming(site).held
 
     def record(self, **fields: float) -> None:

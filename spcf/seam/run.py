@@ -25,6 +25,8 @@ from enum import IntEnum
 
 from spcf.seam.structs import Address, Buffer, Pointer, Struct, struct
 
+IMPROPER_FAMILIES = ("flat", "half_flat")
+
 
 class Kind(IntEnum):
     """How a site's entries are held and moved."""
@@ -96,6 +98,7 @@ class Choice(Struct):
     scope: int  # the address of the innermost call or loop iteration around the draw; 0 if there is none
     forgotten: bool  # whether `Run.forget` is the address of any call or iteration around it
     log_weight: float  # of the run so far
+    improper: bool  # whether its family is in `IMPROPER_FAMILIES`
 
     discrete: bool
     lowest: float  # the ends of a discrete draw's support

@@ -10,13 +10,19 @@ import pytest
 from scipy import special, stats
 
 import spcf
+from spcf import builder
+from spcf.embedding.functions.target import FunctionTarget
 from spcf.native import memory
+from spcf.samplers.chain import Chain
 from spcf.samplers.moves import MOVES
+from spcf.samplers.moves.edit import Edit
 from spcf.samplers.moves.redraw_all import RedrawAll
+from spcf.samplers.moves.redraw_some import RedrawSome
 from spcf.samplers.moves.restart import Restart
 from spcf.samplers.moves.scout import Scout
 from spcf.samplers.moves.sweep_edits import SweepEdits
-from tests.samplers.chains import Z_LIMIT, draw_more, warmed_up
+from spcf.samplers.settings import Settings
+from tests.samplers.chains import Z_LIMIT, draw_more, mean_and_error, place, warmed_up
 
 ATTEMPT = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p, ctypes.c_void_p)
 STARTS = 10_000
@@ -183,3 +189,34 @@ def test_the_check_catches_a_move_that_is_tried_only_from_unlikely_states(kind):
         )
     finally:
         kernel.attempt = address
+
+
+def test_redrawing_some_entries_keeps_the_posterior_where_a_pinned_one_falls_out_of_use():
+    chain = warmed_up(
+        "if sample uniform(0, 1) < 0.5 then (observe(1, normal(sample normal(0, 1), 0.3)); 1) "
+        "else (score(0.3); 0)"
+    )
+    site, tuning = chain.state.sites[1], chain.state.tuning
+    memory.allocate(site.scales, 1)["width"], site.pinned, tuning.rounds = 1.0, 1, 10
+    place(chain, [[-1.0], [1.0]])
+    memory.view(tuning.shares)["per_round"] = [type(move) is RedrawSome for move in chain.moves]
+    mean, error, _ = mean_and_error(draw_more(chain, 400_000)[None, :])
+    evidence = stats.norm.pdf(1, scale=math.hypot(1, 0.3))
+    assert mean == pytest.approx(evidence / (evidence + 0.3), abs=Z_LIMIT * error)
+
+
+def test_an_edit_never_takes_a_flat_draw_of_a_python_function_from_its_prior():
+    def pair(ctx):
+        return ctx.sample(builder.flat()), ctx.sample(builder.bernoulli(0.5))
+
+    def model(ctx):
+        x, _ = pair(ctx)
+        ctx.observe(0.0, builder.normal(x, 100.0))
+        return x
+
+    settings = Settings(seed=1, warmup=0, samples=1)
+    chain = Chain(FunctionTarget(model).weight_function(settings.algorithm), settings, 0)
+    chain.advance()
+    place(chain, [[50.0], [], [1.0]])
+    memory.view(chain.state.tuning.shares)["per_round"] = [type(move) is Edit for move in chain.moves]
+    assert draw_more(chain, 30).min() > 20  # a walk of so few steps stays near 50

@@ -14,7 +14,7 @@ from spcf.compiler.codegen.streams import call_host, next_entry
 from spcf.compiler.codegen.tape import Real
 from spcf.compiler.llvm import BYTE, Fields, Operand, Value
 from spcf.compiler.tagging.entries import EntryTags
-from spcf.seam.run import Choice, Kind, Status
+from spcf.seam.run import IMPROPER_FAMILIES, Choice, Kind, Status
 
 
 @dataclass(frozen=True)
@@ -49,8 +49,9 @@ class Reading:
         self.origin, self._frame = origin, origin.frame
         if origin.address is not None:
             self._open_record(named(origin.address, key_of(family)))
+            self.record(improper=family in IMPROPER_FAMILIES)
         if origin.tags and not origin.is_free:
-            origin.tags.open(origin.site, is_improper=family in ("flat", "half_flat"))
+            origin.tags.open(origin.site, is_improper=family in IMPROPER_FAMILIES)
         self.position, self._entry = next_entry(origin.frame, origin.site)
 
     @property

@@ -27,7 +27,7 @@ from spcf.seam.run import Choice
 from spcf.seam.structs import Buffer
 
 MOST_SHARED = 64  # old draws that are fitted along with the newborn
-_MOST_FITTED = 320
+MOST_FITTED = 320
 
 
 @native
@@ -46,18 +46,18 @@ def _choose_fitted(
             wanted = others[place] < 0 or (fitted == Fitted.ALL and shared <= MOST_SHARED)
         if wanted and can_be_fitted(chain.sites[choices[place].site]):
             append(fit.fitted, place)
-    return fit.fitted.size <= (MOST_SHARED if fitted == Fitted.NORMAL else _MOST_FITTED)
+    return fit.fitted.size <= (MOST_SHARED if fitted == Fitted.NORMAL else MOST_FITTED)
 
 
 @native
-def _log_prior_of_unfitted(chain: ChainState, start: Buffer[Choice], others: Buffer[int], fit: Fit) -> float:
+def _log_prior_of_unfitted(start: Buffer[Choice], others: Buffer[int], fit: Fit) -> float:
     """Of the draws that the other run lacks. NaN if one has no proper prior to come from."""
     total, next_fitted = 0.0, 0
     for place in range(start.size):
         if next_fitted < fit.fitted.size and fit.fitted[next_fitted] == place:
             next_fitted += 1
         elif others[place] < 0:
-            total += math.nan if chain.sites[start[place].site].improper else start[place].log_density
+            total += math.nan if start[place].improper else start[place].log_density
     return total
 
 
@@ -85,9 +85,10 @@ def go_forward(chain: ChainState, editor: Editor) -> float:
     """
     bench, fit = editor.scratch, editor.scratch.forward
     empty_streams(chain)
+    fit.fitted.size = 0
     if not (run_change(chain, editor) and _choose_fitted(chain, editor, chain.choices, bench.origins, fit)):
         return -math.inf
-    log_proposal = log_prior = _log_prior_of_unfitted(chain, chain.choices, bench.origins, fit)
+    log_proposal = log_prior = _log_prior_of_unfitted(chain.choices, bench.origins, fit)
     if fit.fitted.size:
         _start_from_last_run(chain, fit)
         if not (_fit_and_draw(chain, bench, fit) and retraces(chain, fit.start, bench.step_limit)):
@@ -130,12 +131,12 @@ def go_back(chain: ChainState, editor: Editor, from_present: bool) -> float:
     if not (bench.has_backward or _choose_fitted(chain, editor, ledger, bench.heirs, fit)):
         return math.inf
     if not fit.fitted.size:
-        fit.log_mass = log_joint - _log_prior_of_unfitted(chain, ledger, bench.heirs, fit)
+        fit.log_mass = log_joint - _log_prior_of_unfitted(ledger, bench.heirs, fit)
         return fit.log_mass
     if not (bench.has_backward or _fit_way_back(chain, editor, from_present)):
         return math.inf
     bench.has_backward = bench.fitted == Fitted.NORMAL
-    log_prior = _log_prior_of_unfitted(chain, fit.start, bench.heirs, fit)
+    log_prior = _log_prior_of_unfitted(fit.start, bench.heirs, fit)
     fit.log_mass = fit.log_peak - fit.log_height - log_prior
     return log_joint - log_prior - log_density_under(bench, fit, ledger)
 

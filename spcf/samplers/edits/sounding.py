@@ -6,7 +6,7 @@ from spcf.native.jit import native
 from spcf.samplers.core.state import ChainState
 from spcf.samplers.core.trace import exchange_spares
 from spcf.samplers.edits.matching import can_be_fitted
-from spcf.samplers.edits.proposal import adopt, go_back, go_forward
+from spcf.samplers.edits.proposal import MOST_FITTED, adopt, go_back, go_forward
 from spcf.samplers.edits.state import Editor
 from spcf.seam.run import Status
 
@@ -23,7 +23,8 @@ def sound(chain: ChainState, editor: Editor) -> bool:
     exchange_spares(chain, True)
     log_weight = go_forward(chain, editor)
     sounding.cautious = sounding.hopeful = -math.inf
-    sounding.is_known = log_weight > -math.inf or chain.status < Status.OVER_STEPS
+    has_no_proposal = math.isnan(log_weight) or bench.forward.fitted.size > MOST_FITTED
+    sounding.is_known = chain.status < Status.OVER_STEPS and not has_no_proposal
     sounding.born, sounding.births, sounding.unfitted = -1, 0, 0
     for place in range(bench.origins.size):
         if bench.origins[place] < 0 and place != bench.change.chosen:
