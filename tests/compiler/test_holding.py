@@ -113,6 +113,12 @@ def test_improper_draws_leave_the_weight_alone(back_end):
 
 
 @BACK_ENDS
+def test_a_choice_says_whether_it_is_improper(back_end):
+    model = back_end("(sample flat(), normal, sample half_flat())", needs=HOLDING)
+    assert [choice.improper for choice in model([0, 0, 0], choices=True).choices] == [True, False, True]
+
+
+@BACK_ENDS
 def test_a_draw_keeps_its_address_when_others_come_and_go(back_end):
     model = back_end(r"map (\_. if flip 0.5 then normal else 0) [1, 2, 3]", needs=HOLDING)
     yes, no = Held(1), Held(0)

@@ -5,7 +5,6 @@ import pytest
 
 import spcf
 from spcf.samplers.settings import ALGORITHMS
-from spcf.seam.records import Concern
 from spcf.seam.run import Status
 from spcf.seam.weight_function import Limits
 from tests.samplers.chains import make_chain
@@ -86,15 +85,3 @@ def test_a_program_that_draws_nothing_is_not_run_for_every_draw(algo):
     assert batch.values.tolist() == [2, 1, 2] * 2500
     assert batch.log_weight == pytest.approx(np.log(0.5))
     assert chain.report().runs == 2
-
-
-def test_a_branch_with_too_many_draws_to_weigh_is_not_ruled_out():
-    program = """
-    let ys = 3 * sin(range 330) in
-    let is_mixed = flip(0.5) in
-    if is_mixed then (map (\\y. observe(y, normal(sample normal(0, 20), 0.1))) ys; 1)
-    else (observe_all(ys, normal(0, 0.4)); 0)
-    """
-    chain = make_chain(program, warmup=100, samples=20)
-    is_found = chain.advance().values.all()  # it is the better by thousands of nats
-    assert is_found or Concern.UNSCOUTED in [finding.concern for finding in chain.report().findings]

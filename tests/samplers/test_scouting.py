@@ -136,3 +136,15 @@ def test_free_draws_that_always_pass_a_limit_are_an_error():
     program = "let x = sample normal(0, 1) in observe(1, normal(x, 1));\nrepeat 10 (\\_. sample normal(x, 1))"
     with pytest.raises(spcf.ProgramError, match="--max-draws"):
         spcf.infer(program, seed=1, jobs=1, max_draws=5)
+
+
+def test_a_branch_with_too_many_draws_to_weigh_is_not_ruled_out():
+    program = """
+    let ys = 3 * sin(range 330) in
+    let is_mixed = flip(0.5) in
+    if is_mixed then (map (\\y. observe(y, normal(sample normal(0, 20), 0.1))) ys; 1)
+    else (observe_all(ys, normal(0, 0.4)); 0)
+    """
+    chain = make_chain(program, warmup=100, samples=20)
+    is_found = chain.advance().values.all()  # it is the better by thousands of nats
+    assert is_found or Concern.UNSCOUTED in [finding.concern for finding in chain.report().findings]
