@@ -22,7 +22,7 @@ from spcf.seam.run import Kind
 from spcf.seam.weight_function import WeightFunction
 
 _MOST_ENTRIES = 24
-_TRIES, _FEWEST_TRIES = 6, 2
+_TRIES, _FEWEST_TRIES = 24, 2
 _SHARE_OF_WORK, _LEAST_WORK = 0.1, 1e6
 _APART = 16.0  # in squared standard deviations, for each entry and one more
 
@@ -67,6 +67,11 @@ class Restart(Editing):
     def runs_in_attempt(self) -> float:
         return 20.0 * (2 + self.chain.point.length)
 
+    def least_work(self) -> float:
+        """About one attempt, since a window in which the chain never hopped looks well mixed."""
+        run_work = self.chain.point.steps * self.chain.plan.step_cost
+        return self.own.has_modes * self.runs_in_attempt() * run_work / self.floor(exploring=False)
+
     def close_window(self, observed: Observed) -> None:
         """Where the number of entries varies, births and deaths lead from mode to mode."""
         chain, own = self.chain, self.own
@@ -82,7 +87,8 @@ class Restart(Editing):
             return
         own.scratch.sounding.may_move = True
         for tries in range(_TRIES):
-            if tries < _FEWEST_TRIES or chain.work - start < max(_SHARE_OF_WORK * start, _LEAST_WORK):
+            has_time = tries < _FEWEST_TRIES or chain.work - start < max(_SHARE_OF_WORK * start, _LEAST_WORK)
+            if has_time and not own.has_modes:
                 self.call(f"{__name__}.attempt")
         own.scratch.sounding.may_move = False
 
