@@ -113,14 +113,14 @@ class Budget:
     def _work_needed(self, observed: Observed, round_work: float, rate: Array) -> float:
         """The work that a draw needs, by this window's history and by the `rate` of renewal to come."""
         window, monitors, transition = observed.window, observed.monitors, self._moves[0]
+        for_moves = max(move.least_work() for move in self._moves)
         if (rounds := transition.rounds_needed(observed)) is not None:
-            return rounds * round_work
+            return max(rounds * round_work, for_moves)
         if not monitors.result_varied and self.branches and transition.function.has_scores:
             return math.inf  # it may be constant, or stuck
         # Before the last window, rounds are so long that a short autocorrelation is only noise.
         rounds = monitors.rounds_observed(least_rows=1.4 if window.splits_work else 0.0)
         margin = _SINGLE_SITE_MARGIN if self._algorithm.single_site and not window.splits_work else 1
-        for_moves = max(move.least_work() for move in self._moves)
         return max(margin * rounds * round_work, monitors.work_for(rate), for_moves)
 
 
