@@ -27,8 +27,8 @@ class Monitors:
         sorts = np.repeat(np.arange(4), [1, 1, survey.result_count, 2 * survey.watched.size])
         history = view(survey.monitor_history).reshape(-1, len(sorts))
         self._interval = survey.monitor_interval
-        variance = history.var(axis=0)
-        self._varied = (np.ptp(history, axis=0) > 1e-12 * np.abs(history[0])) & (variance > 0)
+        variance = np.clip(history, -1e100, 1e100).var(axis=0)
+        self._varied = (np.ptp(history, axis=0) > 1e-12 * np.abs(history[0])) & (variance > 1e-200)
         self._history, self._variance = history[:, self._varied], variance[self._varied]
         self._sorts = sorts[self._varied]
         votes = _VOTES[self._sorts] / np.bincount(self._sorts)[self._sorts]
@@ -45,7 +45,11 @@ class Monitors:
         if not movement.squared_distance.size:
             return np.zeros(len(self._sorts))
         distance = view(movement.squared_distance)[self._varied]
-        return np.asarray(distance / (2 * self._variance * movement.attempts))
+        # A move's record may go back to when the chain ranged far more widely than it does now, or far less.
+        renewal = np.fmin(distance, 2e6 * self._variance * movement.attempts) / (
+            2 * self._variance * movement.attempts
+        )
+        return np.where(renewal > 1e-100, renewal, 0.0)
 
     def of_length(self, renewals: Array) -> Array:
         """Of each row, the part that concerns the trace's length; 0 if that did not vary."""

@@ -34,7 +34,8 @@ class Lead:
     log_prior: float = 0.0  # where the edit's own ratio leaves that out
     is_nearest: bool = False  # of its choice's outcomes
     hopes: list[float] = field(default_factory=list)  # each try's log mass, over that of the current region
-    cautious: float = -math.inf  # the greatest that a try has vouched for
+    cautions: list[float] = field(default_factory=list)  # the same, as far as each try has vouched for it
+    is_sampled: bool = False  # whether tries draw from the prior, and so are averaged
     steps: int = 0
     born: int = 0  # the address of a draw that it brings about
     is_unknown: bool = False  # whether a try was cut short, or could not be weighed
@@ -69,7 +70,16 @@ class Lead:
 
     @property
     def hopeful(self) -> float:
-        return max(self.hopes, default=-math.inf)
+        return self._pooled(self.hopes)
+
+    @property
+    def cautious(self) -> float:
+        return self._pooled(self.cautions)
+
+    def _pooled(self, log_masses: list[float]) -> float:
+        if self.is_sampled:
+            return float(np.logaddexp.reduce(log_masses)) - math.log(len(log_masses))
+        return max(log_masses, default=-math.inf)
 
     @property
     def is_exhausted(self) -> bool:

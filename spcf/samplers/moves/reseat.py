@@ -162,9 +162,9 @@ class Reseat(Move):
         chain, own, sites = self.chain, self.own, view(self.chain.sites)
         seen = np.vstack([lengths, view(chain.search.lengths).reshape(-1, len(sites))])
         own.scratch.finds, own.parameters.size = True, 0
-        for site in np.flatnonzero(sites["discrete"]).tolist():
+        for site, facts in enumerate(self.function.facts):
             own.site = site
-            if self.call(f"{__name__}.attempt"):
+            if "categorical" in facts.families and self.call(f"{__name__}.attempt"):
                 self._find_parameters(np.ptp(seen, axis=0) > 0)
                 break
         own.scratch.finds = False

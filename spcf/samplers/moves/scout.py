@@ -206,8 +206,10 @@ class Scout(Editing):
             lead.births = sounding.births
             if bench.fitted == Fitted.BORN and bench.forward.converged:
                 lead.note_peak(view(bench.forward.mean), view(bench.forward.factor))
-        if sounding.cautious + lead.log_prior > lead.cautious:
-            lead.cautious, lead.steps = sounding.cautious + lead.log_prior, bench.proposed_steps
+        lead.cautions.append(sounding.cautious + lead.log_prior)
+        lead.is_sampled |= sounding.unfitted > 0
+        if lead.cautions[-1] == max(lead.cautions) > -math.inf:
+            lead.steps = bench.proposed_steps
         return False
 
     def _widen_reach(self, leads: list[Lead]) -> None:
