@@ -150,7 +150,7 @@ def _choose(record: NDArray[Any], gradients: Array, sites: Indices, is_costly: M
     evidence = whole + _GRADIENT_WEIGHT * np.log(information / 2)
     # A scale that ranges widely may go further than it has yet, into a neck that only q can follow.
     evidence += np.where(is_costly[sites], _SPARING, -log_stretch.std(axis=0))
-    possible = np.isfinite(evidence) & (record["room"].min(axis=0) > _LEAST_ROOM * value.std(axis=0))
+    possible: Mask = np.isfinite(evidence) & (record["room"].min(axis=0) > _LEAST_ROOM * value.std(axis=0))
     if not possible.any():
         return possible
     noise = np.nan_to_num(noise + 2 * _GRADIENT_WEIGHT**2 / len(record), nan=1.0, posinf=1.0)

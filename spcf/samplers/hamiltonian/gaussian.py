@@ -106,7 +106,7 @@ def _dense(positions: _Moments, gradients: _Moments, limits: Limits) -> Gaussian
 def _with_root(root: Array, position: Array, gradient: Array) -> Gaussian:
     """Given any square root of its covariance, and a position with its gradient."""
     width = np.linalg.norm(root, axis=1)
-    dense = np.linalg.qr((root / width[:, None]).T, mode="r").T
+    dense = np.asarray(np.linalg.qr((root / width[:, None]).T, mode="r")).T
     return Gaussian(position + root @ (root.T @ gradient), width, dense)
 
 
@@ -122,7 +122,7 @@ def _low_rank(
     forces = (scaled + pulled)[:: -(-len(scaled) // _ROWS_FOR_AXES)]
     squares, mixtures = np.linalg.eigh(forces @ forces.T)
     by_chance = 4 * squares[-min(forces.shape) // 2]
-    rank = np.count_nonzero(squares > max(_LEAST_FORCE * len(forces), by_chance))
+    rank = int(np.count_nonzero(squares > max(_LEAST_FORCE * len(forces), by_chance)))
     kept = slice(len(squares) - min(max(rank, 1), _LARGEST_RANK, len(forces) // 3), None)
     span = (mixtures[:, kept] / np.sqrt(squares[kept])).T @ forces
     within = [_Moments(rows @ span.T).covariance(np.ones(len(span))) for rows in (scaled, pulled)]

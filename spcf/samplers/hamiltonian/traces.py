@@ -55,7 +55,8 @@ class Traces:
     def leading(self, counts: Indices) -> Indices:
         """Where the first `counts` entries of each site are, with a row for each trace."""
         starts = self.lengths.cumsum().reshape(self.lengths.shape) - self.lengths
-        return np.repeat(starts - (counts.cumsum() - counts), counts, axis=1) + np.arange(counts.sum())
+        offsets = np.repeat(starts - (counts.cumsum() - counts), counts, axis=1)
+        return np.asarray(offsets + np.arange(counts.sum()))
 
     def rows(self, chosen: Indices) -> tuple[Self, Indices]:
         """Some of the traces, and where their entries are among these."""
