@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from benchmarks.problems import MIXTURE_FILES, POSTERIORDB_FILES
+from benchmarks.problems import HIERARCHY_FILES, MIXTURE_FILES, POSTERIORDB_FILES
 from benchmarks.report import CHECKOUT, DOCS
 
 SETTINGS = {"help_option_names": ["-h", "--help"], "max_content_width": 110, "show_default": True}
@@ -33,6 +33,11 @@ posteriors = click.option(
     "--posteriors",
     type=FolderWith(*POSTERIORDB_FILES),
     help="The folder with NAME.data.json and NAME.reference.json for the posteriors from posteriordb.",
+)
+hierarchies = click.option(
+    "--hierarchies",
+    type=FolderWith(*HIERARCHY_FILES),
+    help="The folder whose field/ and stan/ have the hierarchical programs, their data and truth.json.",
 )
 seed = click.option("--seed", type=click.IntRange(0, 10**6), default=1)
 scale = click.option(

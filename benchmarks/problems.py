@@ -30,6 +30,10 @@ POSTERIORDB_FILES = [
     f"{name}.{part}.json" for name, _ in POSTERIORDB.values() for part in ("data", "reference")
 ]
 
+HIERARCHIES = {"groups": "field", "level": "field", "radon": "stan", "election": "stan", "drivers": "stan"}
+"""Programs that come with their data, each with its folder."""
+HIERARCHY_FILES = [f"{folder}/{name}.spcf" for name, folder in HIERARCHIES.items()]
+
 SUCCESS = 0.2  # of a trial in the geometric distribution
 LARGEST_Z = 4.0  # a right sampler passes a hundred checks about 99 times in 100
 
@@ -55,14 +59,15 @@ class Problem:
     known: Callable[[Draws], Iterator[Check]] | None
     data: Mapping[str, Any] = field(default_factory=dict)
     test_points: Array | None = None
+    folder: Path = PROGRAMS
 
     @property
     def program(self) -> Path:
-        return PROGRAMS / f"{self.name}.spcf"
+        return self.folder / f"{self.name}.spcf"
 
     @property
     def fixed_dimension(self) -> bool:
-        return self.name in POSTERIORDB
+        return self.name not in PAPER_MODELS
 
     @cached_property
     def model(self) -> spcf.Model:
@@ -93,7 +98,9 @@ def infer(model: spcf.Model, **options: Any) -> spcf.Result:
     return result
 
 
-def load_problems(data: Path | None, posteriors: Path | None) -> dict[str, Problem]:
+def load_problems(
+    data: Path | None, posteriors: Path | None, hierarchies: Path | None = None
+) -> dict[str, Problem]:
     """Without `data` the mixtures have our own points, for which no answer is known."""
     own = PROGRAMS / "data" / "points.csv", PROGRAMS / "data" / "test_points.csv"
     paths = [data / name for name in MIXTURE_FILES] if data else own
@@ -106,7 +113,10 @@ def load_problems(data: Path | None, posteriors: Path | None) -> dict[str, Probl
     ]
     if posteriors:
         problems += [_from_posteriordb(name, posteriors) for name in POSTERIORDB]
-    return {problem.name: problem for problem in problems}
+    if hierarchies:
+        problems += [_hierarchy(name, hierarchies / folder) for name, folder in HIERARCHIES.items()]
+    named = {problem.name: problem for problem in problems}
+    return named | ({"schools": named["eight_schools"]} if posteriors else {})
 
 
 def columns(arrays: Mapping[str, Array]) -> Draws:
@@ -146,6 +156,22 @@ def _from_posteriordb(program: str, folder: Path) -> Problem:
     moments = {_from_zero(parameter): known for parameter, known in reference["parameters"].items()}
     known = partial(_against_reference, moments, reference["draws"])
     return Problem(program, list(moments), known, {key: data[key] for key in inputs})
+
+
+def _hierarchy(name: str, folder: Path) -> Problem:
+    """Its variables are all the numbers of its result."""
+    model = spcf.compile(folder / f"{name}.spcf")
+    result = infer(model, algo="importance", chains=1, samples=1, warmup=0, seed=1)
+    variables = list(columns({field: result.by_chain(field) for field in result.names}))
+    truth = json.loads((folder / "truth.json").read_text())[f"{name}.spcf"]["variables"]
+
+    def known(draws: Draws) -> Iterator[Check]:
+        for variable, moments in truth.items():
+            yield Check(
+                f"mean of {variable}", mean_of(draws[variable]), Estimate(moments["mean"], moments["mean_se"])
+            )
+
+    return Problem(name, variables, known if truth else None, model.data, folder=folder)
 
 
 def _from_zero(parameter: str) -> str:

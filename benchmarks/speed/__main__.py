@@ -10,7 +10,7 @@ import click
 import platformdirs
 
 from benchmarks import options
-from benchmarks.problems import PAPER_MODELS, Problem, load_problems
+from benchmarks.problems import PAPER_MODELS, POSTERIORDB, Problem, load_problems
 from benchmarks.report import Table, machine_table, publish
 from benchmarks.speed import efficiency, scaling, startup
 from benchmarks.speed.peers import Peers
@@ -54,6 +54,7 @@ def select(_context: click.Context, _parameter: click.Parameter, given: Sequence
 )
 @options.data
 @options.posteriors
+@options.hierarchies
 @click.option("--rounds", type=click.IntRange(2, 999), default=4, help="Turns that each system takes.")
 @options.scale
 @options.seed
@@ -70,6 +71,7 @@ def main(
     only: Selection,
     data: Path | None,
     posteriors: Path | None,
+    hierarchies: Path | None,
     rounds: int,
     scale: float,
     seed: int,
@@ -79,7 +81,7 @@ def main(
 ) -> None:
     """Measure spcf against the yardstick, WebPPL, NumPyro and nutpie, as docs/performance.md describes."""
     page = options.page_to_update("performance.md", update_docs, scale)
-    problems = load_problems(data, posteriors)
+    problems = load_problems(data, posteriors, hierarchies)
     with tempfile.TemporaryDirectory() as scratch:
         tables = _tables(only, problems, Peers(peers_folder), Path(scratch), rounds, scale, seed)
         publish(tables, output / "speed", page)
@@ -116,7 +118,7 @@ def _tables(
         runs = [(problem, options.scaled(_JOBS_DRAWS[problem.name], scale)) for problem in chosen(names)]
         yield covering(names, scaling.jobs(runs, rounds, seed))
     if "gradient" in only.sections:
-        smooth = [name for name in CHOICES["models"] if name not in ("geometric", "walk")]
+        smooth = [name for name in CHOICES["models"] if name in ("gmm", "dpmm", *POSTERIORDB)]
         yield covering(smooth, scaling.gradient(chosen(smooth), rounds, seed))
     if "growth" in only.sections:
         yield scaling.growth(scale, seed)

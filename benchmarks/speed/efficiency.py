@@ -8,7 +8,7 @@ import numpy as np
 
 from benchmarks.estimates import ess, r_hat
 from benchmarks.options import scaled
-from benchmarks.problems import LARGEST_Z, Problem
+from benchmarks.problems import HIERARCHIES, LARGEST_Z, Problem
 from benchmarks.report import Table, figure, note, spread, verdict
 from benchmarks.speed.peers import Unavailable
 from benchmarks.speed.systems import Systems, Timed
@@ -27,7 +27,7 @@ class Entrant:
 class Contest(NamedTuple):
     title: str
     quantity: str | None  # whose ESS counts; `None` for the worst parameter
-    rival: str  # the label of the entrant that the target refers to
+    rival: str | None  # the label of the entrant that the target refers to; `None` for the best peer
     target: float  # the least ratio of ours to the rival's
     entrants: Sequence[Entrant]  # ours first
     chains: int = 1  # in a round
@@ -57,6 +57,16 @@ def _fixed(title: str, rival: str) -> Contest:
     return Contest(f"{title}, worst parameter", None, rival, 1.0, entrants, chains=4)
 
 
+def _hierarchy(
+    title: str, forms: Mapping[str, Mapping[str, bool]], chains: int = 4, draws: int = 2500
+) -> Contest:
+    """Ours is the program as written, with our default of draws. The rival is the form that does best."""
+    rivals = [Entrant("nutpie", f"nutpie, {label}", draws, {"form": form}) for label, form in forms.items()]
+    return Contest(title, None, None, 1.0, [Entrant("spcf", "spcf", 2500), *rivals], chains)
+
+
+_BOTH_FORMS = {"centred": {"centred": True}, "non-centred": {"centred": False}}
+
 CONTESTS = {
     "geometric": _unbounded("geometric", "value", 200_000, _yardstick(200_000, "2 0.1 0.3"), 50_000, True),
     "walk": _unbounded(
@@ -69,6 +79,12 @@ CONTESTS = {
     "eight_schools": _fixed("eight schools", "nutpie"),
     "kidiq": _fixed("kidiq", "NumPyro, dense"),
     "ark": _fixed("arK", "nutpie"),
+    "schools": _hierarchy("eight schools, no flags", {"non-centred": {}}),
+    "groups": _hierarchy("groups, τ", {"centred": {}}),
+    "level": _hierarchy("level, drift", {"centred": {}}),
+    "radon": _hierarchy("radon, worst parameter", _BOTH_FORMS, chains=1),
+    "election": _hierarchy("election, worst parameter", {"non-centred": {"centred": False}}, 1, 400),
+    "drivers": _hierarchy("drivers, worst parameter", {"as written": {}}, 1, 1000),
 }
 
 
@@ -126,7 +142,9 @@ def measure(
     for name, problem in problems.items():
         contest = CONTESTS[name]
         if problem is None:
-            details.omit(contest.title, "it needs --posteriors")
+            details.omit(
+                contest.title, f"it needs {'--hierarchies' if name in HIERARCHIES else '--posteriors'}"
+            )
             continue
         entrants = [entrant for entrant in contest.entrants if entrant.system in chosen]
         timings: dict[str, list[Timed]] = {entrant.label: [] for entrant in entrants}
@@ -173,7 +191,9 @@ def _add_details(table: Table, problem: Problem, contest: Contest, scores: Mappi
 
 
 def _add_target(table: Table, name: str, contest: Contest, scores: Mapping[str, Score]) -> None:
-    ours, rival = scores.get(contest.entrants[0].label), scores.get(contest.rival)
+    best = _best_peer(contest, scores)
+    label = contest.rival or best
+    ours, rival = scores.get(contest.entrants[0].label), scores.get(label)
     if ours is None or rival is None:
         return
     ratio = _ratio(ours.rate, rival.rate)
@@ -182,12 +202,12 @@ def _add_target(table: Table, name: str, contest: Contest, scores: Mapping[str, 
     table.add(
         contest.title,
         figure(ours.rate) + _caveat(ours),
-        f"{contest.rival} {figure(rival.rate)}{_caveat(rival)}",
+        f"{label} {figure(rival.rate)}{_caveat(rival)}",
         figure(ratio, 2),
         spread(ratios),
         f"≥ {contest.target:g}",
         verdict(met),
-        _best_peer(contest, scores),
+        best and f"{best} {figure(scores[best].rate)}{_caveat(scores[best])}",
         model=name,
         ratio=ratio,
         round_ratios=ratios,
@@ -198,10 +218,7 @@ def _add_target(table: Table, name: str, contest: Contest, scores: Mapping[str, 
 def _best_peer(contest: Contest, scores: Mapping[str, Score]) -> str:
     labels = [entrant.label for entrant in contest.entrants if entrant.system not in ("spcf", "yardstick")]
     peers = {label: scores[label] for label in labels if label in scores}
-    if not peers:
-        return ""
-    best = max(peers, key=lambda label: (not peers[label].fault, peers[label].rate))
-    return f"{best} {figure(peers[best].rate)}{_caveat(peers[best])}"
+    return max(peers, key=lambda label: (not peers[label].fault, peers[label].rate), default="")
 
 
 def _caveat(found: Score) -> str:

@@ -37,6 +37,12 @@ def time_spcf(model: spcf.Model, with_warmup: bool, **options: Any) -> tuple[spc
     return result, seconds if with_warmup else seconds * share
 
 
+def _plain(data: Any) -> Any:
+    if isinstance(data, Mapping):
+        return {name: _plain(value) for name, value in data.items()}
+    return np.asarray(data).tolist()
+
+
 class Worker:
     """A peer's process. It lives through all rounds, so it compiles a model only once."""
 
@@ -92,7 +98,9 @@ class Systems:
             self._workers[system] = Worker(self._peers.worker(system), self._scratch)
         if system == "webppl":
             options = {"burn": round(BURN_IN * draws)}
-        data = {name: np.asarray(value).tolist() for name, value in problem.data.items()}
+        if system == "nutpie":
+            options = {**options, "kept": list({name.partition("[")[0] for name in problem.variables})}
+        data = _plain(problem.data)
         return self._workers[system].sample(
             model=problem.name, data=data, chains=chains, draws=draws, seed=seed, options=options
         )
