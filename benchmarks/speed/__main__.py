@@ -12,12 +12,23 @@ import platformdirs
 from benchmarks import options
 from benchmarks.problems import PAPER_MODELS, POSTERIORDB, Problem, load_problems
 from benchmarks.report import Table, machine_table, publish
-from benchmarks.speed import efficiency, scaling, startup
+from benchmarks.speed import efficiency, jags, scaling, startup
 from benchmarks.speed.peers import Peers
 from benchmarks.speed.systems import Systems
 
 CHOICES = {
-    "sections": ("efficiency", "answer", "first-run", "compile", "jobs", "gradient", "growth", "rows"),
+    "sections": (
+        "efficiency",
+        "answer",
+        "first-run",
+        "compile",
+        "jobs",
+        "gradient",
+        "growth",
+        "sweeps",
+        "rows",
+        "jags",
+    ),
     "models": tuple(efficiency.CONTESTS),
     "systems": ("spcf", "yardstick", "webppl", "numpyro", "nutpie"),
 }
@@ -55,6 +66,11 @@ def select(_context: click.Context, _parameter: click.Parameter, given: Sequence
 @options.data
 @options.posteriors
 @options.hierarchies
+@click.option(
+    "--field",
+    type=options.FolderWith(*jags.FILES),
+    help="The folder with the programs that are compared with JAGS, and their data.",
+)
 @click.option("--rounds", type=click.IntRange(2, 999), default=4, help="Turns that each system takes.")
 @options.scale
 @options.seed
@@ -72,6 +88,7 @@ def main(
     data: Path | None,
     posteriors: Path | None,
     hierarchies: Path | None,
+    field: Path | None,
     rounds: int,
     scale: float,
     seed: int,
@@ -79,17 +96,18 @@ def main(
     output: Path,
     update_docs: bool,
 ) -> None:
-    """Measure spcf against the yardstick, WebPPL, NumPyro and nutpie, as docs/performance.md describes."""
+    """Measure against the yardstick, WebPPL, NumPyro, nutpie and JAGS, as docs/performance.md describes."""
     page = options.page_to_update("performance.md", update_docs, scale)
     problems = load_problems(data, posteriors, hierarchies)
     with tempfile.TemporaryDirectory() as scratch:
-        tables = _tables(only, problems, Peers(peers_folder), Path(scratch), rounds, scale, seed)
+        tables = _tables(only, problems, field, Peers(peers_folder), Path(scratch), rounds, scale, seed)
         publish(tables, output / "speed", page)
 
 
 def _tables(
     only: Selection,
     problems: dict[str, Problem],
+    field: Path | None,
     peers: Peers,
     scratch: Path,
     rounds: int,
@@ -122,8 +140,12 @@ def _tables(
         yield covering(smooth, scaling.gradient(chosen(smooth), rounds, seed))
     if "growth" in only.sections:
         yield scaling.growth(scale, seed)
+    if "sweeps" in only.sections:
+        yield scaling.sweeps(rounds, seed)
     if "rows" in only.sections:
         yield scaling.rows(problems["gmm"], rounds, seed)
+    if "jags" in only.sections:
+        yield jags.compare(field, scratch, rounds, scale, seed)
     machine = machine_table("machine", peers.versions)
     machine.complete = all(list(getattr(only, kind)) == list(names) for kind, names in CHOICES.items())
     yield machine
