@@ -63,7 +63,7 @@ def test_an_extreme_weight_keeps_its_logarithm():
 
 def test_check_step_and_tree():
     checked = run("check", "-", program="let n = input real in [n + normal]").output
-    assert checked.startswith("<stdin> : vector\ninput n : real\n<stdin>:1:28: smooth")
+    assert checked.startswith("<stdin> : vector\ninput n : real\n<stdin>:1:28: free")
     assert run("step", LISTING, "--trace=0.3,0.5").output.endswith("weight 0.391043, trace [0.3, 0.5]\n")
     assert run("step", LISTING, "--seed", 3).output == run("step", LISTING, "--seed", 3).output
     assert run("tree", LISTING, "--depth", 5).output.count("?") == 5

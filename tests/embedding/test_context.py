@@ -141,7 +141,7 @@ def assert_agrees(model, text, trace):
     for gradient in (False, True):
         found = run(model, trace, "np-hmc", gradient=gradient)
         assert found.value[-np.size(expected.value) :] == pytest.approx(np.ravel(expected.value))
-        assert found.log_weight == pytest.approx(expected.log_weight)
+        assert found.log_weight + found.log_density == pytest.approx(expected.log_weight)
     assert found.gradient == pytest.approx(expected.gradient)
 
 

@@ -20,7 +20,7 @@ let terms = gather 0 in
 observe(1, normal(mean + sum terms, sqrt(2 + mean)));
 {mean: mean, terms: terms}
 """
-ENDLESS = "letrec spin x = spin (x + 1) in\nspin normal"
+ENDLESS = "letrec spin x = spin (x + 1) in\nspin (smooth(normal))"
 COMMAND = [sys.executable, "-c", "from spcf.cli.infer import main; main()"]
 QUICK = ["--samples", "50", "--warmup", "20", "--chains", "2", "--seed", "1"]
 NEXT_TURN, INTERRUPT = Crew._next_turn, Crew._interrupt  # as they are before any `when`

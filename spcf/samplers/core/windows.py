@@ -21,7 +21,7 @@ _WINDOWS = (
     Window(0.5, only_refines=True),
     Window(0.7, fits_metric=False),
     Window(0.85, fits_metric=False, adapts_steps=False, only_refines=True),
-    Window(1.0, fits_metric=False, adapts_steps=False, splits_work=False),
+    Window(1.0, fits_metric=False, adapts_steps=False, splits_work=False, only_refines=True),
 )
 
 

@@ -2,6 +2,7 @@
 
 import ctypes
 import math
+from typing import ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -36,10 +37,10 @@ def normal_sites(function: WeightFunction) -> list[bool]:
 class Editing(Move):
     """Its state is an `Editor`, or begins with one."""
 
-    State: type[Editor] = Editor
+    State: ClassVar[type[Editor]] = Editor
     own: Editor
     form = Form.ANY
-    helpers: tuple[str, ...] = (_SUPPLY,)
+    helpers: ClassVar[tuple[str, ...]] = (_SUPPLY,)
 
     def __init__(self, chain: ChainState, function: WeightFunction, settings: Settings) -> None:
         super().__init__(chain, function, settings)

@@ -4,9 +4,9 @@ import math
 
 from spcf.native.jit import native
 from spcf.samplers.core.state import Movement, Saved
+from spcf.samplers.hamiltonian.climb import Climb
 from spcf.samplers.hamiltonian.rescaling import Rescaling
 from spcf.samplers.hamiltonian.sighting import Sightings
-from spcf.samplers.start.climb import Climb
 from spcf.seam.structs import Buffer, Struct, struct
 
 LARGEST_STEP_SIZE = 2.0  # a little over a quarter turn, which already gives an independent draw

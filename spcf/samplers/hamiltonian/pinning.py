@@ -13,9 +13,9 @@ from spcf.samplers.hamiltonian import gaussian, linking
 from spcf.samplers.hamiltonian.centring import Centring
 from spcf.samplers.hamiltonian.curvature import mean_curvature
 from spcf.samplers.hamiltonian.dynamics import Dynamics
+from spcf.samplers.hamiltonian.foothold import Climber
 from spcf.samplers.hamiltonian.sighting import Purpose
 from spcf.samplers.hamiltonian.traces import Indices, Lookout, Mask, Traces
-from spcf.samplers.start.foothold import Climber
 from spcf.seam.run import Kind
 from spcf.seam.weight_function import SiteFacts
 

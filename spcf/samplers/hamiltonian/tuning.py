@@ -16,11 +16,11 @@ from spcf.samplers.core.state import Form, Movement
 from spcf.samplers.core.windows import SHORTEST_WINDOW, Window
 from spcf.samplers.hamiltonian import blas
 from spcf.samplers.hamiltonian.dynamics import DualAverage, Dynamics
+from spcf.samplers.hamiltonian.foothold import ASCEND
 from spcf.samplers.hamiltonian.gaussian import Limits
 from spcf.samplers.hamiltonian.pinning import Pinning
 from spcf.samplers.hamiltonian.propriety import DETAILS, Propriety
 from spcf.samplers.hamiltonian.traces import LOOK, Lookout, Traces
-from spcf.samplers.start.foothold import ASCEND
 from spcf.seam.records import Concern, Finding
 from spcf.seam.run import Kind
 from spcf.seam.weight_function import WeightFunction

@@ -19,6 +19,7 @@ _SLOW_WORK = 2e6
 _MOST_SPREAD = 5
 _CROSSING_SHARE, _LEAST_TRANSITIONS = 0.45, 0.15
 _OVERRATED = 15
+_IDLE = 0.2  # times their usual floors, for moves beside trajectories that leave nothing to be desired
 _WARMING_SHARE = 0.15  # of the work that a draw needs, which a slow chain's warm-up gets
 # The least work in a draw of warm-up, and that once the metric is final, to meet rare events.
 _LEAST_WORK = 3e3
@@ -64,6 +65,8 @@ class Budget:
         if window.splits_work:
             exploring = following is not None and following.adapts_steps
             floors = np.array([move.floor(exploring) * move.is_offered() for move in self._moves])
+            if self._moves[0].is_at_ease() and not any(move.least_work() for move in self._moves):
+                floors[1:] *= _IDLE
             self._favour_crossing(floors, observed, round_work, renewal / cost[:, None])
             lasting = np.array([move.lasting(row) for move, row in zip(self._moves, renewal, strict=True)])
             per_work = _work_shares(lasting / cost[:, None], monitors, floors) / cost

@@ -20,7 +20,7 @@ from spcf.seam.weight_function import WeightFunction
 
 _MOST_RESULTS = 16  # monitored
 _MOST_WATCHED = 12
-_TRACES_KEPT = 400  # in a window
+_TRACES_KEPT, _TRACES_AT_EASE = 400, 64  # in a window
 _MONITORS_KEPT = 1024  # and four times that in the last
 _FEWEST_ROWS = 2  # that a window must have, for anything to be learnt from it
 
@@ -105,7 +105,7 @@ class Warmup:
         self._set_usual_steps(survey.steps / survey.rounds)
         if observed.window.splits_work:
             sites.set_lengths(state, observed.lengths, self._is_edited)
-        if (following := self._next_window()) and following.only_refines and self._moves[0].is_at_ease():
+        while (following := self._next_window()) and following.only_refines and self._moves[0].is_at_ease():
             state.warmed = self._next_end()
         self._budget.share(observed, self._next_window(), seen)
 
@@ -133,7 +133,9 @@ class Warmup:
         survey.rounds, survey.steps, survey.active, survey.end = 0, 0.0, window is not None, self._next_end()
         survey.adapts_scales = window is not None and window.adapts_steps and self._settings.step_size is None
         rounds = max(survey.end - state.warmed, 0) * tuning.rounds
-        survey.trace_interval = 1 + rounds // _TRACES_KEPT
+        survey.trace_interval = 1 + rounds // (
+            _TRACES_AT_EASE if self._moves[0].is_at_ease() else _TRACES_KEPT
+        )
         is_last = window is not None and not window.splits_work
         survey.monitor_interval = 1 + rounds // (_MONITORS_KEPT * (4 if is_last else 1))
         for move in self._moves:

@@ -6,9 +6,9 @@ import numpy as np
 
 from spcf.native.memory import assign, view
 from spcf.samplers.core.monitors import Array
+from spcf.samplers.hamiltonian.climb import Climb
 from spcf.samplers.hamiltonian.sighting import Purpose
 from spcf.samplers.hamiltonian.traces import Indices, Lookout, Traces, bound
-from spcf.samplers.start.climb import Climb
 
 ASCEND = f"{__package__}.climb.ascend"
 
