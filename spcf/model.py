@@ -218,7 +218,7 @@ def compile(
 
 def as_sampled(program: Program, data: Mapping[str, InputValue], *, holding: bool = True) -> Program:
     """`program` with its sites as the default sampler treats them. `data` may be incomplete."""
-    from spcf.compiler import relevance_of
+    from spcf.compiler.lowering import relevance_of
 
     return for_moves(program, holding=holding, relevance=relevance_of(program, data))
 

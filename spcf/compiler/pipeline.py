@@ -1,34 +1,29 @@
 """The passes, in order."""
 
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from functools import cache
 
 from spcf.compiler import ir
 from spcf.compiler.analysis.extents import Extents
-from spcf.compiler.analysis.relevance import find_needed, find_relevance
+from spcf.compiler.analysis.relevance import find_needed
 from spcf.compiler.codegen.plan import Plan
 from spcf.compiler.image import Image
 from spcf.compiler.index_tables import tabulate_indices
 from spcf.compiler.jit import host
 from spcf.compiler.llvm import Module, Target
+from spcf.compiler.lowering import lower
 from spcf.compiler.passes.activity import find_active
 from spcf.compiler.passes.carry import carry_forms
 from spcf.compiler.passes.condense import condense
 from spcf.compiler.passes.fuse import find_fused
 from spcf.compiler.passes.hoist import Runner, hoist
 from spcf.compiler.passes.lift import lift
-from spcf.compiler.passes.loops import find_loops
-from spcf.compiler.passes.monomorphise import monomorphise
 from spcf.compiler.passes.postpone import postpone
-from spcf.compiler.passes.specialise import specialise
 from spcf.compiler.passes.vectorise import vectorise
 from spcf.compiler.passes.watch import watch_rounding
 from spcf.compiler.preparation import Preparation
 from spcf.compiler.variants import Variants
 from spcf.compiler.weight_function import CompiledProgram
-from spcf.errors import ProgramError
-from spcf.grammar.analysis.sites import Relevance
 from spcf.grammar.program import InputValue, Program
 from spcf.recursion import deeply, without_collection
 from spcf.seam.run import Kind
@@ -48,18 +43,6 @@ def compile_program(
     """Compile for this machine, or for a `target` that has fewer of its features."""
     with without_collection():
         return deeply(_compile, program, data, tuple(kinds), needs, target or host())
-
-
-def relevance_of(program: Program, data: Mapping[str, InputValue]) -> Relevance | None:
-    """What the weight depends on, unless the program is too large to lower."""
-    with without_collection(), suppress(ProgramError):
-        return deeply(lambda: find_relevance(program, lower(program), data))
-    return None
-
-
-def lower(program: Program) -> ir.Unit:
-    """Each primitive and family in it is one that the program names."""
-    return find_loops(specialise(monomorphise(program)))
 
 
 def optimise(

@@ -7,8 +7,8 @@ import pytest
 
 import spcf
 from spcf.compiler import ir
+from spcf.compiler.lowering import lower
 from spcf.compiler.passes.carry import carry_forms
-from spcf.compiler.pipeline import lower
 from spcf.errors import Source
 from spcf.grammar import check_source
 

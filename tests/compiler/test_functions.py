@@ -3,7 +3,7 @@
 import pytest
 
 from spcf.compiler import ir
-from spcf.compiler.pipeline import lower
+from spcf.compiler.lowering import lower
 from spcf.errors import Source
 from spcf.grammar import check_source
 from spcf.seam.run import Kind, Status

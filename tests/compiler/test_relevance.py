@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from spcf import compile
-from spcf.compiler import compile_program, relevance_of
+from spcf.compiler import compile_program
+from spcf.compiler.lowering import relevance_of
 from spcf.errors import Source
 from spcf.grammar import check_source, for_moves
 from spcf.samplers.settings import Settings

@@ -72,7 +72,8 @@ class Budget:
             per_work = _work_shares(lasting / cost[:, None], monitors, floors) / cost
         work = self._work_needed(observed, round_work, per_work @ renewal) if window.settled else 0.0
         transition_work = 1 / per_work[0]  # with its share of moves
-        most_work = max(_MOST_WORK, min(cost[0], max(_SLOW_WORK, work / _MOST_SPREAD)))
+        leading = max(cost[0], cost[(per_work * cost).argmax()])
+        most_work = max(_MOST_WORK, min(leading, max(_SLOW_WORK, work / _MOST_SPREAD)))
         if following is not None and work < math.inf:
             most_work = max(most_work, min(_WARMING_SHARE * work, _SLOW_WORK / 1.1))
         transitions = min(work, most_work) / transition_work
