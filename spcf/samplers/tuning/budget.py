@@ -8,7 +8,7 @@ import numpy as np
 from spcf.native.memory import view
 from spcf.samplers.core.monitors import Array, Monitors
 from spcf.samplers.core.move import Move, Observed
-from spcf.samplers.core.state import ChainState, Movement
+from spcf.samplers.core.state import ChainState, Form, Movement
 from spcf.samplers.core.windows import Window
 from spcf.samplers.settings import Settings
 
@@ -72,7 +72,9 @@ class Budget:
             per_work = _work_shares(lasting / cost[:, None], monitors, floors) / cost
         work = self._work_needed(observed, round_work, per_work @ renewal) if window.settled else 0.0
         transition_work = 1 / per_work[0]  # with its share of moves
-        leading = max(cost[0], cost[(per_work * cost).argmax()])
+        # A sweep does for long sites what a trajectory does for the rest.
+        in_flight = [move.form == Form.FLIGHT and move.is_offered() for move in self._moves]
+        leading = cost.max(initial=cost[0], where=in_flight)
         most_work = max(_MOST_WORK, min(leading, max(_SLOW_WORK, work / _MOST_SPREAD)))
         if following is not None and work < math.inf:
             most_work = max(most_work, min(_WARMING_SHARE * work, _SLOW_WORK / 1.1))
