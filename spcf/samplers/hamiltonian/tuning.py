@@ -32,7 +32,7 @@ _FEW_WALLS = 0.02  # met in a round
 _EARLY_STEP, _EASY_STEP = 0.2, 0.7
 _FEW_ROUNDS = 2.5
 # On a Gaussian, a trajectory this long leaves a correlation of -2/3 in each entry, and 4/9 in its square.
-_BEST_TIME = 2.3
+_BEST_TIME = 2.55  # a longer swing does more for means, but soon leaves sizes as they were
 _RESONANT_TIME = 3.3  # past half a turn
 _CONVERT = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p, ctypes.c_int64)
 
