@@ -135,7 +135,7 @@ class Trajectories(Move):
         dynamics = self.own
         dynamics.is_timed = True
         if self._is_easy(dynamics.step_size):
-            dynamics.length = max(dynamics.length, math.ceil(0.9 * _BEST_TIME / dynamics.step_size))
+            dynamics.length = max(dynamics.length, _easy_length(dynamics.step_size))
         dynamics.varies_length = dynamics.length * dynamics.step_size > _RESONANT_TIME and dynamics.length > 2
         if not dynamics.varies_length:
             dynamics.step_size = min(dynamics.step_size, _BEST_TIME / dynamics.length)
@@ -161,7 +161,7 @@ class Trajectories(Move):
         if dynamics.is_at_ease and window.settled:
             dynamics.is_at_ease = observed.monitors.rounds_observed(least_rows=0) < _FEW_ROUNDS
         if dynamics.is_at_ease and window.adapts_steps:
-            dynamics.length = math.ceil(0.9 * _BEST_TIME / dynamics.step_size)
+            dynamics.length = _easy_length(dynamics.step_size)
         elif dynamics.probe_length and (length := _best_length(dynamics, observed.monitors)):
             dynamics.length = length
             return dynamics.ladder[length]
@@ -190,6 +190,12 @@ class Trajectories(Move):
             counts = {"metric_rank": self.own.stretches.size, "centred": centred}
             outcome |= {name: count for name, count in counts.items() if count}
         return outcome | ({"steps": self.own.length} if self.settings.algorithm.has_length else {})
+
+
+def _easy_length(step_size: float) -> int:
+    """A third step costs half as much again, so two may fall a little short of the best time."""
+    steps = _BEST_TIME / step_size
+    return 2 if 0.85 * steps <= 2 else math.ceil(steps)
 
 
 def _best_length(dynamics: Dynamics, monitors: Monitors) -> int | None:
