@@ -9,7 +9,9 @@ from scipy import stats
 
 import spcf
 from spcf.native import memory
+from spcf.samplers.core.state import Form
 from spcf.samplers.moves import MOVES
+from spcf.samplers.moves.edit import CollapsedJump, Edit, FittedBirth, RefittedJump
 from spcf.samplers.moves.sweep_edits import SweepEdits
 from spcf.seam.run import EXTEND, Stream
 from tests.samplers.chains import Z_LIMIT, draw_more, place, warmed_up
@@ -112,12 +114,18 @@ def test_a_transition_keeps_it_with_coarse_steps_and_pinned_entries_that_go_unus
     assert shift < Z_LIMIT
 
 
-@pytest.mark.parametrize(
-    "kind", [kind for kind in MOVES if not issubclass(kind, SweepEdits)], ids=lambda kind: kind.name
-)
+ON_STREAMS = [kind for kind in MOVES if kind.form == Form.STANDARD and not issubclass(kind, SweepEdits)]
+FITTED = [pytest.param(kind, marks=pytest.mark.slow) for kind in (FittedBirth, CollapsedJump, RefittedJump)]
+
+
+@pytest.mark.parametrize("kind", [*ON_STREAMS, Edit, *FITTED], ids=lambda kind: kind.name)
 def test_a_move_keeps_the_posterior(kind):
+    """With continuous jump draws and a wall. test_moves.py has every move, on discrete programs."""
     chain = transition_alone("np-dhmc")
-    memory.view(chain.state.tuning.shares)["per_round"] = [10 * (type(move) is kind) for move in chain.moves]
+    attempts = 10 if kind in ON_STREAMS else 2 / APPLICATIONS
+    memory.view(chain.state.tuning.shares)["per_round"] = [
+        attempts * (type(move) is kind) for move in chain.moves
+    ]
     shift, moved = largest_shift(chain)
     assert moved > 0.4
     assert shift < Z_LIMIT
