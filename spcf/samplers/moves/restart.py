@@ -93,6 +93,8 @@ class Restart(Editing):
         own.scratch.sounding.may_move = False
 
     def findings(self) -> Iterator[Finding]:
-        if self.own.has_modes and not self.own.crossings:
+        # Under a flat prior, two points of one plateau can pass for modes.
+        is_proper = not any(site.improper for site in self.function.facts)
+        if self.own.has_modes and is_proper and not self.own.crossings:
             position = self.function.facts[self.function.kinds.index(Kind.SMOOTH)].position
             yield Finding(Concern.UNVISITED, position, "in another mode", decisive=False)

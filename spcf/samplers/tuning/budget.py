@@ -63,7 +63,7 @@ class Budget:
 
         per_work = per_round / round_work
         if window.splits_work:
-            exploring = following is not None and following.adapts_steps
+            exploring = following is not None and following.adapts_steps and run_work < _SLOW_WORK
             floors = np.array([move.floor(exploring) * move.is_offered() for move in self._moves])
             if self._moves[0].is_at_ease() and not any(move.least_work() for move in self._moves):
                 floors[1:] *= _IDLE
