@@ -64,7 +64,8 @@ def test_default_settings_find_the_posterior(path, algo):
 @pytest.mark.parametrize("name", ["extra_draw", "kind_switch", "sum_of_terms", "working_example"])
 def test_trajectories_find_it_without_the_moves(name, algo):
     path = PROGRAMS / "exact" / f"{name}.spcf"
-    values, _ = sample(compiled(path), algo, moves=False, samples=1000 if algo == "np-rhmc" else 2500)
+    samples = 1000 if algo == "np-rhmc" and name != "sum_of_terms" else 2500  # its runs are costly
+    values, _ = sample(compiled(path), algo, moves=False, samples=samples)
     assert_moments(values[..., 0], TRUTHS[path]())
 
 
@@ -105,7 +106,7 @@ def test_a_gradient_that_is_not_finite_biases_nothing(algo):
     # The weight is smooth, but for x > 0 a derivative overflows on the way.
     model = compiled("""
         let x = smooth(sample normal(0, 1)) in
-        observe(1, normal(if x > 0 then log(1e-310 * exp(x)) - log(1e-310) else x, 0.5)); x
+        observe(1, normal(if x > 0 then x * 1e-310 / 1e-310 else x, 0.5)); x
     """)
     assert not np.isfinite(model.gradient([0.5])).all()
     values, _ = sample(model, algo, moves=False)
