@@ -16,7 +16,7 @@ _FIRST_RUNS = 8
 _MOST_WORK = 5e5  # in a draw of more than one round
 # A transition that takes more than this may be spread over several draws, while a fair ESS remains.
 _SLOW_WORK = 2e6
-_MOST_SPREAD = 5
+_MOST_SPREAD = 8
 _CROSSING_SHARE, _LEAST_TRANSITIONS = 0.45, 0.15
 _OVERRATED = 15
 _IDLE = 0.2  # times their usual floors, for moves beside trajectories that leave nothing to be desired
@@ -111,7 +111,8 @@ class Budget:
             floors += _CROSSING_SHARE * merits / merits.sum()
 
     def _run_work(self) -> float:
-        return self._state.point.steps * self._state.plan.step_cost + 20
+        """Of a usual run. The current one may be of a cheap kind, and moves will meet the costly one."""
+        return self._state.tuning.usual_steps / 4 * self._state.plan.step_cost + 20
 
     def _least_work(self, window: Window) -> float:
         return _LEAST_WORK if window.fits_metric else _LEAST_SURVEY_WORK * (1 if self.branches else 0.3)
