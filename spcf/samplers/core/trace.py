@@ -135,11 +135,10 @@ def _log_stand_in_priors(chain: ChainState) -> float:
 @native
 def _work_of_run(chain: ChainState) -> float:
     """A quantile is worked out only for an entry that is not held, and has changed since the last run."""
-    created, is_flying = chain.scratch.created, chain.want_gradient and not chain.scratch.forcing
-    changed = (
-        1.0 if is_flying else 0.0 if chain.scratch.forcing else min(created / max(chain.point.length, 1), 1)
-    )
-    steps = chain.steps - _SPARED * (1 - changed) * chain.draw_steps
+    created, steps = chain.scratch.created, float(chain.steps)
+    if chain.draw_steps and (chain.scratch.forcing or not chain.want_gradient):
+        changed = 0.0 if chain.scratch.forcing else min(created / max(chain.point.length, 1), 1)
+        steps -= _SPARED * (1 - changed) * chain.draw_steps
     factor = _GRADIENT_FACTOR if chain.want_gradient else _RECORDING_FACTOR if chain.want_choices else 1.0
     return (
         _RUN_WORK
