@@ -67,7 +67,7 @@ def compilation(problems: Iterable[Problem], rounds: int) -> Table:
 
 def _compile_seconds(program: Path, inputs: object) -> float:
     """From the file to machine code, as the first model of a process, once the modules are imported."""
-    import spcf.compiler
+    import spcf.compiler.pipeline
     import spcf.model
 
     return _seconds(lambda: spcf.compile(program, inputs).weight_function(ALGORITHMS["np-dhmc"]))
