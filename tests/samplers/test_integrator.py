@@ -119,9 +119,11 @@ def test_a_trajectory_reverses(program):
     chain = warmed_up(program)
     perform(chain, LAUNCH)
     positions, momenta = entries(chain, "position"), entries(chain, "momentum")
+    furthest = 0.0  # jumps that turn round can end just where they began
     for _ in range(15):
         perform(chain, STEP, 0.3)
-    assert np.abs(entries(chain, "position") - positions).max() > 0.01
+        furthest = max(furthest, np.abs(entries(chain, "position") - positions).max())
+    assert furthest > 0.01
     perform(chain, NEGATE)
     chain.moves[0].own.scratch.forwards ^= True
     for _ in range(15):
