@@ -42,7 +42,7 @@ class Number(Syntax):
 
 @dataclass(frozen=True)
 class Text(Syntax):
-    """A quoted name or path. Only `input` takes one."""
+    """A quoted name or path. Only `input` and `import` take one."""
 
     value: str
 
@@ -115,6 +115,13 @@ class Definition(Syntax):
 
     pattern: Pattern
     bound: Syntax
+
+
+@dataclass(frozen=True)
+class Import(Definition):
+    """`import "file"`. Its pattern is empty, since the names that it binds are in that file."""
+
+    bound: Text
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import NamedTuple
 
 from spcf.errors import Position
@@ -86,6 +87,7 @@ def scan(text: str) -> list[Token]:
         raise OverLimit(message, Position(1, 1), "Pass large data as an input.")
     tokens = list(_tokens(text))
     _mark_called_ifs(tokens)
+    _mark_imports(tokens)
     return tokens
 
 
@@ -132,6 +134,13 @@ def _token(kind: str, word: str, position: Position, attached: bool) -> Token:
     elif word in KEYWORDS:
         kind = word
     return Token(kind, word, position, attached)
+
+
+def _mark_imports(tokens: list[Token]) -> None:
+    """`import` is not reserved, but no variable can stand before a quotation."""
+    for index, (token, following) in enumerate(pairwise(tokens)):
+        if token.text == "import" and following.type == "TEXT":
+            tokens[index] = token._replace(type="IMPORT")
 
 
 def _mark_called_ifs(tokens: list[Token]) -> None:

@@ -103,6 +103,10 @@ class TreeBuilder:
         function = syntax.Fix(name.name, tuple(parameters), body, position=name.position)
         return syntax.Definition(name, function, position=keyword.position)
 
+    def import_file(self, parts: Parts) -> syntax.Syntax:
+        at = parts[0].position
+        return syntax.Import(syntax.TuplePattern((), position=at), self.text(parts[1:]), position=at)
+
     def name(self, parts: Parts) -> syntax.Syntax:
         return syntax.NamePattern(parts[0].text, position=parts[0].position)
 
@@ -138,7 +142,7 @@ class TreeBuilder:
     def builtin(self, parts: Parts) -> syntax.Syntax:
         return syntax.Name(parts[0].text[1:], builtin=True, position=parts[0].position)
 
-    def text(self, parts: Parts) -> syntax.Syntax:
+    def text(self, parts: Parts) -> syntax.Text:
         return syntax.Text(parts[0].text[1:-1], position=parts[0].position)
 
     def group(self, parts: Parts) -> syntax.Syntax:
