@@ -32,7 +32,7 @@ from spcf.grammar import check_source
 from spcf.grammar.types import ListType, RecordType
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 COMMANDS = {"spcf": spcf_command, "spcf-infer": infer_command}
 MOST_DRAWS = 200
 SHOWN_ONLY = {"", "text", "json", "csv", "llvm"}
@@ -51,6 +51,10 @@ class Block(NamedTuple):
     text: str
 
 
+def name_of(page):
+    return str(page.relative_to(ROOT)).removeprefix("docs/")
+
+
 def blocks_of(page):
     text = page.read_text(encoding="utf-8")
     for found in re.finditer(r'^( *)```(\w*)(?: title="(.+)")?.*\n((?s:.*?))^\1```$', text, re.M):
@@ -58,7 +62,7 @@ def blocks_of(page):
         yield Block(text.count("\n", 0, found.start()) + 1, found[2], found[3], body)
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_the_examples_run(page, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "programs", tmp_path / "programs")
     monkeypatch.chdir(tmp_path)
@@ -167,3 +171,18 @@ def test_the_reference_has_every_public_name():
         *inspect.signature(spcf.infer).parameters,
     ]
     assert [name for name in names if name[0] != "_" and not re.search(rf"`{name}\b", page)] == []
+
+
+@pytest.mark.parametrize("page", [*PAGES, ROOT / "CONTRIBUTING.md"], ids=name_of)
+def test_the_links_lead_somewhere(page):
+    prose = re.sub(r"(?s)```.*?```|`[^`\n]*`", "", page.read_text(encoding="utf-8"))
+    for link in re.findall(r"\]\((?!https?:)([^)]+)\)", prose):
+        path, _, anchor = link.partition("#")
+        target = page.parent / path if path else page
+        assert target.exists(), link
+        assert not anchor or anchor in anchors_of(target), link
+
+
+def anchors_of(page):
+    headings = re.findall(r"^#+ (.+)", page.read_text(encoding="utf-8"), re.M)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}

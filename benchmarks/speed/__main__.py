@@ -96,8 +96,8 @@ def main(
     output: Path,
     update_docs: bool,
 ) -> None:
-    """Measure against the yardstick, WebPPL, NumPyro, nutpie and JAGS, as docs/performance.md describes."""
-    page = options.page_to_update("performance.md", update_docs, scale)
+    """Measure against the yardstick and other systems, as docs/internals/benchmarks.md describes."""
+    page = options.page_to_update("internals/benchmarks.md", update_docs, scale)
     problems = load_problems(data, posteriors, hierarchies)
     with tempfile.TemporaryDirectory() as scratch:
         tables = _tables(only, problems, field, Peers(peers_folder), Path(scratch), rounds, scale, seed)
