@@ -72,9 +72,8 @@ def _compile(
         unit: ir.Unit, inputs: Mapping[str, InputValue], kinds: tuple[Kind, ...], needs: Needs
     ) -> CompiledProgram:
         active = find_active(unit, kinds, boundaries=needs.boundaries, holding=needs.holding)
-        plan = Plan(
-            Module(target), unit, kinds, active, find_fused(unit), _needs_own_stack(unit), needs.holding
-        )
+        fused, own_stack = find_fused(unit), _needs_own_stack(unit)
+        plan = Plan(Module(target), unit, kinds, active, fused, own_stack, needs.holding, needs.tempering)
         code, image = Variants(plan, needs), Image(plan.data.keys, inputs)
         return CompiledProgram(
             kinds, program.source, code, image, program.facts, needs.holding, has_scores=program.has_scores

@@ -50,7 +50,7 @@ class TaggingMachine(Machine):
 
     def __init__(self, program: Program, inputs: Mapping[str, Value], reals: SeamReals) -> None:
         super().__init__(program, inputs, reals)
-        self._reals, self._sums = reals, Sums(reals)
+        self._reals, self._sums, self._tempered = reals, Sums(reals), reals.context.tempered
         self._control = NONE
 
     def contract(self, redex: Term, scope: Substitution, values: Sequence[Value]) -> Value:
@@ -93,7 +93,7 @@ class TaggingMachine(Machine):
     def _score(self, factor: Value, *, is_log: bool) -> Value:
         for term in factor.terms if is_log and isinstance(factor, Marked) and factor.terms else [factor]:
             log_term = bare(term) if is_log else self._reals.unchecked_log(bare(term))
-            self._sums.add(join(self._control, tag_of(term)), log_term)
+            self._sums.add(join(self._control, tag_of(term)), self._tempered(log_term))
         return marked(float(bare(factor)), tag_of(factor))
 
     def _on_scalars(self, function: Callable[..., Value], fallback: Value, *row: Value) -> Value:

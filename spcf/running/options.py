@@ -125,9 +125,9 @@ def _valid(name: str, value: Any) -> Any:
             from spcf.running.starts import flatten_starts
 
             return flatten_starts(value)
-        case "moves" if value not in (True, False):
-            raise OptionError(f"`moves` must be True or False, not {value!r}")
-        case "moves":
+        case "moves" | "temper" | "evidence":
+            if value not in (True, False):
+                raise OptionError(f"`{name}` must be True or False, not {value!r}")
             return bool(value)
     return whole_number(name, value)
 

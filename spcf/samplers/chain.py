@@ -106,7 +106,7 @@ class Chain:
             if time.perf_counter() >= deadline:
                 break
         with self._timed():
-            return self._take_draws()
+            return self.take_draws()
 
     def keep_current(self) -> Batch:
         """For a chain that is out of time: keep its state as a draw, after as few rounds as can be."""
@@ -116,6 +116,15 @@ class Chain:
         batch = self.advance()
         tuning.rounds, self.thin, self.total = rounds, thin, total
         return batch
+
+    def catch_up(self) -> None:
+        """After compiled code has made draws: raise what went wrong, and do the tuning that is due."""
+        self._attachment.raise_pending()
+        if self.state.failed_results >= MOST_FAILED_RESULTS:
+            raise outcome.no_result(self._function, self._failures())
+        if not self.state.stop:
+            self._warmup.catch_up()
+        self._attachment.raise_pending()
 
     def snapshot(self) -> dict[str, NDArray[Any]]:
         return snapshot.take(self.state, self.moves)
@@ -174,10 +183,8 @@ class Chain:
         self._work_per_second = min(measured, 10 * self._work_per_second)
         if state.stop:
             return
-        if state.failed_results >= MOST_FAILED_RESULTS:
-            raise outcome.no_result(self._function, self._failures())
         if not searching:
-            self._warmup.catch_up()
+            self.catch_up()
         elif state.search.over:
             self._begin()
         self._attachment.raise_pending()
@@ -191,7 +198,7 @@ class Chain:
             init.check_all_were_read(state, self._function, self._settings.init)
         self._warmup.begin()
 
-    def _take_draws(self) -> Batch:
+    def take_draws(self) -> Batch:
         scratch = self.state.scratch
         draws, values = memory.view(scratch.draws), memory.view(scratch.values).copy()
         columns = ("log_weight", "trace_length", "acceptance", "diverging", "moved", "runs")

@@ -25,6 +25,8 @@ class Algorithm:
     weighted: bool = False
     moves: bool = False  # whether other moves join its transition
     given_start: bool = False  # whether the user has given starting values
+    tempered: bool = False  # whether its chains are the rungs of a ladder
+    needs_proper_priors: bool = False
 
     @property
     def holding(self) -> bool:
@@ -39,7 +41,7 @@ class Algorithm:
         """Holding takes time to compile, and does nothing for continuous jump entries alone."""
         is_smooth, is_edited = Kind.SMOOTH in kinds, self.moves and any(site.discrete for site in facts)
         holding = self.holding and (is_smooth or is_edited or self.given_start)
-        return Needs(self.hamiltonian and is_smooth, self.boundaries, holding)
+        return Needs(self.hamiltonian and is_smooth, self.boundaries, holding, tempering=self.tempered)
 
 
 _hamiltonian = partial(Algorithm, hamiltonian=True, moves=True)
@@ -72,12 +74,20 @@ class Settings:
     moves: bool = True
     particles: int = 16
     init: Init = ()
+    temper: bool = False
+    evidence: bool = False  # whether log Z is to be estimated afterwards
     limits: Limits = field(default_factory=Limits)
 
     @property
     def algorithm(self) -> Algorithm:
         algorithm = ALGORITHMS[self.algo]
-        return replace(algorithm, moves=algorithm.moves and self.moves, given_start=bool(self.init))
+        return replace(
+            algorithm,
+            moves=algorithm.moves and self.moves,
+            given_start=bool(self.init),
+            tempered=self.temper,
+            needs_proper_priors=self.temper or self.evidence,
+        )
 
     @property
     def weighted(self) -> bool:

@@ -214,8 +214,11 @@ class RunContext(Context):
         leaf = self._leaves[site, index] = torch.tensor(position, dtype=torch.float64, requires_grad=True)
         return leaf
 
+    def tempered(self, log_factor: Number) -> Number:
+        return self.run.power * log_factor if self.run.power else log_factor
+
     def factor(self, log_factor: Number) -> None:
-        self.add_log_weight(log_factor)
+        self.add_log_weight(self.tempered(log_factor))
         self._scores += 1
         if self._scores == self.run.score_limit:
             self.fail(Status.PAUSED)

@@ -137,6 +137,9 @@ class Run(Struct):
     normal_of: int  # if not -1, stop as PAUSED at this boundary, with the gradient of its margin instead
     step_limit: int
     score_limit: int  # pause after this many scores; 0 for never
+    # With `Needs.tempering`, and otherwise 0: the positive power to which every score is raised, wherever it
+    # counts. The densities of draws are not.
+    power: float
 
     # Set by `WeightFunction.attach`.
     model: Address

@@ -24,6 +24,7 @@ class Needs:
     gradient: bool = True
     boundaries: bool = False
     holding: bool = False  # held entries, and the record of choices
+    tempering: bool = False  # scores raised to `Run.power`
 
 
 class SiteFacts(NamedTuple):

@@ -59,6 +59,7 @@ class Plan:
     fused: frozenset[ir.Instruction]
     own_stack: bool
     holding: bool = False
+    tempering: bool = False
     data: Numbering[ir.Input | ir.Literal] = field(default_factory=Numbering)
     forms: Numbering[Form] = field(default_factory=Numbering)
     caches: Numbering[tuple[Hashable, int]] = field(default_factory=Numbering)  # each with its size in bytes

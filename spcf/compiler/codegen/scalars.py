@@ -101,8 +101,15 @@ def score(frame: Frame, factor: Real) -> None:
     add_factor(frame, unchecked(frame, "log", factor))
 
 
+def tempered(frame: Frame, log_factor: Real) -> Real:
+    if not frame.plan.tempering:
+        return log_factor
+    power = frame.run["power"]
+    return chain(frame, power * log_factor.value, [(log_factor, power)])
+
+
 def add_factor(frame: Frame, log_factor: Real) -> None:
-    weigh(frame, log_factor)
+    weigh(frame, tempered(frame, log_factor))
     frame.state["scores_left"].value = left = frame.state["scores_left"].value - 1
     frame.pause_if(left.equals(0))
 

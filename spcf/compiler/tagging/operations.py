@@ -113,7 +113,8 @@ class _Operation:
         return join(Tags.of(self.frame, REAL).own, *[tags.own for _, tags in operands if tags.items])
 
     def _score(self, term: Marked) -> Marked:
-        tags.attribute(self.frame, join(self.control, term.tags.own), reals([term.leaf])[0].value)
+        log_factor = scalars.tempered(self.frame, reals([term.leaf])[0])
+        tags.attribute(self.frame, join(self.control, term.tags.own), log_factor.value)
         return term
 
     # Operations that broadcast.

@@ -27,6 +27,7 @@ _LEAST_SURVEY_WORK = 2e4
 _MOST_FINAL_ROUNDS = 24  # that the least work may call for in the last window, which must see each round
 # Moving one entry at a time, a chain makes rare long excursions that warm-up is too short to see.
 _SINGLE_SITE_MARGIN = 3
+_MOST_TEMPERED_ROUNDS = 2  # the swaps between draws do what more rounds would not
 
 
 class Budget:
@@ -94,7 +95,7 @@ class Budget:
         least = round(least_work / (per_round @ cost))
         rounds = max(rounds, min(least, _MOST_FINAL_ROUNDS) if final else least)
         if self._settings.steps is None:
-            tuning.rounds = rounds
+            tuning.rounds = min(rounds, _MOST_TEMPERED_ROUNDS) if self._algorithm.tempered else rounds
 
     def _favour_crossing(self, floors: Array, observed: Observed, round_work: float, rates: Array) -> None:
         """A slow chain is behind barriers, and single steps overrate the moves that stay behind them.
