@@ -168,7 +168,9 @@ def _read_chain(archive: zipfile.ZipFile, index: int, entry: dict[str, Any] | No
 
     if entry is None:
         return History()
-    batches = [Batch(*(array(f"draws/{name}") for name in COLUMNS))] if entry["has_draws"] else []
+    members = set(archive.namelist())  # an older file lacks the later columns
+    stored = [name for name in COLUMNS if f"{index}/draws/{name}.npy" in members]
+    batches = [Batch(**{name: array(f"draws/{name}") for name in stored})] if entry["has_draws"] else []
     snapshot = {name: array(f"state/{name}") for name in entry["state"]}
     return History(batches, Saved(len(batches), snapshot), int(entry["progress"]))
 

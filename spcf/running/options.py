@@ -125,7 +125,7 @@ def _valid(name: str, value: Any) -> Any:
             from spcf.running.starts import flatten_starts
 
             return flatten_starts(value)
-        case "moves" | "temper" | "evidence":
+        case _ if isinstance(DEFAULTS.get(name), bool):
             if value not in (True, False):
                 raise OptionError(f"`{name}` must be True or False, not {value!r}")
             return bool(value)

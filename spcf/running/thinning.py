@@ -46,5 +46,8 @@ def _rows(batch: Batch, rows: NDArray[np.int64]) -> Batch:
     """The `rows` are in increasing order."""
     is_kept = np.zeros(len(batch.log_weight), bool)
     is_kept[rows] = True
-    columns = {name: getattr(batch, name)[rows] for name in COLUMNS if name != "values"}
-    return Batch(values=batch.values[np.repeat(is_kept, batch.value_sizes)], **columns)
+    ragged = {
+        "values": np.repeat(is_kept, batch.value_sizes),
+        "traces": np.repeat(is_kept, batch.trace_sizes),
+    }
+    return Batch(**{name: getattr(batch, name)[ragged.get(name, rows)] for name in COLUMNS})

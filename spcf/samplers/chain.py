@@ -24,6 +24,8 @@ from spcf.seam.records import Batch, ChainReport, Failure
 from spcf.seam.run import MODEL, Kind, Status, Stream
 from spcf.seam.weight_function import WeightFunction
 
+_TRACE_ROOM, _LEAST_TRACES = 1 << 19, 100  # numbers and traces, that a chain keeps for predictions
+
 
 class Chain:
     """The draws depend on the model, the settings and `index`, never on how the calls are cut."""
@@ -36,7 +38,9 @@ class Chain:
         self.thin = settings.thin
         self._search, self._drive = MODEL(code[kernels.SEARCH]), MODEL(code[kernels.DRIVE])
         self._work_per_second = 1e7  # a cautious guess, until measured
-        self.state = state = ChainState(extend=code[kernels.EXTEND], normal_of=-1, acceptance=1.0)
+        self.state = state = ChainState(
+            extend=code[kernels.EXTEND], normal_of=-1, acceptance=1.0, energy=math.nan
+        )
         self._attachment = function.attach(state, settings.limits)
 
         plan, kinds = state.plan, function.kinds
@@ -47,6 +51,8 @@ class Chain:
         plan.has_gradient = algorithm.hamiltonian and Kind.SMOOTH in kinds
         plan.has_jumps = Kind.JUMP in kinds or Kind.UNIT_JUMP in kinds
         plan.has_free = Kind.FREE in kinds
+        plan.trace_room = _TRACE_ROOM / settings.samples
+        plan.least_traced = 1.0 if settings.needs_every_trace else _LEAST_TRACES / settings.samples
 
         generator = np.random.SFC64(np.random.SeedSequence(settings.seed, spawn_key=(index,)))
         random = state.random
@@ -201,9 +207,15 @@ class Chain:
     def take_draws(self) -> Batch:
         scratch = self.state.scratch
         draws, values = memory.view(scratch.draws), memory.view(scratch.values).copy()
-        columns = ("log_weight", "trace_length", "acceptance", "diverging", "moved", "runs")
-        batch = Batch(values, draws["value_size"].copy(), **{name: draws[name].copy() for name in columns})
-        scratch.draws.size = scratch.values.size = 0
+        columns = ("log_weight", "trace_length", "acceptance", "diverging", "moved", "runs", "energy")
+        batch = Batch(
+            values,
+            draws["value_size"].copy(),
+            traces=memory.view(scratch.traces).copy(),
+            trace_sizes=draws["trace_size"].copy(),
+            **{name: draws[name].copy() for name in columns},
+        )
+        scratch.draws.size = scratch.values.size = scratch.traces.size = 0
         return batch
 
     def _failures(self) -> list[Failure]:

@@ -4,6 +4,7 @@ import math
 
 from spcf.native.jit import append, ask, native, resize
 from spcf.samplers.core.forms import take_form
+from spcf.samplers.core.keeping import keep_trace
 from spcf.samplers.core.randomness import uniform
 from spcf.samplers.core.state import ChainState, Form
 from spcf.samplers.core.survey import note_attempt, note_round, read_monitors
@@ -88,7 +89,7 @@ def _record(chain: ChainState, runs: int) -> bool:
         draw.log_weight = scratch.log_total - math.log(chain.tuning.rounds * chain.plan.thin)
     draw.trace_length = entries_used(chain) if has_free else chain.point.length
     draw.value_size, draw.runs = scratch.values.size - start, chain.runs - runs
-    draw.acceptance = chain.acceptance
+    draw.acceptance, draw.energy, draw.trace_size = chain.acceptance, chain.energy, keep_trace(chain)
     draw.diverging = scratch.diverging
     draw.moved = chain.point.moved or not (chain.point.length or scratch.is_only_run)
     _tally_rounding(chain)

@@ -76,6 +76,9 @@ class Settings:
     init: Init = ()
     temper: bool = False
     evidence: bool = False  # whether log Z is to be estimated afterwards
+    prior: bool = False  # whether the weights are switched off
+    predictive: bool = False  # this and the next are made after the fit
+    log_likelihood: bool = False
     limits: Limits = field(default_factory=Limits)
 
     @property
@@ -92,3 +95,7 @@ class Settings:
     @property
     def weighted(self) -> bool:
         return self.algorithm.weighted
+
+    @property
+    def needs_every_trace(self) -> bool:
+        return self.predictive or self.log_likelihood

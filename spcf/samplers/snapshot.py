@@ -29,6 +29,7 @@ from spcf.native import memory
 from spcf.primitives.special.normal import cdf_normal, quantile_normal
 from spcf.samplers.core.move import Move
 from spcf.samplers.core.state import ChainState
+from spcf.seam.records import Coordinate
 from spcf.seam.run import Kind, Run
 from spcf.seam.structs import Struct, fields
 
@@ -36,7 +37,7 @@ Snapshot: TypeAlias = Mapping[str, NDArray[Any]]
 
 _SCHEMA = 2
 _REVISION = 1  # raise it when a tuned field changes its meaning but not its name or type
-_NORMAL, _UNIT, _HELD = range(3)
+_NORMAL, _UNIT, _HELD = Coordinate
 _TALLIES = ("status", "line", "column", "cause", "count", "in_warmup")
 
 

@@ -1,7 +1,7 @@
 """What a chain hands back."""
 
-from dataclasses import dataclass
-from enum import StrEnum
+from dataclasses import dataclass, field
+from enum import IntEnum, StrEnum
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,9 +10,25 @@ from spcf.errors import Position
 from spcf.seam.run import Status
 
 
+class Coordinate(IntEnum):
+    """What a saved position is. The numbers are part of the stored formats."""
+
+    NORMAL = 0  # a standard normal q
+    UNIT = 1  # Φ(q)
+    HELD = 2  # a held value
+
+
+COORDINATES = len(Coordinate)
+END_OF_TRACE = -1.0
+
+
 @dataclass(frozen=True)
 class Batch:
-    """Consecutive draws of one chain. Every array but `values` has one item a draw."""
+    """Consecutive draws of one chain. Every array but `values` and `traces` has one item a draw.
+
+    A trace is a row of stretches and then `END_OF_TRACE`. A stretch is `COORDINATES * site + coordinate`,
+    a count, and that many of the site's next positions.
+    """
 
     values: NDArray[np.float64]  # the flattened results, end to end
     value_sizes: NDArray[np.int64]
@@ -22,6 +38,14 @@ class Batch:
     diverging: NDArray[np.bool_]
     moved: NDArray[np.bool_]  # whether the trace differs from that of the draw before
     runs: NDArray[np.int64]  # of the model
+    energy: NDArray[np.float64] = field(default_factory=lambda: np.empty(0))  # NaN with no trajectory
+    traces: NDArray[np.float64] = field(default_factory=lambda: np.empty(0))  # end to end
+    trace_sizes: NDArray[np.int64] = field(default_factory=lambda: np.empty(0, int))  # 0 if it was not kept
+
+    def __post_init__(self) -> None:
+        for name, unknown in (("energy", np.nan), ("trace_sizes", 0)):
+            if not len(getattr(self, name)):
+                object.__setattr__(self, name, np.full(len(self.log_weight), unknown))
 
 
 @dataclass(frozen=True)

@@ -43,9 +43,14 @@ class Scope:
 
 
 def find_keys(unit: ir.Unit, kinds: Sequence[Kind]) -> dict[ir.Instruction, int]:
-    """A key for each draw that is recorded, and for each call and loop that can lead to one."""
+    """A key for each draw that is recorded, and for each call and loop that can lead to one.
+
+    Only those are counted, since the passes change the others with the data, and predictions need the
+    same addresses on other data.
+    """
     drawing = leading_to(unit, lambda instruction: is_recorded(instruction, kinds))
-    return {item: key_of(number) for number, item in enumerate(unit.instructions()) if item in drawing}
+    keyed = [item for item in unit.instructions() if item in drawing]
+    return {item: key_of(number) for number, item in enumerate(keyed)}
 
 
 def is_recorded(instruction: ir.Instruction, kinds: Sequence[Kind]) -> bool:

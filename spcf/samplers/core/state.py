@@ -212,8 +212,10 @@ class Draw(Struct):
     log_weight: float
     trace_length: int
     value_size: int
+    trace_size: int
     runs: int
     acceptance: float
+    energy: float
     diverging: bool
     moved: bool
 
@@ -227,6 +229,7 @@ class Scratch(Struct):
     monitors: Buffer[float]
     draws: Buffer[Draw]
     values: Buffer[float]
+    traces: Buffer[float]
     created: int  # entries, by the run under way
     source: Address  # if not 0, `int64 source(ChainState *, own)` fills in the last entry that is created
     source_state: Address
@@ -269,6 +272,8 @@ class Plan(Struct):
     has_gradient: bool
     has_jumps: bool
     has_free: bool
+    trace_room: float  # the numbers of its trace that a draw may keep, on average
+    least_traced: float  # the share of draws that keep theirs regardless
     until: int  # the call under way ends once this many draws have been made,
     until_work: float  # or after this much work
 
@@ -289,6 +294,9 @@ class ChainState(Run):
     made: int  # draws since, kept or thinned away
     failed_results: int  # draws in a row that were not kept, since their free draws failed
     acceptance: float  # the mean over the last draw that had a transition
+    energy: float  # of the first trajectory in that draw
+    traces_offered: int  # for keeping, and their total size
+    numbers_offered: int
     runs: int
     work: float
     warmup_work: float

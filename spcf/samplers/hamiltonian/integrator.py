@@ -93,6 +93,20 @@ def launch(chain: ChainState, dynamics: Dynamics) -> None:
         differentiate(chain)
         whiten(chain, dynamics)
         set_forces(chain, dynamics)
+    if not chain.scratch.transitions:
+        chain.energy = _energy(chain, dynamics)
+
+
+@native
+def _energy(chain: ChainState, dynamics: Dynamics) -> float:
+    total = _pinned_potential(chain, dynamics) - chain.point.log_weight
+    for s in range(chain.sites.size):
+        site = chain.sites[s]
+        for i in range(0 if site.holds else site.entries.size):
+            q, p = site.entries[i].position, site.entries[i].momentum
+            total += p * p / 2 if site.kind == Kind.SMOOTH else abs(p)
+            total += 0.0 if i < site.pinned or site.kind == Kind.UNIT_JUMP else q * q / 2
+    return total
 
 
 @native
