@@ -31,13 +31,16 @@ class Image:
             elif (array := look_up(atom.path, data)).ndim == 0:
                 self._put(2 * index, array.reshape(1).view(np.int64))
             else:
-                self._put(2 * index, self._input(array, ir.rank(atom.type) == 2), pointers=[0])
+                self._put(2 * index, self._input(array, ir.rank(atom.type)), pointers=[0])
         self._words = self._assemble()
         self.address, self.size = self._words.ctypes.data, self._words.nbytes
 
-    def _input(self, array: NDArray[np.float64], is_matrix: bool) -> tuple[int, int]:
-        if not is_matrix or not len(array):
+    def _input(self, array: NDArray[np.float64], rank: int) -> tuple[int, int]:
+        if rank == 1 or not len(array):
             return self._node(self._append(array.view(np.int64)) + array.size), len(array)
+        if rank > 2:
+            layers = np.array([self._input(layer, rank - 1) for layer in array])
+            return self._node(self._append(layers, 2 * np.arange(len(array))) + layers.size), len(array)
         height, width = array.shape
         rows = np.zeros((height, _NODE_WORDS), np.int64)
         ends = self._append(array.view(np.int64)) + width * np.arange(1, height + 1)

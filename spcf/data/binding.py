@@ -2,67 +2,78 @@
 
 import os
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from spcf.data import numerals
 from spcf.data.csv_table import parse_table, read_data_text
+from spcf.data.factors import UnknownLevel, note_clashing_codes, share_levels, with_levels_of
 from spcf.data.json_values import parse_json
 from spcf.data.messages import closest, listed, note, quoted, suggestion
+from spcf.data.missing import close_gaps
 from spcf.data.objects import as_input, as_table
 from spcf.data.table import Table
+from spcf.data.wanted import Wanted, headings
 from spcf.errors import DataError
 from spcf.folders import expanded
+from spcf.grammar.declarations import FactorType, as_given
+from spcf.grammar.display.type_printing import describe
 from spcf.grammar.program import InputValue, Program
-from spcf.grammar.types import MATRIX, REAL, VECTOR, RecordType, Type
+from spcf.grammar.types import REAL, RecordType, Type
 
 _NAMED = re.compile(r"\s*([^\W\d][\w']*)\s*=(.*)", re.DOTALL)
 _PYTHON = "data"  # what messages call the data given from Python
 
 
+@contextmanager
+def _binding(program: Program, fitted: Mapping[str, InputValue] | None) -> Iterator["_Binder"]:
+    try:
+        yield _Binder(program, fitted or {})
+    except UnknownLevel as error:
+        if not fitted:
+            raise
+        raise UnknownLevel(
+            f"{error} A fit knows only the levels that it was made with. To predict for another, fit again "
+            'with all the levels listed, as in `factor("a", "b", "c")`.'
+        ) from None
+
+
 def bind_arguments(
-    program: Program, arguments: Iterable[str], folder: Path | None = None
+    program: Program,
+    arguments: Iterable[str],
+    folder: Path | None = None,
+    *,
+    fitted: Mapping[str, InputValue] | None = None,
 ) -> dict[str, InputValue]:
     """The inputs given by the command's `--data` arguments.
 
-    Default files are looked for in `folder`, or else beside the program.
+    Default files are looked for in `folder`, or else beside the program. Factors get the levels that they
+    have in `fitted`, the data of an earlier run.
     """
-    binder = _Binder(program)
-    files = []
-    for argument in arguments:
-        named = _NAMED.fullmatch(argument)
-        if named and (named[1] in program.inputs or not os.path.isfile(argument)):  # noqa: PTH113 (never raises)
-            binder.add_text(
-                named[1], named[2].strip(), f"--data {argument if len(argument) < 60 else named[1]}"
-            )
-        else:
-            files.append(argument)
-    binder.named = set(binder.values)
-    for file in files:
-        binder.add_file(expanded(file))
-    return binder.finish(folder, from_python=False)
+    with _binding(program, fitted) as binder:
+        binder.add_arguments(arguments)
+        return binder.finish(folder, from_python=False)
 
 
-def bind_data(program: Program, data: Any = None, folder: Path | None = None) -> dict[str, InputValue]:
+def bind_data(
+    program: Program,
+    data: Any = None,
+    folder: Path | None = None,
+    *,
+    fitted: Mapping[str, InputValue] | None = None,
+) -> dict[str, InputValue]:
     """The inputs in a mapping, a data frame or a file. A mapping's values may be paths too."""
-    binder = _Binder(program)
-    if isinstance(data, str | os.PathLike):
-        binder.add_file(expanded(data))
-    elif isinstance(data, Mapping):
-        binder.add_mapping(data, _PYTHON, paths=True)
-    elif table := as_table(data, _PYTHON):
-        binder.add_table(table)
-    elif data is not None:
-        raise DataError(
-            f"data must be a dict, a data frame or a path, not {type(data).__name__}. {binder.declared()}"
-        )
-    return binder.finish(folder, from_python=True)
+    with _binding(program, fitted) as binder:
+        binder.add_object(data)
+        return binder.finish(folder, from_python=True)
 
 
 class _Binder:
-    def __init__(self, program: Program) -> None:
-        self.program, self.inputs = program, program.inputs
+    def __init__(self, program: Program, fitted: Mapping[str, InputValue]) -> None:
+        self.program = program
+        self.inputs = {name: with_levels_of(fitted.get(name), each) for name, each in program.inputs.items()}
         self.values: dict[str, InputValue] = {}
         self.origins: dict[str, str] = {}
         self.named: set[str] = set()  # given as name=..., which goes before a file of many inputs
@@ -82,6 +93,31 @@ class _Binder:
         self.origins[name] = origin
         return True
 
+    def add_arguments(self, arguments: Iterable[str]) -> None:
+        files = []
+        for argument in arguments:
+            named = _NAMED.fullmatch(argument)
+            if named and (named[1] in self.inputs or not os.path.isfile(argument)):  # noqa: PTH113 (never raises)
+                origin = f"--data {argument if len(argument) < 60 else named[1]}"
+                self.add_text(named[1], named[2].strip(), origin)
+            else:
+                files.append(argument)
+        self.named = set(self.values)
+        for file in files:
+            self.add_file(expanded(file))
+
+    def add_object(self, data: Any) -> None:
+        if isinstance(data, str | os.PathLike):
+            self.add_file(expanded(data))
+        elif isinstance(data, Mapping):
+            self.add_mapping(data, _PYTHON, paths=True)
+        elif table := as_table(data, _PYTHON):
+            self.add_table(table)
+        elif data is not None:
+            raise DataError(
+                f"data must be a dict, a data frame or a path, not {type(data).__name__}. {self.declared()}"
+            )
+
     def add_text(self, name: str, text: str, origin: str) -> None:
         if name not in self.inputs:
             raise DataError(
@@ -91,8 +127,7 @@ class _Binder:
             self.values[name] = _from_text(text, name, self.inputs[name], origin)
 
     def add_file(self, path: Path) -> None:
-        wanted = [heading for name, type_ in self.inputs.items() for heading in _headings(name, type_)]
-        content = _read(path, wanted, one_column=MATRIX not in self.inputs.values())
+        content = _read(path, Wanted.by(self.inputs))
         if table := content if isinstance(content, Table) else as_table(content, str(path)):
             self.add_table(table)
         elif isinstance(content, Mapping):
@@ -112,8 +147,8 @@ class _Binder:
         names = [name for name in names if name in table.names or table.find(name) not in exact]
         if not names and (only := self.only_input()):
             names = [only]
-        headings = {heading for name in names for heading in _headings(name, self.inputs[name])}
-        self.leave_unused([name for name in table.names if name not in headings], table.origin, bool(names))
+        used = {heading for name in names for heading in headings(name, self.inputs[name])}
+        self.leave_unused([name for name in table.names if name not in used], table.origin, bool(names))
         for name in names:
             if self.wants(name, table.origin):
                 self.values[name] = table.as_input(name, self.inputs[name])
@@ -121,7 +156,8 @@ class _Binder:
     def add_mapping(self, mapping: Mapping[Any, Any], origin: str, paths: bool) -> None:
         given = {name: mapping[name] for name in self.inputs if name in mapping}
         used = set(given)
-        for name, type_ in self.inputs.items():
+        for name, declared in self.inputs.items():
+            type_ = as_given(declared)
             if (
                 name not in given
                 and isinstance(type_, RecordType)
@@ -164,16 +200,20 @@ class _Binder:
             if near := self.near_miss(name):
                 note(f"{name} is read from its default, {path}.{near}")
             self.values[name] = _from_file(path, name, self.inputs[name])
-        return {name: self.values[name] for name in self.inputs}
+        data = share_levels(self.inputs, close_gaps(self.inputs, self.values))
+        note_clashing_codes(data)
+        return data
 
     def near_miss(self, name: str) -> str:
         key = closest(name, self.unused)
         return f" There is an unused {key} in {self.unused[key]}: is that meant to be {name}?" if key else ""
 
     def explain_missing(self, name: str, from_python: bool) -> str:
-        type_ = self.inputs[name]
-        kind = {REAL: "a number", VECTOR: "a vector", MATRIX: "a matrix"}.get(type_)
-        kind = kind or f"a record of {listed(_headings(name, type_))}"
+        type_ = as_given(self.inputs[name])
+        if isinstance(type_, RecordType):
+            kind = f"a record of {listed(type_.names)}"
+        else:
+            kind = "a number" if type_ == REAL else describe(type_)[0]
         how = (
             f'data={{"{name}": ...}}'
             if from_python
@@ -183,25 +223,21 @@ class _Binder:
         return f"{need} Give it with {how}.{self.near_miss(name)}"
 
 
-def _headings(name: str, type_: Type) -> tuple[str, ...]:
-    return type_.names if isinstance(type_, RecordType) else (name,)
-
-
-def _read(path: Path, wanted: Iterable[str], one_column: bool) -> Any:
+def _read(path: Path, wanted: Wanted) -> Any:
     """A table or parsed JSON. The contents decide if the suffix does not, as for a pipe."""
     text, suffix = read_data_text(path), path.suffix.lower()
     if suffix == ".json" or (suffix not in (".csv", ".tsv") and re.match(r"\s*[{\[]", text)):
         return parse_json(text, str(path))
-    return parse_table(text, str(path), tuple(wanted), one_column)
+    return parse_table(text, str(path), wanted)
 
 
 def _from_file(path: Path, name: str, type_: Type) -> InputValue:
-    content = _read(path, _headings(name, type_), one_column=type_ != MATRIX)
+    content = _read(path, Wanted.by({name: type_}))
     if isinstance(content, Table):
         return content.as_input(name, type_)
     if isinstance(content, dict):
-        is_record = isinstance(type_, RecordType)
-        if name in content and not (is_record and all(field in content for field in _headings(name, type_))):
+        is_record = isinstance(as_given(type_), RecordType)
+        if name in content and not (is_record and all(field in content for field in headings(name, type_))):
             content = content[name]
         elif not is_record:
             hint = suggestion(name, content) or f" Its keys are: {listed(content) or 'none'}."
@@ -218,7 +254,13 @@ def _from_text(text: str, name: str, type_: Type, origin: str) -> InputValue:
         return _from_file(expanded(text), name, type_)
     if text[0] in "[{":
         return as_input(parse_json(text, origin), name, type_, origin)
-    if not (any(map(numerals.is_number, items)) or numerals.is_missing(text)):
+    if isinstance(as_given(type_), FactorType):
+        if "," not in text:  # more likely a mistyped path than a column of one name
+            raise DataError(f"{origin}: there is no such file. For a single name, end it with a comma.")
+        return as_input(items, name, type_, origin)
+    if numerals.are_answers(items):
+        return as_input(items, name, type_, origin)
+    if not (any(map(numerals.is_number, items)) or all(map(numerals.is_missing, items))):
         raise DataError(f"{origin}: {quoted(text)} is not a number, and there is no such file.")
     if any(re.match(r"0\d", item) for item in items[1:]) or (type_ == REAL and len(items) > 1):
         raise DataError(

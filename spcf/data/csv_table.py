@@ -10,11 +10,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spcf.data import numerals
+from spcf.data.factors import Factor, read_factor
 from spcf.data.layout import Layout, find_layout
 from spcf.data.messages import note, quoted
 from spcf.data.numerals import COMMA, POINT
 from spcf.data.table import Table
+from spcf.data.wanted import Wanted
 from spcf.errors import DataError, SpcfError
+from spcf.grammar.declarations import FactorType
 from spcf.text import read_text
 
 _PLAIN = re.compile(r"[0-9eE+.-]*")
@@ -31,11 +34,11 @@ def read_data_text(path: Path) -> str:
 
 
 def read_table(path: Path, wanted: Collection[str] = (), one_column: bool = False) -> "CsvTable":
-    return parse_table(read_data_text(path), str(path), wanted, one_column)
+    return parse_table(read_data_text(path), str(path), Wanted(tuple(wanted), one_column))
 
 
-def parse_table(text: str, origin: str, wanted: Collection[str], one_column: bool) -> "CsvTable":
-    return CsvTable(origin, find_layout(text, origin, wanted, one_column))
+def parse_table(text: str, origin: str, wanted: Wanted) -> "CsvTable":
+    return CsvTable(origin, find_layout(text, origin, wanted))
 
 
 class CsvTable(Table):
@@ -44,10 +47,15 @@ class CsvTable(Table):
         super().__init__(origin, names, len(layout.columns), len(layout.body))
         self._layout = layout
 
-    def column(self, index: int, allow_empty: bool = False) -> NDArray[np.float64]:
-        """With `allow_empty`, an empty cell is NaN."""
-        position = self._layout.columns[index]
-        cells = [row.cells[position] for row in self._layout.body]
+    def column(
+        self, index: int, allow_missing: bool = False, *, allow_empty: bool = False
+    ) -> NDArray[np.float64]:
+        """`allow_empty` takes an empty cell for missing, but no word such as NA."""
+        cells = self._cells(index)
+        if allow_missing:
+            cells, allow_empty = ["" if numerals.is_missing(cell) else cell for cell in cells], True
+        if numerals.are_answers(cells):
+            cells = [cell if (said := numerals.answer(cell)) is None else f"{said:.0f}" for cell in cells]
         if self._layout.delimiter != ";" and _PLAIN.fullmatch("".join(cells)) and self._is_point_safe:
             with suppress(ValueError):
                 numbers = np.array([cell or "nan" for cell in cells] if allow_empty else cells, float)
@@ -60,6 +68,26 @@ class CsvTable(Table):
         if mark and (grouped := next((cell for cell in cells if numerals.is_grouped(cell, mark)), None)):
             note(f"{self.origin}: {quoted(grouped)} is read as {numerals.parse(grouped, mark):.15g}.")
         return numbers.astype(float)
+
+    def factor(self, index: int, declared: FactorType, allow_missing: bool) -> Factor:
+        return read_factor(self._cells(index), declared, lambda row: self._place(row, index), allow_missing)
+
+    def check_stand_in(self, name: str) -> None:
+        """Nothing sets a heading apart from the names below it."""
+        if self.names:
+            raise DataError(
+                f"{self.origin}: {quoted(self.names[0])} could be a heading or a level of {name}. "
+                f"Head the column {name}, or give the input the column's name."
+            )
+
+    def _cells(self, index: int) -> list[str]:
+        position = self._layout.columns[index]
+        return [row.cells[position] for row in self._layout.body]
+
+    def _place(self, row: int, index: int) -> str:
+        heading = f" ({self.names[index]})" if self.names and self.names[index] else ""
+        line = f", row {self._layout.body[row].line}" if self.height else ""
+        return f"{self.origin}{line}, column {self._layout.columns[index] + 1}{heading}"
 
     @cached_property
     def _is_point_safe(self) -> bool:
@@ -98,9 +126,7 @@ class CsvTable(Table):
             problem = f"{quoted(cell)} does not have the decimal mark of the other numbers, {mark!r}."
         else:
             problem = numerals.complaint(cell)
-        heading = f" ({self.names[index]})" if self.names and self.names[index] else ""
-        line, position = self._layout.body[row].line, self._layout.columns[index] + 1
-        raise DataError(f"{self.origin}, row {line}, column {position}{heading}: {problem}")
+        raise DataError(f"{self._place(row, index)}: {problem}")
 
 
 def _decimal_mark(cells: Iterable[str]) -> str | None:

@@ -5,21 +5,24 @@ When in doubt a row counts as data, since a row that is not data is then refused
 
 import re
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 
 from spcf.data.messages import counted, note, quoted
-from spcf.data.numerals import is_number, is_word
+from spcf.data.numerals import answer, is_number, is_word
 from spcf.data.numeric_headers import is_numeric_header
-from spcf.data.rows import COMMENT, Row, filled_width, sample_of
+from spcf.data.rows import COMMENT, Row, filled_width, headings_among, sample_of
 from spcf.data.table import fold
+from spcf.data.wanted import Wanted
 
 
-def find_header(rows: list[Row], origin: str, wanted: Collection[str]) -> tuple[Row | None, list[Row]]:
+def find_header(rows: list[Row], origin: str, wanted: Wanted) -> tuple[Row | None, list[Row]]:
     """The header, if there is one, and the rows below it."""
-    shape = _Shape(sample_of(rows))
-    start = shape.start_of_data(rows)
+    numeric = _with_answers_as_numbers(rows)
+    shape = _Shape(sample_of(numeric))
+    header = _header_of_factor(sample_of(rows), wanted)
+    start = shape.start_of_data(numeric) if header is None else rows.index(header)
     above = [row for row in rows[:start] if any(row.cells)]
-    header = _choose_header(above, shape.width, set(map(fold, wanted)))
+    header = header or _choose_header(above, shape.width, set(map(fold, wanted.headings)))
     if header is None and is_numeric_header(sample_of(rows[start:]), origin):
         header = rows[start]
     if titles := [row for row in above if header is None or row.line < header.line]:
@@ -27,6 +30,26 @@ def find_header(rows: list[Row], origin: str, wanted: Collection[str]) -> tuple[
         words = quoted(" ".join(filter(None, titles[0].cells)))
         note(f"{origin}: skipped row {titles[0].line} ({words}){more} above the table.")
     return header, [row for row in rows if row.line > header.line] if header else rows[start:]
+
+
+def _header_of_factor(sample: Sequence[Row], wanted: Wanted) -> Row | None:
+    """Names look like headings, and a level may even be one: so the first row that fits best is taken."""
+    best = max(sample, key=lambda row: (headings_among(row.cells, wanted), filled_width(row.cells) > 1))
+    return best if headings_among(best.cells, wanted) else None
+
+
+def _with_answers_as_numbers(rows: list[Row]) -> list[Row]:
+    """In the columns that say yes or no, so that a heading `No` stays a word."""
+    sample = sample_of(rows)
+    said = Counter(i for row in sample for i, cell in enumerate(row.cells) if answer(cell) is not None)
+    columns = {index for index, count in said.items() if count > 1}
+    if not columns:
+        return rows
+
+    def as_number(index: int, cell: str) -> str:
+        return "1" if index in columns and answer(cell) is not None else cell
+
+    return [Row(line, [as_number(*each) for each in enumerate(cells)]) for line, cells in rows]
 
 
 class _Shape:

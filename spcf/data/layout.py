@@ -2,14 +2,15 @@
 
 import re
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from spcf.data.headers import find_header
 from spcf.data.messages import counted, note, quoted
 from spcf.data.numerals import is_number, is_word
 from spcf.data.rows import COMMENT, Row, filled_width, sample_of, split_rows
-from spcf.data.table import UNNAMED
+from spcf.data.table import UNNAMED, fold
+from spcf.data.wanted import Wanted
 from spcf.errors import DataError
 
 _FOOTER = re.compile(r"(grand |sub)?(totals?|sums?|summe|gesamt|mean|average|avg|all):?", re.IGNORECASE)
@@ -22,9 +23,8 @@ class Layout(NamedTuple):
     columns: list[int]  # those that hold data
 
 
-def find_layout(text: str, origin: str, wanted: Collection[str], one_column: bool) -> Layout:
-    """`wanted` holds names that the header may have; `one_column` says that a single column will do."""
-    delimiter, rows, blanks = split_rows(text, origin, one_column)
+def find_layout(text: str, origin: str, wanted: Wanted) -> Layout:
+    delimiter, rows, blanks = split_rows(text, origin, wanted)
     if not any(any(row.cells) for row in rows):
         raise DataError(f"{origin}: the file is empty.")
     header, body = find_header(rows, origin, wanted)
@@ -35,7 +35,14 @@ def find_layout(text: str, origin: str, wanted: Collection[str], one_column: boo
         _drop_index(columns, body, origin)
     if body:
         _refuse_footer(body, origin)
-        _note_blanks(blanks, body, len(columns), origin)
+        if header and wanted.factors:
+            _refuse_second_header(names, body, origin)
+        headings = {fold(names[index]) for index in columns}
+        is_named = not headings.isdisjoint(map(fold, wanted.headings))
+        if not headings.isdisjoint(map(fold, wanted.with_gaps)) if is_named else wanted.with_gaps:
+            body = _with_blanks(blanks, header, body, len(columns), origin)
+        else:
+            _note_blanks(blanks, body, len(columns), origin)
     return Layout(delimiter, names if header else [], body, columns)
 
 
@@ -95,8 +102,28 @@ def _refuse_footer(body: Sequence[Row], origin: str) -> None:
             )
 
 
+def _refuse_second_header(names: Sequence[str], body: Sequence[Row], origin: str) -> None:
+    """Where files were joined, a heading would pass for a level."""
+    for line, cells in body if len(names) > 1 else ():
+        if cells[: len(names)] == names:
+            raise DataError(f"{origin}, row {line}: this repeats the header. Remove the row.")
+
+
+def _with_blanks(
+    blanks: Sequence[Row], header: Row | None, body: list[Row], width: int, origin: str
+) -> list[Row]:
+    """Where values may be missing, a row of empty cells keeps its place."""
+    if not (inside := _blanks_between(blanks, (header or body[0]).line, body[-1].line, width)):
+        return body
+    note(f"{origin}: read {counted(len(inside), 'blank row')} as missing values, from row {inside[0]}.")
+    return sorted(body + [Row(line, [""] * len(body[0].cells)) for line in inside])
+
+
+def _blanks_between(blanks: Sequence[Row], first: int, last: int, width: int) -> list[int]:
+    return [row.line for row in blanks if first < row.line < last and max(1, len(row.cells)) >= width]
+
+
 def _note_blanks(blanks: Sequence[Row], body: Sequence[Row], width: int, origin: str) -> None:
     """Among the data, a row of empty cells might have stood for missing values."""
-    first, last = body[0].line, body[-1].line
-    if inside := [row.line for row in blanks if first < row.line < last and max(1, len(row.cells)) >= width]:
+    if inside := _blanks_between(blanks, body[0].line, body[-1].line, width):
         note(f"{origin}: skipped {counted(len(inside), 'blank row')} in the data, from row {inside[0]}.")

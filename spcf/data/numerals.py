@@ -3,6 +3,7 @@
 import math
 import re
 import unicodedata
+from collections.abc import Iterable
 
 POINT, COMMA = ".", ","
 
@@ -11,6 +12,7 @@ _WORDS = {"true": 1.0, "false": 0.0} | {
     for sign in ("", "+", "-")
     for word in ("inf", "infinity", "∞")
 }
+_ANSWERS = {"yes": 1.0, "no": 0.0}
 _MISSING = re.compile(r"|<?n[./]?a[.>]?|#n/a|-?nan|nat|null|none|nil|missing|--?|[.?]")
 # A number with something stuck to it, a decimal among words, or a spreadsheet's error.
 _MISTYPED = re.compile(r"[-+(<>~≈$€£¥'.= ]*\d|.* -?\d+[.,]\d+$|#[a-z/0]+[!?]$")
@@ -57,6 +59,22 @@ def is_missing(text: str) -> bool:
     return bool(_MISSING.fullmatch(_tidy(text)))
 
 
+def answer(text: str) -> float | None:
+    """1 for yes and 0 for no. They are not numbers everywhere, since `No` is a heading too."""
+    return _ANSWERS.get(_tidy(text))
+
+
+def are_answers(cells: Iterable[object]) -> bool:
+    """Whether all the cells that are not missing say yes or no, and some do."""
+    found = False
+    for cell in cells:
+        if isinstance(cell, str) and answer(cell) is not None:
+            found = True
+        elif not is_missing(str(cell)):
+            return False
+    return found
+
+
 def is_word(text: str) -> bool:
     """Whether `text` could be a heading: it is not a number, a mistyped number or a missing value."""
     return not (is_number(text) or is_missing(text) or _MISTYPED.match(_tidy(text)))
@@ -65,5 +83,8 @@ def is_word(text: str) -> bool:
 def complaint(text: str) -> str:
     """Why `text` is refused."""
     if is_missing(text):
-        return f"the value is missing{f' ({text})' if text else ''}. Fill it in, or remove its row."
-    return f"{text[:50]!r} is not a number."
+        return (
+            f"the value is missing{f' ({text})' if text else ''}. Fill it in, remove its row, "
+            "or declare the input `skip_missing` or `with_missing`."
+        )
+    return f"{text[:50]!r} is not a number.{' Declare a column of names as a `factor`.' * is_word(text)}"

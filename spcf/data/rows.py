@@ -8,6 +8,8 @@ from typing import NamedTuple
 
 from spcf.data.messages import note, quoted
 from spcf.data.numerals import is_missing, is_number
+from spcf.data.table import fold
+from spcf.data.wanted import Wanted
 from spcf.errors import DataError
 
 COMMENT = re.compile(r"#(\s|$)")
@@ -36,7 +38,7 @@ def _sample_size(width: int) -> int:
     return min(_SAMPLE, 20 + 20_000 // (width + 1))
 
 
-def split_rows(text: str, origin: str, one_column: bool) -> tuple[str, list[Row], list[Row]]:
+def split_rows(text: str, origin: str, wanted: Wanted) -> tuple[str, list[Row], list[Row]]:
     """The delimiter, the rows that hold something, and those that are blank."""
     lines = text.split("\n")
     if declared := re.fullmatch(r'"?sep=([^"])"?\s*', lines[0], re.IGNORECASE):  # Excel's hint
@@ -46,9 +48,37 @@ def split_rows(text: str, origin: str, one_column: bool) -> tuple[str, list[Row]
         sample = sample[: _sample_size(max(map(len, sample), default=0) // 10)]
         sample = [line for line in sample if not COMMENT.match(line)] or sample
         delimiter = _likeliest_delimiter(sample)
-        if delimiter in (",", _SPACES) and _is_one_number_a_line(sample, delimiter, origin, one_column):
+        if named := _delimiter_of_header(sample, delimiter, wanted):
+            delimiter = named
+        elif delimiter in (",", _SPACES) and _is_one_number_a_line(
+            sample, delimiter, origin, wanted.one_column
+        ):
             delimiter = _NO_DELIMITER
     return delimiter, *_split(lines, delimiter, origin)
+
+
+def headings_among(cells: Sequence[str], wanted: Wanted) -> int:
+    """How many of the wanted headings a row has, if that of a factor is one of them."""
+    found = set(map(fold, cells))
+    return 0 if found.isdisjoint(map(fold, wanted.factors)) else len(found & set(map(fold, wanted.headings)))
+
+
+def _delimiter_of_header(sample: Sequence[str], likeliest: str, wanted: Wanted) -> str | None:
+    """Names may hold spaces and digits, so where there is a factor its heading is the better guide."""
+    if not wanted.factors:
+        return None
+    best = (0, False), _NO_DELIMITER
+    for delimiter in (likeliest, *"\t;|,", _SPACES):
+        for cells in (_cells(line, delimiter) for line in sample):
+            if (fit := (headings_among(cells, wanted), len(cells) > 1)) > best[0] and fit[0]:
+                if delimiter == _SPACES and best[0][0] == fit[0]:  # `New county` below the heading `county`
+                    continue
+                best = fit, delimiter
+    (count, is_split), delimiter = best
+    if not count:
+        return None
+    has_row_names = all(line.startswith('"') for line in sample)  # as R writes a single column
+    return delimiter if is_split or has_row_names else _NO_DELIMITER
 
 
 def _likeliest_delimiter(sample: Sequence[str]) -> str:

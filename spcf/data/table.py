@@ -8,10 +8,13 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from spcf.data.factors import Factor
 from spcf.data.messages import counted, listed, note, suggestion
+from spcf.data.wanted import headings
 from spcf.errors import DataError
+from spcf.grammar.declarations import FactorType, as_given
 from spcf.grammar.program import InputValue
-from spcf.grammar.types import MATRIX, REAL, RecordType, Type
+from spcf.grammar.types import MATRIX, REAL, VECTOR, RecordType, Type
 
 # What pandas and R call an index that was written without a name and then read back.
 UNNAMED = re.compile(r"|Unnamed: 0(\.\d+)?|\.\.\.1")
@@ -23,6 +26,10 @@ def fold(name: str) -> str:
     return re.sub(r"[\s_]+", "_", unicodedata.normalize("NFKC", name).strip().casefold())
 
 
+def _is_column(type_: Type) -> bool:
+    return type_ in (REAL, VECTOR) or isinstance(type_, FactorType)
+
+
 class Table(ABC):
     """A column becomes numbers only when it is asked for, so the others may hold anything."""
 
@@ -31,7 +38,14 @@ class Table(ABC):
         self.names = tuple(names)  # empty if there is no header
 
     @abstractmethod
-    def column(self, index: int) -> NDArray[np.float64]: ...
+    def column(self, index: int, allow_missing: bool = False) -> NDArray[np.float64]:
+        """A missing value, where one is allowed, is NaN."""
+
+    @abstractmethod
+    def factor(self, index: int, declared: FactorType, allow_missing: bool) -> Factor: ...
+
+    def check_stand_in(self, name: str) -> None:  # noqa: B027 (most tables have nothing to check)
+        """The only column is about to be read as the factor `name`, which is not its heading."""
 
     def find(self, name: str) -> int | None:
         exact = [index for index, heading in enumerate(self.names) if heading == name]
@@ -44,29 +58,35 @@ class Table(ABC):
 
     def offers(self, name: str, type_: Type) -> bool:
         """Whether the header names this input, or all its fields."""
-        if isinstance(type_, RecordType):
-            return all(self.find(field) is not None for field in type_.names)
-        return type_ != MATRIX and self.find(name) is not None
+        given = as_given(type_)
+        is_columns = isinstance(given, RecordType) or _is_column(given)
+        return is_columns and all(self.find(heading) is not None for heading in headings(name, type_))
 
-    def as_input(self, name: str, type_: Type) -> InputValue:
+    def as_input(self, name: str, declared: Type, allow_missing: bool = False) -> InputValue:
+        type_ = as_given(declared)
+        allow_missing |= type_ != declared
         if not self.height:
             note(f"{self.origin} has no rows of data, so {name} is empty.")
         if isinstance(type_, RecordType):
-            return self._record(name, type_)
+            return self._record(name, type_, allow_missing)
         if type_ == MATRIX:
-            return self._matrix(name)
+            return self._matrix(name, allow_missing)
+        if not _is_column(type_):
+            raise DataError(f"{self.origin}: {name} is more than a table. Give it as JSON.")
         index = self.find(name)
+        if index is None and self.width == 1 and isinstance(type_, FactorType):
+            self.check_stand_in(name)
         if index is not None or self.width == 1:
-            return self._sized(self.column(index or 0), name, type_)
-        if self.height == 1 and not self.names:
-            return self._sized(self._matrix(name)[0], name, type_)
+            return self._field(index or 0, name, type_, allow_missing)
+        if self.height == 1 and not self.names and not isinstance(type_, FactorType):
+            return self._sized(self._matrix(name, allow_missing)[0], name, type_)
         raise self._no_column(name, f"the input {name} takes the column of its name, or the only one")
 
-    def _record(self, name: str, type_: RecordType) -> dict[str, InputValue]:
+    def _record(self, name: str, type_: RecordType, allow_missing: bool) -> dict[str, InputValue]:
         fields = {}
         taken: dict[int, str] = {}
         for field, item in zip(type_.names, type_.items, strict=True):
-            if item == MATRIX or isinstance(item, RecordType):
+            if not _is_column(as_given(item)):
                 raise DataError(f"{self.origin}: {name}.{field} is more than a column. Give {name} as JSON.")
             if (index := self.find(field)) is None:
                 raise self._no_column(field, f"the input {name} takes the columns {listed(type_.names)}")
@@ -74,11 +94,18 @@ class Table(ABC):
                 raise DataError(
                     f"{self.origin}: one column, {self.names[index]}, for {taken[index]} and {field}."
                 )
-            fields[field] = self._sized(self.column(index), f"{name}.{field}", item)
+            fields[field] = self._field(index, f"{name}.{field}", item, allow_missing)
         return fields
 
-    def _matrix(self, name: str) -> NDArray[np.float64]:
-        columns = [self.column(index) for index in range(self.width)]
+    def _field(self, index: int, name: str, declared: Type, allow_missing: bool) -> InputValue:
+        type_ = as_given(declared)
+        allow_missing |= type_ != declared
+        if isinstance(type_, FactorType):
+            return self.factor(index, type_, allow_missing)
+        return self._sized(self.column(index, allow_missing), name, type_)
+
+    def _matrix(self, name: str, allow_missing: bool) -> NDArray[np.float64]:
+        columns = [self.column(index, allow_missing) for index in range(self.width)]
         if self.names and self.width > 1 and self.height > 2 and _ROW_NUMBERS.fullmatch(self.names[0]):
             first = columns[0]
             if first[0] in (0, 1) and np.all(np.diff(first) == 1):

@@ -13,6 +13,7 @@ from spcf.seam.weight_function import Needs
 from tests.properties.comparison import close, differences
 from tests.properties.generator import generate, generate_on_vectors
 from tests.properties.samples import entries, sample
+from tests.properties.tables import generate_on_tables
 
 TRACES = 4
 
@@ -71,3 +72,8 @@ def test_the_back_ends_agree_on_many_programs(start):
 @pytest.mark.parametrize("seeds", [range(6), pytest.param(range(100, 200), marks=pytest.mark.slow)])
 def test_the_back_ends_agree_on_work_on_vectors(seeds):
     compare_all(seeds, generate_on_vectors)
+
+
+@pytest.mark.parametrize("seeds", [range(4), pytest.param(range(100, 160), marks=pytest.mark.slow)])
+def test_the_back_ends_agree_on_factors_gaps_and_arrays(seeds):
+    compare_all(seeds, generate_on_tables)

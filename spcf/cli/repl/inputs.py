@@ -9,6 +9,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from spcf.cli.repl.sources import Sources
+from spcf.data import bind_arguments
+from spcf.data.factors import share_levels
 from spcf.errors import DataError, Source
 from spcf.grammar import terms
 from spcf.grammar.program import InputValue, Program
@@ -66,11 +68,11 @@ class Inputs:
             inputs = {**declared(), **wanted} if self.files and wanted.keys() - self.named else wanted
             values = self._bind(inputs, self.files if inputs is not wanted else ())
             self._values.update({(name, inputs[name]): value for name, value in values.items()})
-        return {name: self._values[name, declaration] for name, declaration in wanted.items()}
+        values = {name: self._values[name, declaration] for name, declaration in wanted.items()}
+        # They may have been read at different times.
+        return share_levels({name: each.type for name, each in wanted.items()}, values)
 
     def _bind(self, inputs: Declarations, files: Sequence[str]) -> dict[str, InputValue]:
-        from spcf.data import bind_arguments
-
         types = {name: each.type for name, each in inputs.items()}
         defaults = {name: each.default for name, each in inputs.items() if each.default}
         program = Program(Source("", "the program"), terms.Tuple(()), types, (), {}, defaults)

@@ -18,7 +18,10 @@ from spcf.embedding.building.expressions import (
     trace,
 )
 from spcf.embedding.building.recording import Binder, Block, Nested, Use, mistake
-from spcf.grammar import is_name, syntax
+from spcf.errors import ProgramError, Source
+from spcf.grammar import is_name, parse_entry, syntax
+from spcf.grammar.lowering.inputs import declare_input
+from spcf.grammar.mistakes import Mistake
 from spcf.grammar.syntax import Syntax
 
 InputType: TypeAlias = "str | Mapping[str, InputType]"
@@ -88,7 +91,9 @@ def fix(function: Callable[..., Value]) -> Expression:
 
 
 def input(name: str, type: InputType = "real") -> Expression:
-    """A value given as `data`: "real", "vector", "matrix", or a dict of those for a table's columns."""
+    """A value given as `data`: a type as a program writes it, such as "vector", "factor" or
+    "with_missing vector", or a dict of those for a table's columns.
+    """
     if not (isinstance(name, str) and is_name(name)):
         raise mistake(f"{name!r} cannot be the name of an input", "Use letters, digits and `_`.")
     return emit(syntax.Call(syntax.Name("input"), (syntax.Text(name), _type_syntax(type))), harmless=True)
@@ -104,11 +109,13 @@ def overridden(kind: str, draws: Value) -> Expression:
 def _type_syntax(type_: InputType) -> Syntax:
     if isinstance(type_, Mapping):
         return syntax.Record(field_names(type_), tuple(map(_type_syntax, type_.values())))
-    if type_ not in ("real", "vector", "matrix"):
-        raise mistake(
-            f"{type_!r} is no type of input", 'Write "real", "vector", "matrix" or a dict of those.'
-        )
-    return syntax.Name(type_)
+    try:
+        written = parse_entry(Source(str(type_)))
+        declare_input([written], "input", written.position)
+    except (ProgramError, Mistake):
+        hint = 'Write "real", "vector", "matrix", "factor" or a dict of those.'
+        raise mistake(f"{type_!r} is no type of input", hint) from None
+    return written
 
 
 def _connective(word: str, first: Value, others: tuple[Value, ...]) -> Expression:

@@ -8,7 +8,7 @@ import math
 import sys
 import threading
 import traceback
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from types import CodeType, TracebackType
@@ -17,16 +17,14 @@ from typing import Any
 import numpy as np
 import torch
 
-from spcf.data.objects import as_input
 from spcf.embedding.building.expressions import Expression
 from spcf.embedding.functions import results
+from spcf.embedding.functions.arguments import as_arguments, inputs_of
 from spcf.embedding.functions.context import KINDS, Context
 from spcf.embedding.functions.observations import Observed
-from spcf.embedding.functions.tensors import as_tensor
 from spcf.embedding.origins import origin_of
-from spcf.errors import DataError, Position, ProgramError, Source
-from spcf.grammar.program import InputValue
-from spcf.grammar.types import MATRIX, REAL, VECTOR, Type
+from spcf.errors import Position, ProgramError, Source
+from spcf.grammar.types import Type
 from spcf.primitives import Cause
 from spcf.samplers.settings import Algorithm
 from spcf.seam.callback import CallbackFunction, Halt, RunContext
@@ -61,7 +59,7 @@ class FunctionTarget:
     ) -> None:
         if isinstance(function, Expression):
             raise TypeError("return this term from a function with the decorator `@spcf.builder.program`")
-        self.function, self.data = function, _inputs(data)
+        self.function, self.data = function, inputs_of(function, data)
         self.source = source or _definition(function)
         self.start = Position(getattr(self.source, "first_line", 0), 1)
         self._seen: Type = results.UNKNOWN
@@ -158,7 +156,7 @@ class _Runner(CallbackFunction):
         context.charge(_STEPS_PER_RUN)
         public = self._public(context)
         try:
-            result = self._target.function(public, **_tensors(self._target.data))
+            result = self._target.function(public, **as_arguments(self._target.data))
         except Halt:
             result = None
         finally:
@@ -200,35 +198,6 @@ def _definition(function: Any) -> Source:
         text = f"# {code.co_name}: no source{padding}# {code.co_code.hex()} {code.co_names} {constants}"
         return _Definition(text, code.co_filename, code.co_firstlineno)
     return _Definition("".join(lines).rstrip("\n"), code.co_filename, first)
-
-
-def _inputs(data: Any) -> dict[str, InputValue]:
-    if data is None:
-        return {}
-    if not _is_table(data):
-        raise DataError(f"a function's data must be a dict or a data frame, not {type(data).__name__}")
-    return {str(name): _input(str(name), value) for name, value in data.items()}
-
-
-def _input(name: str, value: Any) -> InputValue:
-    if _is_table(value):
-        return _inputs(value)
-    try:
-        rank = np.ndim(value.tolist() if hasattr(value, "tolist") else value)
-    except ValueError:  # ragged, which the reader puts better
-        rank = 2
-    return as_input(value, name, (REAL, VECTOR, MATRIX)[min(rank, 2)], "data")
-
-
-def _is_table(value: object) -> bool:
-    return isinstance(value, Mapping) or hasattr(value, "columns")
-
-
-def _tensors(data: Mapping[str, InputValue]) -> dict[str, Any]:
-    """Fresh copies, since a run may change them in place."""
-    return {
-        name: _tensors(item) if isinstance(item, Mapping) else as_tensor(item) for name, item in data.items()
-    }
 
 
 def _normals(seed: int) -> Iterator[float]:

@@ -12,6 +12,7 @@ import numpy as np
 
 from spcf.grammar import terms
 from spcf.grammar.analysis.flow import Cell, Flow
+from spcf.grammar.declarations import as_seen
 from spcf.grammar.program import InputValue, Program
 from spcf.grammar.terms import Term
 from spcf.grammar.types import RecordType, Type
@@ -155,7 +156,7 @@ class Ranges(Flow):
             case terms.Boolean():
                 return self._fixed(_INDICATOR)
             case terms.Input(name):
-                return self._input(self._declared[name], self._data.get(name))
+                return self._input(as_seen(self._declared[name]), self._data.get(name))
             case terms.If(test, then, otherwise):
                 tested = self._cell(test)
                 self._tests.setdefault(id(term), []).append(tested)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from string import ascii_lowercase
 
 from spcf.grammar import types
+from spcf.grammar.declarations import FactorType, SkipMissing, WithMissing
 from spcf.grammar.typechecking.unification import resolve
 from spcf.grammar.types import Type
 from spcf.recursion import deeply
@@ -66,6 +67,13 @@ class TypePrinter:
                 pairs = zip(names, items, strict=True)
                 fields = [f"{name}: {self.show(item)}" for name, item in pairs if self._room >= 0]
                 return f"{{{', '.join(fields)}}}"
+            case FactorType(levels, shared_as):
+                quoted = [f"“{level}”" if '"' in level else f'"{level}"' for level in levels]
+                return f"factor({shared_as or ', '.join(quoted)})" if levels or shared_as else "factor"
+            case WithMissing(whole):
+                return f"with_missing {self.show(whole)}"
+            case SkipMissing(whole):
+                return f"skip_missing {self.show(whole)}"
         rounds, letter = divmod(len(self._letters), len(ascii_lowercase))
         return self._letters.setdefault(shown, f"{ascii_lowercase[letter]}{rounds or ''}")
 

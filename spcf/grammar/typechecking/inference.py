@@ -8,6 +8,7 @@ from functools import partial
 
 from spcf.errors import NOWHERE
 from spcf.grammar import terms
+from spcf.grammar.declarations import as_seen
 from spcf.grammar.mistakes import TYPE_LIMIT, Mistake, OverLimit, counted
 from spcf.grammar.scope import Scope
 from spcf.grammar.terms import Term
@@ -133,7 +134,7 @@ class _Inference:
             case terms.Boolean():
                 return BOOLEAN
             case terms.Input(name):
-                return self._inputs[name]
+                return as_seen(self._inputs[name])
             case terms.Builtin(_, definition):
                 return self._infer(definition)
             case terms.Distribution(family, arguments) if family in STRUCTURED_FAMILIES:

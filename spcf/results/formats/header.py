@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spcf.caution import Caution
+from spcf.data.factors import Factor
 from spcf.errors import Position, Source, SpcfError
 from spcf.grammar.types import BOOLEAN, REAL, BooleanType, ListType, RecordType, TupleType, Type
 from spcf.results.draws import STATISTICS, Draws
@@ -20,6 +21,7 @@ from spcf.seam.records import ChainReport
 
 FORMAT = "spcf-results"
 VERSION = 1
+_LEVELS = "(levels)"  # no field has such a name
 
 # What reading raises when a file's contents are not as they were written.
 DAMAGE = (ValueError, TypeError, LookupError, AttributeError, OverflowError, OSError, RuntimeError)
@@ -156,10 +158,13 @@ def _read_caution(caution: Mapping[str, Any]) -> Caution:
 
 
 def _write_data(data: Any) -> Any:
+    if isinstance(data, Factor):
+        return {**data, _LEVELS: data.levels}
     return {name: _write_data(item) for name, item in data.items()} if isinstance(data, Mapping) else data
 
 
 def _read_data(data: Any) -> Any:
     if isinstance(data, dict):
-        return {name: _read_data(item) for name, item in data.items()}
+        fields = {name: _read_data(item) for name, item in data.items() if name != _LEVELS}
+        return Factor(fields, map(str, data[_LEVELS]), is_fixed=True) if _LEVELS in data else fields
     return np.array(data, float) if isinstance(data, list) else float(data)
