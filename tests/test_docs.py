@@ -29,6 +29,7 @@ from spcf.cli.main import spcf as spcf_command
 from spcf.embedding.building.vocabulary import BUILTINS
 from spcf.errors import Source
 from spcf.grammar import check_source
+from spcf.grammar.declarations import FactorType, as_given
 from spcf.grammar.types import ListType, RecordType
 
 ROOT = Path(__file__).parents[1]
@@ -95,7 +96,9 @@ def run_program(text):
     assert len(spcf.infer(text, data, chains=1, samples=10, warmup=10, seed=1, progress=False)) == 10
 
 
-def made_up(type_):
+def made_up(declared):
+    if isinstance(type_ := as_given(declared), FactorType):
+        return [next(iter(type_.levels), "a")] * 3
     if isinstance(type_, RecordType):
         return dict(zip(type_.names, map(made_up, type_.items), strict=True))
     return [made_up(type_.item)] * 3 if isinstance(type_, ListType) else 1.0

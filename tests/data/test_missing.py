@@ -1,5 +1,7 @@
 """Missing values are declared, and never reach a program as numbers. And arrays of three dimensions."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -64,7 +66,6 @@ def test_rows_are_skipped_whole(tmp_path):
     }
 
 
-@pytest.mark.filterwarnings("ignore::spcf.data.DataNote")
 @pytest.mark.parametrize(
     ("inputs", "data", "error"),
     [
@@ -78,7 +79,8 @@ def test_rows_are_skipped_whole(tmp_path):
     ],
 )
 def test_refusals(inputs, data, error):
-    with pytest.raises(DataError, match=error):
+    with pytest.raises(DataError, match=error), warnings.catch_warnings():
+        warnings.simplefilter("ignore")
         bind_data(program(**inputs), data)
 
 
@@ -103,5 +105,5 @@ def test_arrays_of_three_dimensions(tmp_path, backend):
     text = r"let a = input list matrix in let q = normal in (a, map (\m. dot(m, [q, 0, 0, 1])) a, a[1, 2, 3])"
     found = spcf.compile(text, tmp_path / "t.json", backend=backend).value([2])
     assert found == (cube.tolist(), (cube @ [2, 0, 0, 1]).tolist(), 23)
-    with pytest.raises(DataError, match="a 2 by 3 by 4 array. Declare it as `list matrix`"):
+    with pytest.raises(DataError, match=r"a 2 by 3 by 4 array\. Declare it as `list matrix`"):
         bind_data(program(a="matrix"), tmp_path / "t.json")

@@ -12,7 +12,7 @@ from spcf.grammar.types import MATRIX, REAL, VECTOR, ListType, RecordType, Type
 
 _TYPES = {"real": REAL, "vector": VECTOR, "matrix": MATRIX, "factor": FactorType()}
 _PREFIXES = ("list", "skip_missing", "with_missing")
-_USAGE = "Write `let name = input vector in ...`; or `real`, `matrix`, `factor`, or a record such as `{x: vector}`."
+_USAGE = "Write `let name = input vector in ...`; or `real`, `matrix`, `factor`, or a record `{x: vector}`."
 
 
 def declare_input(arguments: Sequence[syntax.Syntax], name: str | None, position: Position) -> terms.Input:
