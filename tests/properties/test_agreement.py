@@ -74,6 +74,6 @@ def test_the_back_ends_agree_on_work_on_vectors(seeds):
     compare_all(seeds, generate_on_vectors)
 
 
-@pytest.mark.parametrize("seeds", [range(4), pytest.param(range(100, 160), marks=pytest.mark.slow)])
+@pytest.mark.parametrize("seeds", [range(10), pytest.param(range(100, 160), marks=pytest.mark.slow)])
 def test_the_back_ends_agree_on_factors_gaps_and_arrays(seeds):
     compare_all(seeds, generate_on_tables)
