@@ -21,6 +21,7 @@ from spcf.samplers.moves.redraw_some import RedrawSome
 from spcf.samplers.moves.restart import Restart
 from spcf.samplers.moves.scout import Scout
 from spcf.samplers.moves.sweep_edits import SweepEdits
+from spcf.samplers.moves.transport import Transport
 from spcf.samplers.settings import Settings
 from tests.samplers.chains import Z_LIMIT, draw_more, mean_and_error, place, warmed_up
 
@@ -151,8 +152,8 @@ def largest_shift(before, after):
     return np.abs(changes.mean(axis=0) / changes.std(axis=0)).max() * math.sqrt(len(changes))
 
 
-# A scout only looks, and sweeps need long streams, which `test_sweeps.py` has.
-KERNELS = [kind for kind in MOVES if not issubclass(kind, Scout | SweepEdits)]
+# A scout only looks. Sweeps and transport need other programs, and have test files of their own.
+KERNELS = [kind for kind in MOVES if not issubclass(kind, Scout | SweepEdits | Transport)]
 
 
 @pytest.mark.parametrize(

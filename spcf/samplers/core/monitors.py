@@ -39,7 +39,7 @@ class Monitors:
     @cached_property
     def times(self) -> Array:
         """Of autocorrelation, in rows of the history."""
-        return np.maximum(_autocorrelation_time(self._history), 0.5)
+        return np.maximum(autocorrelation_time(self._history), 0.5)
 
     def renewal(self, movement: Movement) -> Array:
         if not movement.squared_distance.size:
@@ -65,7 +65,7 @@ class Monitors:
         return float(rows * self._interval) if rows > least_rows else 0.0
 
 
-def _autocorrelation_time(history: Array) -> Array:
+def autocorrelation_time(history: Array) -> Array:
     """For each column, by Geyer's initial positive sequence."""
     count = len(history) // 2 * 2
     padded = np.zeros((history.shape[1], 1 << (2 * count - 1).bit_length()))  # rows transform faster

@@ -108,6 +108,10 @@ class Move:
         """Of a transition: whether it does so well that the windows which only refine can be skipped."""
         return False
 
+    def leads(self) -> bool:
+        """Whether it does the transition's job so much better that it should have most of the work."""
+        return False
+
     def close_window(self, observed: Observed) -> Movement | None:
         """Tune. A move that measured itself returns what its attempts from now on should achieve."""
         return None
@@ -122,6 +126,12 @@ class Move:
 
     def findings(self) -> Iterable[Finding]:
         return ()
+
+    def take_form(self) -> bool:
+        """Between draws, put the state into this move's form, if it can be."""
+        chain, convert = self.chain, self.chain.plan.convert
+        form = Form.STANDARD if self.form == Form.FLIGHT and not chain.tuning.has_holds else self.form
+        return not convert or bool(_KERNEL(convert)(ctypes.addressof(chain), form))
 
     def call(self, name: str) -> bool:
         """Between draws, run a native function that has the signature of `attempt`."""

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
 
+import numpy as np
 from threadpoolctl import ThreadpoolController
 
 _lock = threading.Lock()  # the limit is the whole process's, so it must be set and restored in turn
@@ -15,6 +16,7 @@ _libraries = cache(ThreadpoolController)
 
 
 @contextmanager
-def single_threaded() -> Iterator[None]:
-    with _lock, _libraries().limit(limits=1, user_api="blas"):
+def calculating() -> Iterator[None]:
+    """Also without warnings: tuning meets infinities far out, and checks its own results."""
+    with _lock, _libraries().limit(limits=1, user_api="blas"), np.errstate(all="ignore"):
         yield

@@ -12,10 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spcf.native.memory import view
-from spcf.primitives.special.floats import LOG_SQRT_TAU
 from spcf.samplers.core.monitors import Array
 from spcf.samplers.hamiltonian.sighting import Purpose
-from spcf.samplers.hamiltonian.traces import Indices, Lookout, Mask, Traces
+from spcf.samplers.hamiltonian.traces import Indices, Lookout, Mask, Record, Traces
 from spcf.seam.weight_function import SiteFacts
 
 # Where parameters barely move, as in a chain that is stuck, both terms are equal. Then the gradient decides:
@@ -63,15 +62,16 @@ class Centring:
         moving = np.flatnonzero(self._habits["length"][trace.sites])
         shifts = widths[moving] * random.normal(size=(_FIRST_ROWS, len(moving))) / 2
         shifts[0] = 0
-        seen = self._lookout.look(trace.moved(moving, trace.positions[moving] + shifts), Purpose.RECORD)
-        record = seen.entries.reshape(_FIRST_ROWS, -1)[seen.heights > -np.inf]
-        if seen.heights[0] == -np.inf:
+        heights, record = self._lookout.record(trace.moved(moving, trace.positions[moving] + shifts))
+        if heights[0] == -np.inf:
             return None
-        self._note_followers(record[:, entries], trace.sites[entries])
-        stretched, held = widths * np.exp(_log_stretch(record[0])), trace.held.copy()
-        has_room = record[0]["room"] > 2 * _LEAST_ROOM * stretched
+        record = record.by_rows(_FIRST_ROWS)
+        self._note_followers(record.at(np.ix_(heights > -np.inf, entries)), trace.sites[entries])
+        first, held = record.at(0), trace.held.copy()
+        stretched = widths * np.exp(first.log_stretch)
+        has_room = first.room > 2 * _LEAST_ROOM * stretched
         held[entries] = (self._habits["follows"][trace.sites] & (widths < _NARROW) & has_room)[entries]
-        changed = trace.holding(held, record[0])
+        changed = trace.holding(held, first)
         if (
             np.array_equal(held, trace.held)
             or self._lookout.look(changed, Purpose.HEIGHT).heights[0] == -np.inf
@@ -87,73 +87,68 @@ class Centring:
         held = (self.flat | view(self._lookout.chain.sites)["holds"])[traces.sites]
         entries = self._candidates(few)
         if entries.size:
-            seen = self._lookout.look(few, Purpose.RECORD)
-            if seen.heights.min() == -np.inf:
+            heights, record = self._lookout.record(few)
+            if heights.min() == -np.inf:
                 return traces, gradients
-            record, sites = seen.entries[entries], few.sites[entries[0]]
-            self._note_followers(record, sites)
+            sites = few.sites[entries[0]]
+            if not self._habits["follows"][sites].all():
+                self._note_followers(record.at(entries), sites)
             if (follows := (self._habits["follows"] | self._is_spared)[sites]).any():
-                chosen = _choose(
-                    record[:, follows],
-                    gradients[places[entries[:, follows]]],
-                    sites[follows],
+                entries, sites = entries[:, follows], sites[follows]
+                held[self._candidates(traces)[:, follows]] = _choose(
+                    record.at(entries),
+                    gradients[places[entries]],
+                    few.held[entries[0]],
+                    sites,
                     self._is_costly,
                 )
-                held[self._candidates(traces)[:, follows]] = chosen
         if np.array_equal(held, traces.held):
             return traces, gradients
-        changed = traces.holding(held, self._lookout.look(traces, Purpose.RECORD).entries)
-        seen = self._lookout.look(changed, Purpose.GRADIENT)
-        return (changed, seen.entries["gradient"]) if seen.heights.min() > -np.inf else (traces, gradients)
+        changed = traces.holding(held, self._lookout.record(traces)[1])
+        heights, slopes = self._lookout.slopes(changed)
+        return (changed, slopes) if heights.min() > -np.inf else (traces, gradients)
 
     def standard(self, traces: Traces, entries: Indices, sites: Indices) -> Array:
         """The q of some entries, with a row for each trace. It is found only for sites of both forms."""
         centred = np.bincount(sites, traces.held[entries[0]])
         if not ((centred > 0) & (centred < np.bincount(sites))).any():
             return traces.positions[entries]
-        return np.asarray(self._lookout.look(traces, Purpose.RECORD).entries["standard"][entries])
+        return self._lookout.record(traces)[1].standard[entries]
 
     def _candidates(self, traces: Traces) -> Indices:
         return traces.leading(
             self._habits["length"] * ((self._may_follow | self._is_spared) & self._can_hold)
         )
 
-    def _note_followers(self, record: NDArray[Any], sites: Indices) -> None:
+    def _note_followers(self, record: Record, sites: Indices) -> None:
         """Unless its parameters have moved, a value rises with its q."""
-        if not self._habits["follows"][sites].all():
-            values = np.take_along_axis(record["value"], record["standard"].argsort(axis=0), axis=0)
-            falls = (values[1:] - values[:-1] < -1e-9 * np.abs(values[1:])).any(axis=0)
-            self._habits["follows"][sites[falls]] = True
+        values = np.take_along_axis(record.value, record.standard.argsort(axis=0), axis=0)
+        falls = (values[1:] - values[:-1] < -1e-9 * np.abs(values[1:])).any(axis=0)
+        self._habits["follows"][sites[falls]] = True
 
 
 def _is_among(site: SiteFacts, families: set[str]) -> bool:
     return bool(site.families) and set(site.families) <= families
 
 
-def _log_stretch(record: NDArray[Any]) -> Array:
-    """The log derivative of each value in its q."""
-    return np.asarray(-0.5 * record["standard"] ** 2 - LOG_SQRT_TAU - record["log_density"])
-
-
-def _choose(record: NDArray[Any], gradients: Array, sites: Indices, is_costly: Mask) -> Mask:
+def _choose(record: Record, gradients: Array, centred: Mask, sites: Indices, is_costly: Mask) -> Mask:
     """Whether to centre each column of a record, given its site, and its gradients as it is held now."""
-    q, value, centred = record["standard"].copy(), record["value"].copy(), record["held"][0]
-    log_stretch = _log_stretch(record)
+    q, value, log_stretch = record.standard, record.value, record.log_stretch
 
     def gain(rows: slice) -> Array:
         ratio = q[rows].std(axis=0) / value[rows].std(axis=0)
         return np.asarray(np.log(ratio) + log_stretch[rows].mean(axis=0))
 
-    half = len(record) // 2
+    half = len(q) // 2
     whole, noise = gain(slice(None)), (gain(slice(half)) - gain(slice(half, None))) ** 2 / 4
     information = np.mean(np.where(centred, gradients * np.exp(log_stretch), gradients) ** 2, axis=0)
     evidence = whole + _GRADIENT_WEIGHT * np.log(information / 2)
     # A scale that ranges widely may go further than it has yet, into a neck that only q can follow.
     evidence += np.where(is_costly[sites], _SPARING, -log_stretch.std(axis=0))
-    possible: Mask = np.isfinite(evidence) & (record["room"].min(axis=0) > _LEAST_ROOM * value.std(axis=0))
+    possible: Mask = np.isfinite(evidence) & (record.room.min(axis=0) > _LEAST_ROOM * value.std(axis=0))
     if not possible.any():
         return possible
-    noise = np.nan_to_num(noise + 2 * _GRADIENT_WEIGHT**2 / len(record), nan=1.0, posinf=1.0)
+    noise = np.nan_to_num(noise + 2 * _GRADIENT_WEIGHT**2 / len(q), nan=1.0, posinf=1.0)
     chosen = possible.copy()
     chosen[possible] = _pooled(evidence[possible], noise[possible], sites[possible]) > np.where(
         centred[possible], -_INERTIA, _INERTIA

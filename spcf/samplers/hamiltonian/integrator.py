@@ -22,7 +22,7 @@ from spcf.samplers.core.trace import (
     standardised,
 )
 from spcf.samplers.hamiltonian.dynamics import Dynamics
-from spcf.samplers.hamiltonian.metric import pull_back, turn_pinned, whiten
+from spcf.samplers.hamiltonian.metric import pull_back, turn_pinned, twice_potential, whiten
 from spcf.samplers.hamiltonian.rescaling import log_jacobian
 from spcf.seam.run import Kind
 
@@ -99,14 +99,17 @@ def launch(chain: ChainState, dynamics: Dynamics) -> None:
 
 @native
 def _energy(chain: ChainState, dynamics: Dynamics) -> float:
-    total = _pinned_potential(chain, dynamics) - chain.point.log_weight
+    twice = 0.0
     for s in range(chain.sites.size):
         site = chain.sites[s]
-        for i in range(0 if site.holds else site.entries.size):
-            q, p = site.entries[i].position, site.entries[i].momentum
-            total += p * p / 2 if site.kind == Kind.SMOOTH else abs(p)
-            total += 0.0 if i < site.pinned or site.kind == Kind.UNIT_JUMP else q * q / 2
-    return total
+        entries, scales = site.entries.data, site.scales.data
+        for i in range(site.pinned):
+            twice += entries[i].momentum ** 2 + twice_potential(scales[i], entries[i].position)
+        for i in range(site.pinned, 0 if site.holds else site.entries.size):
+            q, p = entries[i].position, entries[i].momentum
+            twice += p * p if site.kind == Kind.SMOOTH else 2 * abs(p)
+            twice += 0.0 if site.kind == Kind.UNIT_JUMP else q * q
+    return twice / 2 - log_jacobian(chain, dynamics.rescaling) - chain.point.log_weight
 
 
 @native
@@ -142,23 +145,9 @@ def kick(chain: ChainState, time: float) -> None:
 
 
 @native
-def _pinned_potential(chain: ChainState, dynamics: Dynamics) -> float:
-    """Of their priors, in the coordinates that move."""
-    twice = 0.0
-    for s in range(chain.sites.size):
-        entries, scales = chain.sites[s].entries.data, chain.sites[s].scales.data
-        for i in range(chain.sites[s].pinned):
-            x = entries[i].position
-            twice += ((x - scales[i].centre) / scales[i].width if scales[i].centred else x) ** 2
-    return twice / 2 - log_jacobian(chain, dynamics.rescaling)
-
-
-@native
 def rotate(chain: ChainState, dynamics: Dynamics, time: float) -> None:
     """The exact flow of the kinetic energy and a standard normal potential in z. It runs no model."""
-    before = _pinned_potential(chain, dynamics)
-    gained = turn_pinned(chain, dynamics, math.cos(time), math.sin(time))
-    chain.point.error += gained + _pinned_potential(chain, dynamics) - before
+    chain.point.error += turn_pinned(chain, dynamics, math.cos(time), math.sin(time))
     for s in range(chain.sites.size):
         site = chain.sites[s]
         chain.work += ENTRY_WORK * (2 + smooth_count(site))

@@ -5,10 +5,10 @@ exact flow for both. Where a site is rescaled, the formula gives its w rather th
 """
 
 from spcf.native.jit import add_multiple, dot, native, resize
-from spcf.samplers.core.state import ChainState
+from spcf.samplers.core.state import ChainState, Scale, Site
 from spcf.samplers.hamiltonian.dynamics import Dynamics
 from spcf.samplers.hamiltonian.gaussian import PRODUCT_WORK
-from spcf.samplers.hamiltonian.rescaling import carry_forces, rescale, restore
+from spcf.samplers.hamiltonian.rescaling import carry_forces, log_jacobian, rescale, restore
 
 _FORWARD, _INVERSE, _TRANSPOSED = range(3)
 
@@ -67,34 +67,59 @@ def whiten(chain: ChainState, dynamics: Dynamics) -> None:
 
 
 @native
-def turn_pinned(chain: ChainState, dynamics: Dynamics, cosine: float, sine: float) -> float:
-    """Rotate z and the momenta, and set the positions. Returns the gain in kinetic energy."""
-    size, n, twice = _mixed_count(chain, dynamics), 0, 0.0
-    numbers = dynamics.scratch.numbers.data
+def twice_potential(scale: Scale, position: float) -> float:
+    """Of an entry's prior."""
+    return ((position - scale.centre) / scale.width if scale.centred else position) ** 2
+
+
+@native
+def _turn_singly(site: Site, cosine: float, sine: float) -> float:
+    """Returns twice the gain in energy. A centred entry turns about its own prior, and so gains none."""
+    entries, scales, twice = site.entries.data, site.scales.data, 0.0
+    for i in range(site.pinned):
+        entry, scale = entries[i], scales[i]
+        old, p, before = entry.whitened, entry.momentum, entry.position
+        entry.whitened = z = cosine * old + sine * p
+        entry.momentum = cosine * p - sine * old
+        entry.position = after = scale.centre + scale.width * z
+        if not scale.centred:
+            twice += (old * old - z * z) + (after * after - before * before)
+    return twice
+
+
+@native
+def _turn_mixed(chain: ChainState, dynamics: Dynamics, size: int, cosine: float, sine: float) -> float:
+    numbers, n, twice = dynamics.scratch.numbers.data, 0, 0.0
     for s in range(chain.sites.size):
-        site = chain.sites[s]
-        entries, scales = site.entries.data, site.scales.data
-        for i in range(site.pinned):
+        entries = chain.sites[s].entries.data
+        for i in range(chain.sites[s].pinned):
             entry = entries[i]
             old, p = entry.whitened, entry.momentum
-            entry.whitened = z = cosine * old + sine * p
+            entry.whitened = numbers[n + i] = z = cosine * old + sine * p
             entry.momentum = cosine * p - sine * old
             twice += old * old - z * z
-            if size:
-                numbers[n + i] = z
-            else:
-                entry.position = scales[i].centre + scales[i].width * z
-        n += site.pinned
+        n += chain.sites[s].pinned
+    _multiply(chain, dynamics, size, _FORWARD)
+    n = 0
+    for s in range(chain.sites.size):
+        entries, scales = chain.sites[s].entries.data, chain.sites[s].scales.data
+        for i in range(chain.sites[s].pinned):
+            position = scales[i].centre + scales[i].width * numbers[n + i]
+            twice += twice_potential(scales[i], position) - twice_potential(scales[i], entries[i].position)
+            entries[i].position = position
+        n += chain.sites[s].pinned
+    return twice
+
+
+@native
+def turn_pinned(chain: ChainState, dynamics: Dynamics, cosine: float, sine: float) -> float:
+    """Rotate z and the momenta, and set the positions. Returns the gain in kinetic and prior energy."""
+    size, gained = _mixed_count(chain, dynamics), log_jacobian(chain, dynamics.rescaling)
     if size:
-        _multiply(chain, dynamics, size, _FORWARD)
-        n = 0
-        for s in range(chain.sites.size):
-            entries, scales = chain.sites[s].entries.data, chain.sites[s].scales.data
-            for i in range(chain.sites[s].pinned):
-                entries[i].position = scales[i].centre + scales[i].width * numbers[n + i]
-            n += chain.sites[s].pinned
-    restore(chain, dynamics.rescaling)
-    return twice / 2
+        gained += _turn_mixed(chain, dynamics, size, cosine, sine) / 2
+    for s in range(0 if size else chain.sites.size):
+        gained += _turn_singly(chain.sites[s], cosine, sine) / 2
+    return gained + restore(chain, dynamics.rescaling) - log_jacobian(chain, dynamics.rescaling)
 
 
 @native

@@ -78,7 +78,7 @@ class Pinning:
         """
         survey, sites, had_centred = self._chain.survey, self._sites, self._chain.tuning.has_centred
         self._note_lengths(lengths)
-        traces, gradients = Traces(lengths, view(survey.positions), view(survey.held)), view(survey.gradients)
+        traces, gradients = Traces.surveyed(self._chain), view(survey.gradients)
         traces, gradients = self._centring.revised(traces, gradients)
         counts = self._steady(lengths.min(axis=0) * self._is_smooth, traces, gradients)
         pinned = traces.leading(counts)

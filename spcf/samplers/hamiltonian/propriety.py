@@ -67,12 +67,12 @@ class Propriety:
 
     def _in_both_forms(self) -> list[Traces]:
         """The draws that depend on a flat one may move with it, or stay put."""
-        trace, seen = self._trace, self._lookout.look(self._trace, Purpose.RECORD)
-        if seen.heights[0] == -math.inf:
+        trace, (heights, record) = self._trace, self._lookout.record(self._trace)
+        if heights[0] == -math.inf:
             return []
         fewest = trace.held & ~self._is_smooth
         fewest[self._entries] = True
-        return [trace.holding(held, seen.entries) for held in (fewest, fewest | self._is_smooth)]
+        return [trace.holding(held, record) for held in (fewest, fewest | self._is_smooth)]
 
     def _axes(self) -> Iterator[_Line]:
         for site in dict.fromkeys(self._sites.tolist()):

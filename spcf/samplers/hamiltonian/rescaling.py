@@ -67,16 +67,20 @@ def rescale(chain: ChainState, rescaling: Rescaling) -> None:
 
 
 @native
-def restore(chain: ChainState, rescaling: Rescaling) -> None:
-    """Turn `position` from w into q."""
+def restore(chain: ChainState, rescaling: Rescaling) -> float:
+    """Turn `position` from w into q, and return the gain in half its square."""
+    twice = 0.0
     for k in range(rescaling.links.size):
         link = rescaling.links[k]
         entries, (t, _) = chain.sites[link.site].entries.data, _scale(chain, link)
         for i in range(link.count):
             member = rescaling.members[link.first + i]
             sd = 1 / math.sqrt(1 + member.information * t * t)
-            entries[i].position = (entries[i].position + member.pull * t * sd) * sd
+            w = entries[i].position
+            entries[i].position = q = (w + member.pull * t * sd) * sd
+            twice += (q - w) * (q + w)
         chain.work += 6 * link.count
+    return twice / 2
 
 
 @native

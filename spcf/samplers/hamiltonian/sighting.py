@@ -30,7 +30,8 @@ class Sight(Struct):
     standard: float  # the position if it were not held
     value: float  # and if it were
     log_density: float
-    room: float  # between the value and the nearer end of its support
+    lowest: float  # the ends of the value's support
+    highest: float
 
 
 @struct
@@ -86,7 +87,7 @@ def _copy_record(chain: ChainState, sightings: Sightings) -> None:
         seen = sightings.sights[sightings.starts[choice.site] + choice.index]
         seen.standard = choice.first_position if seen.held else seen.position
         seen.value, seen.log_density = choice.value, choice.log_density
-        seen.room = min(choice.value - choice.lowest, choice.highest - choice.value)
+        seen.lowest, seen.highest = choice.lowest, choice.highest
 
 
 @native

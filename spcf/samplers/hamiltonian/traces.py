@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from spcf.native.library import addresses_of
 from spcf.native.memory import allocate, view
+from spcf.primitives.special.floats import LOG_SQRT_TAU
 from spcf.samplers.core.monitors import Array
 from spcf.samplers.core.state import ChainState
 from spcf.samplers.hamiltonian.sighting import Purpose, Sightings
@@ -46,6 +47,13 @@ class Traces:
         )
         return cls(lengths[None, :], positions, held)
 
+    @classmethod
+    def surveyed(cls, chain: ChainState) -> Self:
+        """Those of the window that is closing."""
+        survey = chain.survey
+        lengths = view(survey.lengths).reshape(-1, chain.sites.size)
+        return cls(lengths, view(survey.positions), view(survey.held))
+
     @cached_property
     def sites(self) -> Indices:
         """Of each entry."""
@@ -79,16 +87,43 @@ class Traces:
         held = np.repeat(self.held[None, :], len(positions), axis=0)
         return type(self)(np.repeat(self.lengths, len(positions), axis=0), rows.ravel(), held.ravel())
 
-    def holding(self, held: Mask, record: NDArray[Any]) -> Self:
+    def holding(self, held: Mask, record: "Record") -> Self:
         """The same draws in another form."""
-        other = np.where(held, record["value"], record["standard"])
+        other = np.where(held, record.value, record.standard)
         return replace(self, positions=np.where(held == self.held, self.positions, other), held=held)
 
 
 class Seen(NamedTuple):
-    heights: Array  # of each trace
+    """Of each trace."""
+
+    heights: Array
     statuses: Indices
-    entries: NDArray[Any]  # of `Sight`
+
+
+class Record(NamedTuple):
+    """Of some entries, as in `Sight`."""
+
+    standard: Array
+    value: Array
+    log_density: Array
+    lowest: Array
+    highest: Array
+
+    def at(self, where: Any) -> "Record":
+        return Record(*(numbers[where] for numbers in self))
+
+    def by_rows(self, rows: int) -> "Record":
+        return Record(*(numbers.reshape(rows, -1) for numbers in self))
+
+    @property
+    def room(self) -> Array:
+        """Between the value and the nearer end of its support."""
+        return np.minimum(self.value - self.lowest, self.highest - self.value)
+
+    @property
+    def log_stretch(self) -> Array:
+        """The log derivative of the value in its q."""
+        return -0.5 * self.standard**2 - LOG_SQRT_TAU - self.log_density
 
 
 class Lookout:
@@ -96,18 +131,21 @@ class Lookout:
         self.chain, self._sightings = chain, sightings
 
     def look(self, traces: Traces, purpose: Purpose) -> Seen:
-        self._run(traces, purpose)
+        traces.lay_out(self._sightings, purpose)
+        bound(LOOK)(self.chain, self._sightings)
         outcomes = view(self._sightings.outcomes)
-        sights = view(self._sightings.sights)
-        entries = sights.view(np.uint8).copy().view(sights.dtype)  # far quicker than field by field
-        return Seen(outcomes["height"].copy(), outcomes["status"].copy(), entries)
+        return Seen(outcomes["height"].copy(), outcomes["status"].copy())
+
+    def record(self, traces: Traces) -> tuple[Array, Record]:
+        """The heights, and the record of every entry."""
+        heights, sights = self.look(traces, Purpose.RECORD).heights, view(self._sightings.sights)
+        return heights, Record(*(sights[name].copy() for name in Record._fields))
+
+    def slopes(self, traces: Traces) -> tuple[Array, Array]:
+        """The heights, and the gradient in every entry."""
+        return self.look(traces, Purpose.GRADIENT).heights, view(self._sightings.sights)["gradient"].copy()
 
     def gradients(self, trace: Traces, entries: Indices, positions: Array) -> tuple[Array, Array]:
         """The heights, and their gradients, with some entries of a trace at each row of `positions`."""
-        self._run(trace.moved(entries, positions), Purpose.GRADIENT)
-        gradients = view(self._sightings.sights)["gradient"].reshape(len(positions), -1)
-        return view(self._sightings.outcomes)["height"].copy(), gradients[:, entries]
-
-    def _run(self, traces: Traces, purpose: Purpose) -> None:
-        traces.lay_out(self._sightings, purpose)
-        bound(LOOK)(self.chain, self._sightings)
+        heights, slopes = self.slopes(trace.moved(entries, positions))
+        return heights, slopes.reshape(len(positions), -1)[:, entries]

@@ -1,9 +1,7 @@
 """The tuning of trajectories between windows: their step size, their metric and their length."""
 
-import ctypes
 import math
 from collections.abc import Iterator
-from contextlib import contextmanager
 from functools import cached_property
 
 import numpy as np
@@ -34,14 +32,6 @@ _FEW_ROUNDS = 2.5
 # On a Gaussian, a trajectory this long leaves a correlation of -2/3 in each entry, and 4/9 in its square.
 _BEST_TIME = 2.55  # a longer swing does more for means, but soon leaves sizes as they were
 _RESONANT_TIME = 3.3  # past half a turn
-_CONVERT = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p, ctypes.c_int64)
-
-
-@contextmanager
-def _calculating() -> Iterator[None]:
-    """Tuning meets infinities far out, and checks its own results."""
-    with blas.single_threaded(), np.errstate(all="ignore"):
-        yield
 
 
 class Trajectories(Move):
@@ -71,8 +61,8 @@ class Trajectories(Move):
         self.own.length = settings.steps or (4 if settings.algorithm.has_length else _LONGEST_TRAJECTORY)
         self.own.is_continuous = not settings.algorithm.all_smooth
         allocate(self.own.habits, self.chain.sites.size)
-        if self.helpers_for(self.function) and self._take_flight():
-            with _calculating():
+        if self.helpers_for(self.function) and self.take_form():
+            with blas.calculating():
                 random = np.random.Generator(np.random.SFC64(self.chain.random.a))
                 self._probe(self._pinning.begin(random, settings.step_size is None), random)
 
@@ -92,19 +82,13 @@ class Trajectories(Move):
             if direction:
                 yield Finding(Concern.IMPROPER, site.position, DETAILS[direction])
 
-    def _take_flight(self) -> bool:
-        """Put the state into the form of a trajectory, if it can be."""
-        chain = self.chain
-        form = Form.FLIGHT if chain.tuning.has_holds else Form.STANDARD
-        return not chain.plan.convert or bool(_CONVERT(chain.plan.convert)(ctypes.addressof(chain), form))
-
     def open_window(self, window: Window | None) -> None:
         dynamics, settings = self.own, self.settings
         dynamics.adapts_step_size = self.chain.survey.adapts_scales and self.chain.plan.has_gradient
         dynamics.runs_before, dynamics.walls_met = self.chain.runs, 0
         dynamics.dual_average = DualAverage(origin=math.log(dynamics.step_size))
         if window is None:
-            with _calculating():
+            with blas.calculating():
                 self._probe()
         is_settled = window is None or window.settled
         dynamics.refines = dynamics.is_continuous and is_settled and settings.step_size is None
@@ -153,7 +137,7 @@ class Trajectories(Move):
         if dynamics.adapts_step_size and dynamics.dual_average.count:
             dynamics.step_size = math.exp(dynamics.dual_average.average)
         if dynamics.adapts_step_size and window.fits_metric and len(observed.lengths) >= SHORTEST_WINDOW:
-            with _calculating():
+            with blas.calculating():
                 self._fit_metric(observed)
         dynamics.is_at_ease = (
             self._is_easy(dynamics.step_size) if window.adapts_steps else dynamics.is_at_ease

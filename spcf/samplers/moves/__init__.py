@@ -14,6 +14,7 @@ from spcf.samplers.moves.scout import Scout
 from spcf.samplers.moves.splice import Splice
 from spcf.samplers.moves.swap import Swap
 from spcf.samplers.moves.sweep_edits import HeldSweepEdits, StandardSweepEdits, SweepEdits
+from spcf.samplers.moves.transport import Transport
 
 MOVES: tuple[type[Move], ...] = (
     SweepEdits,
@@ -33,6 +34,7 @@ MOVES: tuple[type[Move], ...] = (
     Restart,
     Exchange,
     Reseat,
+    Transport,
     Scout,
 )
 """In the order of a round. Moves that work in one form stand together, to save conversions."""

@@ -19,6 +19,7 @@ _SLOW_WORK = 2e6
 _MOST_SPREAD = 8
 _CROSSING_SHARE, _LEAST_TRANSITIONS = 0.45, 0.15
 _OVERRATED = 15
+_LAGGING = 5.0  # times the autocorrelation time that is wanted
 _IDLE = 0.2  # times their usual floors, for moves beside trajectories that leave nothing to be desired
 _WARMING_SHARE = 0.15  # of the work that a draw needs, which a slow chain's warm-up gets
 # The least work in a draw of warm-up, and that once the metric is final, to meet rare events.
@@ -58,6 +59,9 @@ class Budget:
         measured = [(move.work + old) / (move.attempts + 1) for move, old in zip(seen, cost, strict=True)]
         measured[0] = seen[0].work / seen[0].attempts if seen[0].attempts else cost[0]
         cost[:] = np.maximum(measured, run_work / 4)  # a move may have met only empty streams
+        if any(move.leads() for move in self._moves):
+            self._follow_leader(monitors, cost, is_final=following is None)
+            return
         renewal = np.array([monitors.renewal(move) for move in seen])
         per_round = view(tuning.shares)["per_round"]
         round_work = per_round @ cost
@@ -96,6 +100,15 @@ class Budget:
         rounds = max(rounds, min(least, _MOST_FINAL_ROUNDS) if final else least)
         if self._settings.steps is None:
             tuning.rounds = min(rounds, _MOST_TEMPERED_ROUNDS) if self._algorithm.tempered else rounds
+
+    def _follow_leader(self, monitors: Monitors, cost: Array, is_final: bool) -> None:
+        """A draw is one attempt of the move that leads. The transition is there for what that misses."""
+        tuning, leads = self._state.tuning, np.array([move.leads() for move in self._moves])
+        shares = np.array([_IDLE * move.floor(False) * move.is_offered() for move in self._moves])
+        shares[0] = 1.0 if is_final and monitors.rounds_observed(least_rows=_LAGGING) else _LEAST_TRANSITIONS
+        per_round = np.where(leads, 1.0, np.minimum(shares * cost[leads].sum() / cost, 1))
+        per_round[0] = 1.0 if self._algorithm.in_every_draw else per_round[0]
+        view(tuning.shares)["per_round"], tuning.rounds = per_round, 1
 
     def _favour_crossing(self, floors: Array, observed: Observed, round_work: float, rates: Array) -> None:
         """A slow chain is behind barriers, and single steps overrate the moves that stay behind them.

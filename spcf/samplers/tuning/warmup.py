@@ -105,7 +105,8 @@ class Warmup:
         self._set_usual_steps(survey.steps / survey.rounds)
         if observed.window.splits_work:
             sites.set_lengths(state, observed.lengths, self._is_edited)
-        while (following := self._next_window()) and following.only_refines and self._moves[0].is_at_ease():
+        is_done = self._moves[0].is_at_ease() or any(move.leads() for move in self._moves)
+        while (following := self._next_window()) and following.only_refines and is_done:
             state.warmed = self._next_end()
         self._budget.share(observed, self._next_window(), seen)
 

@@ -1,0 +1,1 @@
+"""Latent Gaussian models: many *effects* that are nearly Gaussian given a few *scales*."""

@@ -1,0 +1,172 @@
+"""Finding the scales, and how the precision of the effects depends on them, from gradients alone."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from spcf.native.memory import allocate, assign
+from spcf.samplers.core.monitors import Array
+from spcf.samplers.hamiltonian.traces import Indices, Lookout, Mask, Traces
+from spcf.samplers.latent import sparse
+from spcf.samplers.latent.approximation import Latent, work_of
+from spcf.seam.weight_function import SiteFacts
+
+_MOST_ENTRIES = 4000
+_MOST_SCALES = 16
+_MOST_TERMS = 32
+_STATES = 64  # of a window that are looked at
+_PROBED_STATES, _PROBES = 4, 12
+_CANDIDATES = 3  # for the next scale
+_STEP = 0.01  # in widths
+_SURE_BENDING = 1.0  # it is 2 for the scale of many draws that the data say nothing of
+_LEAST_RELIEF = 0.15  # in the root of the bending of all entries, for one that bends less
+_WALLED = 0.3  # the sd of an entry times that of its gradient, which only walls bring under 1
+_ROUNDING = 1e-8
+_NUMBERS_AT_ONCE = 100_000
+
+
+class UnsuitableError(Exception):
+    """The posterior is not of this shape, or its approximation would cost too much."""
+
+
+class Discovery:
+    """Given the traces of a window. `random` is used for probes."""
+
+    def __init__(
+        self, lookout: Lookout, facts: Sequence[SiteFacts], traces: Traces, random: np.random.Generator
+    ) -> None:
+        rows, size = len(traces.lengths), int(traces.lengths[0].sum())
+        if (traces.lengths != traces.lengths[0]).any() or size > _MOST_ENTRIES:
+            raise UnsuitableError
+        traces = traces.rows(np.arange(0, rows, -(-rows // _STATES)))[0]
+        heights, record = lookout.record(traces)
+        if heights.min() == -np.inf:
+            raise UnsuitableError
+        record = record.by_rows(len(heights))
+        self._lookout, self._random, self._states, self._room = lookout, random, record.value, record.room
+        self._trace = Traces(traces.lengths[:1], self._states[0], np.ones(size, bool))
+        self._lowest, self._highest = record.lowest.min(axis=0), record.highest.max(axis=0)
+        # Members of a hierarchy must be carried along by its scale, however far from Gaussian they are.
+        is_member = np.array([not site.has_fixed_parameters for site in facts]) & (traces.lengths[0] > 1)
+        self._may_be_scale = ~is_member[self._trace.sites]
+
+        work, gradients = lookout.chain.work, self._gradients(self._states)
+        self._run_work = (lookout.chain.work - work) / len(gradients)
+        # The quartiles of a normal law are 1.35 sds apart, and a funnel's neck leaves them alone.
+        spread = np.subtract(*np.quantile(gradients, [0.75, 0.25], axis=0)) / 1.35
+        sds = self._states.std(axis=0)
+        self._widths, self._is_walled = np.minimum(1 / spread, sds / _WALLED), sds * spread < _WALLED
+        if not (self._widths > 0).all():
+            raise UnsuitableError
+
+    def describe(self, latent: Latent, most_work: float, most_spent: float) -> Array:
+        """Fill in `latent`, and return a rough sd of each scale's free number.
+
+        An approximation at each of as many values as there are scales may take `most_work`, and finding the
+        terms `most_spent`.
+        """
+        is_scale = self._find_scales()
+        scales, effects = np.flatnonzero(is_scale), np.flatnonzero(~is_scale)
+        most_work = most_work / (1 + len(scales)) - 2 * self._run_work
+        if not len(effects) or most_work < 0:
+            raise UnsuitableError
+        points, readers = self._spanning_points(scales, effects)
+        if len(points) * len(effects) * self._run_work > most_spent:
+            raise UnsuitableError
+        first = self._precision(points[0], effects)
+        whitened = np.abs(first) * self._widths[effects] * self._widths[effects, None]
+        elimination = sparse.eliminate(whitened > _ROUNDING, most_work)
+        if elimination is None:
+            raise UnsuitableError
+        order, rows, columns, _ = elimination
+        places = order[rows], order[columns]
+        terms = [first[places], *(self._precision(point, effects)[places] for point in points[1:])]
+
+        elimination.install(latent.pattern)
+        sites = self._trace.sites
+        where = np.column_stack([sites, np.arange(len(sites)) - np.searchsorted(sites, sites)])
+        allocate(latent.scales, len(scales))[:] = [
+            (tuple(where[k]), self._lowest[k], self._highest[k]) for k in scales
+        ]
+        allocate(latent.effects, len(effects))[:] = list(map(tuple, where[effects[order]].tolist()))
+        walls = [
+            (i, end, inward)
+            for ends, inward in ((self._lowest, 1), (self._highest, -1))
+            for i, end in enumerate(ends[effects[order]].tolist())
+            if math.isfinite(end)
+        ]
+        allocate(latent.walls, len(walls))[:] = walls
+        assign(latent.lengths, self._trace.lengths)
+        assign(latent.reference, points[0, effects[order]])
+        assign(latent.terms, terms)
+        assign(latent.constants, readers[:, -1])
+        assign(latent.readers, readers[:, order])
+        latent.work = work_of(elimination, len(terms))
+        room = np.median(self._room, axis=0)
+        return np.asarray((self._widths / np.where(np.isfinite(room), room, 1))[scales])
+
+    def _gradients(self, positions: Array) -> Array:
+        """At each row; NaN where the run fails."""
+        entries, parts = np.arange(positions.shape[1]), []
+        for part in np.array_split(positions, -(-positions.size // _NUMBERS_AT_ONCE)):
+            heights, gradients = self._lookout.gradients(self._trace, entries, part)
+            parts.append(np.where(heights[:, None] > -np.inf, gradients, np.nan))
+        return np.concatenate(parts)
+
+    def _find_scales(self) -> Mask:
+        """The entries that bend the density most are set aside in turn, while each is worth another scale."""
+        is_scale: Mask = self._is_walled & np.isfinite(self._room[0])
+        if np.count_nonzero(is_scale) > _MOST_SCALES:
+            raise UnsuitableError
+        deviations = (self._states - self._states.mean(axis=0)) / np.sqrt(len(self._states))
+        directions = self._random.normal(size=(_PROBED_STATES, _PROBES, len(deviations))) @ deviations
+        bending = self._bending(directions, is_scale)
+        while np.count_nonzero(is_scale) < _MOST_SCALES and (own := bending * self._may_be_scale).any():
+            best = np.argsort(-own)[: min(_CANDIDATES, np.count_nonzero(own))]
+            trials = [is_scale | (np.arange(len(own)) == entry) for entry in best]
+            more, left = min(((it, self._bending(directions, it)) for it in trials), key=lambda t: t[1].sum())
+            if own.max() < _SURE_BENDING and np.sqrt(bending.sum()) - np.sqrt(left.sum()) < _LEAST_RELIEF:
+                break
+            is_scale, bending = more, left
+        return is_scale
+
+    def _bending(self, directions: Array, is_fixed: Mask) -> Array:
+        """For each entry, the summed squares of the relative changes in curvature as it moves by its width.
+
+        Its gradient's second difference, along a random direction of the posterior, has twice that variance.
+        """
+        variances, rows = [], np.linspace(0, len(self._states) - 1, len(directions)).astype(np.int64)
+        for state, room, steps in zip(self._states[rows], self._room[rows], directions, strict=True):
+            steps = _STEP * np.clip(steps, -room, room) * ~is_fixed
+            gradients = self._gradients(np.vstack([state + steps, state - steps, state]))
+            second = gradients[:_PROBES] + gradients[_PROBES:-1] - 2 * gradients[-1]
+            variances.append(np.var(second * np.minimum(self._widths, room) / _STEP**2, axis=0, ddof=1) / 2)
+        return np.asarray(np.nan_to_num(np.median(variances, axis=0)) * ~is_fixed)
+
+    def _spanning_points(self, scales: Indices, effects: Indices) -> tuple[Array, Array]:
+        """Points with the effects at their reference, of whose gradients that at any other is a mixture.
+
+        Also returns the rows that read the shares of that mixture from a gradient with a 1 appended.
+        """
+        points = np.tile(self._states.mean(axis=0), (len(self._states), 1))
+        reach = np.minimum(self._widths, self._room / 2)[:, scales]
+        points[:, scales] = self._states[:, scales] + reach * self._random.uniform(-1, 1, reach.shape)
+        units = np.append(self._widths[effects], 1.0)
+        features = np.column_stack([self._gradients(points)[:, effects], np.ones(len(points))]) * units
+        left, chosen = np.nan_to_num(features / np.linalg.norm(features, axis=1, keepdims=True)), list[int]()
+        while len(chosen) < _MOST_TERMS and (sizes := np.linalg.norm(left, axis=1)).max() > _ROUNDING:
+            chosen.append(row := int(sizes.argmax()))
+            left -= np.outer(left @ left[row], left[row]) / sizes[row] ** 2
+        if not chosen:
+            raise UnsuitableError
+        return points[chosen], np.linalg.pinv(features[chosen]).T * units
+
+    def _precision(self, point: Array, effects: Indices) -> Array:
+        steps, moved = _STEP * self._widths[effects], np.tile(point, (len(effects) + 1, 1))
+        moved[np.arange(len(effects)), effects] += steps
+        gradients = self._gradients(moved)[:, effects]
+        changes = (gradients[-1] - gradients[:-1]) / steps[:, None]
+        if not np.isfinite(changes).all():
+            raise UnsuitableError
+        return np.asarray((changes + changes.T) / 2)
