@@ -26,7 +26,7 @@ ON_TABLES = {
     MATRIX: ["cube[<index>]", "transpose(cube)[<index>]", "impute_matrix <real_to_real_to_real> cells"],
 }
 EFFECTS = [
-    "observe_all(partial.values, normal(<vector>[partial.rows], <positive>))",
+    "observe_all(partial.values, normal(normal + <vector>[partial.rows], <positive>))",
     "observe_all(kinds.values, categorical(<positive_vector>))",
     r"let v = <vector> in for_each (\layer. observe_all(layer, normal(v, 3))) cube",
 ]
@@ -60,4 +60,4 @@ class TableGenerator(Generator):
     def effect(self, scope, depth):
         if self.chance(0.5):
             return f"({self.fill(self.random.choice(EFFECTS), REAL, scope, depth - 1)})"
-        return f"factor(sum(tanh({self.specific(VECTOR, scope, depth - 1)})))"
+        return f"factor(sum(tanh(normal + {self.specific(VECTOR, scope, depth - 1)})))"
