@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from spcf.errors import DataError, ProgramError, SpcfError
     from spcf.model import Evaluation, Model, compile
     from spcf.results import Result, Summary, load
+    from spcf.results.comparison import compare
     from spcf.running.inference import infer
     from spcf.seam.weight_function import Limits
 
@@ -30,6 +31,7 @@ __all__ = [
     "SpcfError",
     "Summary",
     "builder",
+    "compare",
     "compile",
     "infer",
     "load",
@@ -40,6 +42,7 @@ _HOMES = {
     "spcf.errors": ("DataError", "ProgramError", "SpcfError"),
     "spcf.model": ("Evaluation", "Model", "compile"),
     "spcf.results": ("Result", "Summary", "load"),
+    "spcf.results.comparison": ("compare",),
     "spcf.running.inference": ("infer",),
     "spcf.seam.weight_function": ("Limits",),
 }

@@ -67,6 +67,15 @@ class NoStart(ProgramError):
     """For each site, the standard normal entries of a run that failed in the commonest way."""
 
 
+def improper_prior(source: Source, position: Position) -> ProgramError:
+    return ProgramError(
+        "the prior of this draw is improper, but the evidence and tempering both need proper priors",
+        source,
+        position,
+        "Give it a proper prior. A Bayes factor depends on that prior's width, so choose it with care.",
+    )
+
+
 class DataError(SpcfError):
     """Data that is missing, ambiguous or not what the program declared."""
 

@@ -9,7 +9,8 @@ import click
 from spcf.errors import SpcfError
 
 if TYPE_CHECKING:
-    from spcf.results import Result
+    from spcf.results import Result, Summary
+    from spcf.results.comparison import Comparison
     from spcf.running.files import Outputs
 
 
@@ -17,19 +18,19 @@ def deliver(result: Result, outputs: Outputs, as_json: bool) -> None:
     """A file that cannot be written does not cost the summary, nor a closed pipe the files."""
     errors = outputs.save_draws(result)
     try:
-        if as_json:
-            click.echo(result.summary().to_json())
-        else:
-            _print_summary(result)
+        show(result.summary(), as_json)
     finally:
         if errors := errors + outputs.save_plot(result):
             raise SpcfError("\n".join(map(str, errors)))
 
 
-def _print_summary(result: Result) -> None:
+def show(report: Summary | Comparison, as_json: bool) -> None:
+    if as_json:
+        click.echo(report.to_json())
+        return
     from rich.console import Console
 
     console = Console()
     with console.capture() as capture:  # rich would end the process by itself on a closed pipe
-        console.print(result.summary())
+        console.print(report)
     click.echo(capture.get(), nl=False, color=True)

@@ -68,6 +68,10 @@ def _file_option(flag: str, meaning: str, multiple: bool = False) -> Callable[[A
     metavar="NAME=VALUE|FILE",
     help="Start the draws bound to NAME at a number or a list; or a JSON file of such values. Repeatable.",
 )
+@click.option("--temper", is_flag=True, default=None, help="Cross between modes by parallel tempering.")
+@click.option(
+    "--evidence", is_flag=True, default=None, help="Also estimate log Z, the log marginal likelihood."
+)
 @click.option("--max-time", type=Seconds(), help="Fit compiling, warm-up and sampling into this time.")
 @backend_option
 @_file_option("--output", "Save the draws as .csv, .nc or .jsonl. Repeatable.", multiple=True)

@@ -13,7 +13,7 @@ import click
 
 from spcf.cli.options import depth_option, limit_option, trace_option
 from spcf.cli.parameters import Count, backend_option, data_option, load_model, program_argument, read_program
-from spcf.cli.process import Command, run_and_exit
+from spcf.cli.process import Command, ExitStatus, run_and_exit
 
 if TYPE_CHECKING:
     from spcf.grammar.program import InputValue, Program
@@ -156,6 +156,23 @@ def summary(file: str, as_json: bool, plot: str | None, weighted: bool) -> None:
     if outputs.plot:
         check_plot(outputs.plot)
     deliver(load(file, weighted or None), outputs, as_json)
+
+
+@spcf.command()
+@click.argument("files", nargs=-1, required=True, type=click.Path(readable=False))
+@click.option("--json", "as_json", is_flag=True, help="Print the comparison as one JSON object.")
+@click.option("--strict", is_flag=True, help=f"Exit with {ExitStatus.DOUBT:d} if any run is not trusted.")
+def compare(files: tuple[str, ...], as_json: bool, strict: bool) -> None:
+    """Give the Bayes factors between saved runs that were made with --evidence."""
+    from spcf.cli.delivery import show
+    from spcf.results import comparison
+
+    if len(files) < 2:
+        raise click.UsageError("Give two or more files to compare.")
+    found = comparison.compare(*files)
+    show(found, as_json)
+    if strict and not found.trusted:
+        raise click.exceptions.Exit(ExitStatus.DOUBT)
 
 
 def _bound(file: str, data: tuple[str, ...]) -> tuple[Program, dict[str, InputValue]]:

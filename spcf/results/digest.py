@@ -22,6 +22,17 @@ class Digest:
         return self.variables[name]
 
     @property
+    def log_z(self) -> float | None:
+        """The log of the evidence, from a run with `evidence` or with weighted draws."""
+        found = self.record and self.record.log_z
+        return found.estimate if found else self.importance.log_z if self.importance else None
+
+    @property
+    def log_z_se(self) -> float | None:
+        found = self.record and self.record.log_z
+        return found.error if found else self.importance.log_z_se if self.importance else None
+
+    @property
     def trusted(self) -> bool:
         """Whether the estimates can be relied on, which is so when there is no warning."""
         return not self._verdict.doubts

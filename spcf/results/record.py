@@ -11,6 +11,17 @@ from spcf.seam.records import ChainReport, Failure
 from spcf.seam.run import Status
 
 
+@dataclass(frozen=True)
+class LogZ:
+    """The logarithm of the evidence: of the mean weight of a run from the prior."""
+
+    estimate: float
+    error: float  # standard
+    method: str
+    seconds: float
+    flaw: str = ""  # a clause on why the error cannot be believed
+
+
 @dataclass(frozen=True, eq=False)
 class RunRecord:
     source: Source
@@ -22,6 +33,7 @@ class RunRecord:
     interrupted: bool
     cautions: tuple[Caution, ...] = ()  # about the program and its data
     time_limited: bool = False  # whether its length was left to a limit on time
+    log_z: LogZ | None = None
 
     @property
     def seed(self) -> int:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from difflib import get_close_matches
 from typing import TYPE_CHECKING, Any, ClassVar, Protocol
 
@@ -155,6 +155,20 @@ class Result:
     def sample_stats(self) -> dict[str, NDArray[Any]]:
         """For each draw: `trace_length`, `acceptance`, `diverging`, `moved` and `runs`."""
         return {name: array.copy() for name, array in self._draws.statistics.items()}
+
+    @property
+    def log_z(self) -> float | None:
+        """The log of the evidence, from a run with `evidence` or with weighted draws."""
+        return self.summary().log_z
+
+    @property
+    def log_z_se(self) -> float | None:
+        """Its standard error."""
+        return self.summary().log_z_se
+
+    def with_record(self, **changes: Any) -> Result:
+        """The same draws, with some fields of the record replaced."""
+        return Result(self._draws, self.record and replace(self.record, **changes))
 
     @property
     def trusted(self) -> bool:

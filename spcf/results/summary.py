@@ -45,6 +45,9 @@ class Summary(Digest):
             "log_weight": self.log_weight,
             "trace_length": self.trace_length,
             "importance": self.importance,
+            "log_z": self.log_z,
+            "log_z_se": self.log_z_se,
+            "log_z_method": record and record.log_z and record.log_z.method,
             "divergences": int(statistics["diverging"].sum()) if statistics else None,
             "model_runs": record and record.runs,
             "tuning": record and [report.tuning for report in record.reports],
@@ -57,7 +60,7 @@ class Summary(Digest):
             "warmup_seconds": record and record.warmup_seconds,
             "sampling_seconds": record and record.sampling_seconds,
         }
-        return {key: _plain(value) for key, value in summary.items()}
+        return {key: plain(value) for key, value in summary.items()}
 
     def to_json(self) -> str:
         return json.dumps(self.to_dict(), indent=2, allow_nan=False)
@@ -68,12 +71,7 @@ class Summary(Digest):
         return render(self, self._draws, options.max_width, options.ascii_only)
 
     def __repr__(self) -> str:
-        from rich.console import Console
-
-        console = Console(width=100, color_system=None, force_jupyter=False)
-        with console.capture() as capture:
-            console.print(self)
-        return "\n".join(line.rstrip() for line in capture.get().splitlines())
+        return as_text(self)
 
     def _repr_html_(self) -> str:
         from spcf.results.display.notebook import render
@@ -93,16 +91,25 @@ def summarise(draws: Draws, record: RunRecord | None) -> Summary:
     return Summary(*figures, judge(Evidence(draws, record, *figures)), draws.counts, record, draws)
 
 
-def _plain(value: Any) -> Any:
+def as_text(renderable: object) -> str:
+    from rich.console import Console
+
+    console = Console(width=100, color_system=None, force_jupyter=False)
+    with console.capture() as capture:
+        console.print(renderable)
+    return "\n".join(line.rstrip() for line in capture.get().splitlines())
+
+
+def plain(value: Any) -> Any:
     match value:
         case Estimate() | Importance():
-            return _plain(asdict(value))
+            return plain(asdict(value))
         case Mapping():
-            return {_key(key): _plain(item) for key, item in value.items()}
+            return {_key(key): plain(item) for key, item in value.items()}
         case list() | tuple():
-            return [_plain(item) for item in value]
+            return [plain(item) for item in value]
         case np.generic():
-            return _plain(value.item())
+            return plain(value.item())
         case float() if not math.isfinite(value):
             return None
     return value

@@ -8,7 +8,7 @@ import os
 import warnings
 import zipfile
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -21,16 +21,26 @@ from numpy.typing import NDArray
 from spcf.errors import OptionError, SpcfError
 from spcf.grammar.program import InputValue
 from spcf.results import atomic_write
-from spcf.running.options import DEFAULTS, Options, check_length, settings_of, validate, whole_number
+from spcf.running.options import (
+    DEFAULTS,
+    Options,
+    check_evidence,
+    check_length,
+    settings_of,
+    validate,
+    whole_number,
+)
 from spcf.running.segments import History, Saved
 from spcf.running.stages import Stage
 from spcf.running.target import Target
 from spcf.running.thinning import COLUMNS, joined
+from spcf.samplers.settings import Estimating, Settings
 from spcf.seam.records import Batch
 
 FORMAT, VERSION = "spcf checkpoint", 2
 
 _HEADER = "checkpoint.json"
+_OF_TRIALS = ("method", "seed", "algo", "samples", "warmup", "thin", "steps", "particles", "temper")
 _LEAST_INTERVAL = 1.0  # seconds
 _RUNNING_PER_WRITING = 20  # the interval grows with the file, so that writing is a fixed share of the time
 _DAMAGE = (
@@ -52,6 +62,7 @@ class CheckpointNote(UserWarning):
 class Checkpoint(NamedTuple):
     options: Options
     stage: Stage
+    trials: list[Stage]  # for the evidence
 
     @property
     def histories(self) -> list[History]:
@@ -70,13 +81,14 @@ class Checkpointer:
     def is_due(self) -> bool:
         return monotonic() >= self._due
 
-    def write(self, stage: Stage) -> None:
-        start, finished = monotonic(), stage.is_complete
+    def write(self, stage: Stage, trials: Sequence[Stage] = (), goes_on: bool = False) -> None:
+        start, finished = monotonic(), stage.is_complete and not goes_on
         self._due = start + _LEAST_INTERVAL
         with atomic_write(self._path) as temporary, zipfile.ZipFile(temporary, "w") as archive:
-            chains = [_write_chain(archive, *numbered) for numbered in enumerate(stage.histories)]
+            chains = _write_chains(archive, "", stage)
             reached = {"number": stage.number, "thin": stage.settings.thin}
             header = {**self._header, "stage": reached, "finished": finished, "chains": chains}
+            header["trials"] = [_write_trial(archive, *numbered) for numbered in enumerate(trials)]
             archive.writestr(_HEADER, json.dumps(header))
         self._due = max(self._due, start + _RUNNING_PER_WRITING * (monotonic() - start))
 
@@ -89,6 +101,9 @@ def read_checkpoint(path: Path, target: Target, given: Options) -> Checkpoint:
         validate({name: options[name] for name in options.keys() - {"init", "open_ended"}})
         if given.get("samples", 0) > options["samples"]:
             options |= {"samples": given["samples"], "open_ended": False}
+        if given.get("evidence"):  # it comes after the draws, and changes none of them
+            options["evidence"] = True
+            check_evidence(options)
         for name, value in given.items():
             if value != options[name]:
                 advice = ", or ask for more to extend it" * (name == "samples")
@@ -99,8 +114,11 @@ def read_checkpoint(path: Path, target: Target, given: Options) -> Checkpoint:
         reached = header["stage"] if header["version"] > 1 else {"number": 0, "thin": options["thin"]}
         settings = replace(settings_of(options), thin=whole_number("thin", reached["thin"]))
         check_length(settings)
-        histories = [_read_chain(archive, i, header["chains"][i]) for i in range(options["chains"])]
-        return Checkpoint(options, Stage(settings, histories, int(reached["number"])))
+        histories = [_read_chain(archive, str(i), header["chains"][i]) for i in range(options["chains"])]
+        trials = [
+            _read_trial(archive, settings, *numbered) for numbered in enumerate(header.get("trials", ()))
+        ]
+        return Checkpoint(options, Stage(settings, histories, int(reached["number"])), trials)
 
 
 def make_way(path: Path) -> None:
@@ -147,7 +165,31 @@ def _opened(path: Path) -> Iterator[tuple[zipfile.ZipFile, dict[str, Any]]]:
         raise SpcfError(f"cannot resume from {path}: it is damaged, or is not a checkpoint") from error
 
 
-def _write_chain(archive: zipfile.ZipFile, index: int, history: History) -> dict[str, Any] | None:
+def _write_trial(archive: zipfile.ZipFile, place: int, trial: Stage) -> dict[str, Any]:
+    settings = {name: getattr(trial.settings, name) for name in _OF_TRIALS}
+    chains = _write_chains(archive, f"trials/{place}/", trial)
+    return {
+        "settings": settings,
+        "has_init": bool(trial.settings.init),
+        "number": trial.number,
+        "chains": chains,
+    }
+
+
+def _read_trial(archive: zipfile.ZipFile, given: Settings, place: int, entry: Mapping[str, Any]) -> Stage:
+    init = given.init if entry["has_init"] else ()
+    settings = Estimating(**entry["settings"], init=init, limits=given.limits, evidence=True)
+    histories = [
+        _read_chain(archive, f"trials/{place}/{i}", chain) for i, chain in enumerate(entry["chains"])
+    ]
+    return Stage(settings, histories, int(entry["number"]))
+
+
+def _write_chains(archive: zipfile.ZipFile, folder: str, stage: Stage) -> list[dict[str, Any] | None]:
+    return [_write_chain(archive, f"{folder}{i}", history) for i, history in enumerate(stage.histories)]
+
+
+def _write_chain(archive: zipfile.ZipFile, folder: str, history: History) -> dict[str, Any] | None:
     count, snapshot = history.saved
     if snapshot is None:
         return None
@@ -156,20 +198,20 @@ def _write_chain(archive: zipfile.ZipFile, index: int, history: History) -> dict
         draws = joined(history.batches[:count])
         arrays |= {f"draws/{name}": getattr(draws, name) for name in COLUMNS}
     for name, array in arrays.items():
-        with archive.open(f"{index}/{name}.npy", "w", force_zip64=True) as member:
+        with archive.open(f"{folder}/{name}.npy", "w", force_zip64=True) as member:
             np.save(member, array, allow_pickle=False)
     return {"state": list(snapshot), "has_draws": count > 0, "progress": history.progress}
 
 
-def _read_chain(archive: zipfile.ZipFile, index: int, entry: dict[str, Any] | None) -> History:
+def _read_chain(archive: zipfile.ZipFile, folder: str, entry: dict[str, Any] | None) -> History:
     def array(name: str) -> NDArray[Any]:
-        content = archive.read(f"{index}/{name}.npy")  # reading it whole checks its CRC
+        content = archive.read(f"{folder}/{name}.npy")  # reading it whole checks its CRC
         return np.asarray(np.load(io.BytesIO(content), allow_pickle=False))
 
     if entry is None:
         return History()
     members = set(archive.namelist())  # an older file lacks the later columns
-    stored = [name for name in COLUMNS if f"{index}/draws/{name}.npy" in members]
+    stored = [name for name in COLUMNS if f"{folder}/draws/{name}.npy" in members]
     batches = [Batch(**{name: array(f"draws/{name}") for name in stored})] if entry["has_draws"] else []
     snapshot = {name: array(f"state/{name}") for name in entry["state"]}
     return History(batches, Saved(len(batches), snapshot), int(entry["progress"]))

@@ -14,7 +14,7 @@ from importlib.metadata import version
 from typing import Any
 
 from spcf.errors import OptionError, SpcfError
-from spcf.running.segments import Order, Segment, within
+from spcf.running.segments import Order, Segment, snapshot_cost, within
 from spcf.running.target import Target
 from spcf.running.worker import Answer, Task, abandon, advance_chain
 from spcf.samplers.settings import Settings
@@ -58,7 +58,8 @@ class ClusterEngine:
             self._note("the cluster has no workers yet; waiting for one")
 
     def advance(self, index: int, order: Order) -> Segment | None:
-        task = Task(self._run, self._version, self._settings, index, within(order, _SEGMENT_SECONDS))
+        order = within(order, _SEGMENT_SECONDS * snapshot_cost(self._settings))
+        task = Task(self._run, self._version, self._settings, index, order)
         while True:
             earlier = self._deliveries.copy()
             answer = self._ask(self._executor, task)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, TypeGuard
 
 from spcf.caution import Caution
 from spcf.diagnosis import cautions_about
-from spcf.errors import NoStart, Position
+from spcf.errors import NoStart, Position, improper_prior
 from spcf.model import Model
 from spcf.running.target import Target
 from spcf.samplers.settings import Algorithm
@@ -34,6 +34,13 @@ def cautions_after(target: Target) -> tuple[Caution, ...]:
     from spcf.diagnosis.functions import cautions_after_runs
 
     return tuple(cautions_after_runs(target))
+
+
+def refuse_improper_priors(target: Target) -> None:
+    """A Python function does so itself, when it comes to such a draw."""
+    for site in target.program.facts if isinstance(target, Model) else ():
+        if site.improper:
+            raise improper_prior(target.source, site.position)
 
 
 def refuse_if_hopeless(target: Target, algorithm: Algorithm) -> None:

@@ -41,6 +41,8 @@ def infer(
     moves: bool | None = None,
     particles: int | None = None,
     init: Mapping[str, object] | None = None,
+    temper: bool | None = None,
+    evidence: bool | None = None,
     max_steps: int | None = None,
     max_draws: int | None = None,
     max_depth: int | None = None,
@@ -66,6 +68,8 @@ def infer(
     With neither `samples` nor `steps`, a run that is merely short works on, for up to about a CPU-minute or
     until `max_time` seconds have passed.
 
+    `temper=True` crosses between modes by parallel tempering. `evidence=True` goes on to estimate `log_z`.
+
     Ctrl-C returns the draws so far, with a warning; if there are none yet, it propagates.
     """
     options = validate(
@@ -81,6 +85,8 @@ def infer(
             "moves": moves,
             "particles": particles,
             "init": init,
+            "temper": temper,
+            "evidence": evidence,
             "max_steps": max_steps,
             "max_draws": max_draws,
             "max_depth": max_depth,

@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING
 
 from spcf.errors import SpcfError
 from spcf.running.options import check_step_sizes
-from spcf.running.segments import Order, Segment, Snapshot, run_segment, within
+from spcf.running.segments import Order, Segment, Snapshot, run_segment, snapshot_cost, within
 from spcf.running.target import Target
 from spcf.samplers.settings import Settings
 from spcf.seam.weight_function import WeightFunction
 
 if TYPE_CHECKING:
-    from spcf.samplers.chain import Chain
+    from spcf.samplers.assembly import Sampler
 
 _SEGMENT_SECONDS = 0.05  # short, so that the jobs finish together
 _SNAPSHOT_FACTOR = 4  # longer, if each must pay for a snapshot
@@ -24,7 +24,7 @@ _FIRST_COMPILATION = "compiling the sampler for this machine, which takes some s
 
 def build(target: Target, settings: Settings, on_compile: Callable[[], object] | None) -> WeightFunction:
     """Compile the model, and load its sampler."""
-    from spcf.samplers.kernels import prepare
+    from spcf.samplers.assembly import prepare
 
     function = target.weight_function(settings.algorithm)
     check_step_sizes(settings, len(function.kinds))
@@ -32,7 +32,7 @@ def build(target: Target, settings: Settings, on_compile: Callable[[], object] |
         from spcf.running.starts import check_names
 
         check_names(dict(settings.init), function.facts)
-    prepare(function, settings.algorithm, on_compile)
+    prepare(function, settings, on_compile)
     return function
 
 
@@ -42,10 +42,12 @@ def cpu_seconds() -> float:
     return time.process_time() + times.children_user + times.children_system
 
 
-def start_chain(function: WeightFunction, settings: Settings, index: int, snapshot: Snapshot | None) -> Chain:
-    from spcf.samplers.chain import Chain
+def start_chain(
+    function: WeightFunction, settings: Settings, index: int, snapshot: Snapshot | None
+) -> Sampler:
+    from spcf.samplers.assembly import sampler_for
 
-    chain = Chain(function, settings, index)
+    chain = sampler_for(settings)[0](function, settings, index)
     if snapshot is not None:
         try:
             chain.restore(snapshot)
@@ -60,9 +62,11 @@ class LocalEngine:
     ) -> None:
         self._target, self._settings, self._note = target, settings, note
         self._with_snapshots = with_snapshots
-        self._seconds = _SEGMENT_SECONDS * (_SNAPSHOT_FACTOR if with_snapshots else 1)
+        self._seconds = _SEGMENT_SECONDS * (
+            _SNAPSHOT_FACTOR * snapshot_cost(settings) if with_snapshots else 1
+        )
         self._function: WeightFunction | None = None
-        self._chains: dict[int, Chain] = {}
+        self._chains: dict[int, Sampler] = {}
         self._interrupted = False
         self.compile_seconds = 0.0
 

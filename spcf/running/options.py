@@ -44,6 +44,7 @@ _HAMILTONIAN = tuple(name for name, algorithm in ALGORITHMS.items() if algorithm
 _ONLY_FOR = {
     "step_size": (*_HAMILTONIAN, "rmh"),
     "moves": _HAMILTONIAN,
+    "temper": _HAMILTONIAN,
     "particles": ("pgibbs",),
     "init": tuple(name for name, algorithm in ALGORITHMS.items() if not algorithm.weighted),
 }
@@ -63,10 +64,18 @@ def complete(given: Options, backend: str) -> Options:
         **given,
     }
     for name, algos in _ONLY_FOR.items():
-        if name in given and given[name] is not True and options["algo"] not in algos:
+        is_chosen = name in given and not (isinstance(given[name], bool) and given[name] == DEFAULTS[name])
+        if is_chosen and options["algo"] not in algos:
             raise OptionError(f"`{name}` means nothing for {options['algo']}; it is for {', '.join(algos)}")
+    check_evidence(options)
     check_length(settings_of(options))
     return options
+
+
+def check_evidence(options: Options) -> None:
+    for name in ("temper", "evidence"):
+        if options[name] and options["prior"]:
+            raise OptionError(f"`{name}` means nothing with `prior`, which switches the weights off")
 
 
 def check_length(settings: Settings) -> None:

@@ -24,6 +24,14 @@ class Display:
         self._has_bars = bool(sys.stderr and sys.stderr.isatty()) if wanted is None else wanted
         self._bars: Progress | None = None
         self._lock = threading.Lock()
+        self._label = ""
+
+    def turn_to(self, label: str) -> None:
+        """From now on the chains are others, and have one bar with this label."""
+        with self._lock:
+            if self._bars:
+                self._bars.stop()
+            self._bars, self._label = None, label
 
     def note(self, message: str) -> None:
         self.say(f"note: {message}")
@@ -40,8 +48,8 @@ class Display:
         if not self._has_bars or not any(history.report for history in histories):
             return
         groups = {f"chain {index}": [history] for index, history in enumerate(histories)}
-        if len(groups) > _MOST_BARS:
-            groups = {f"{len(histories)} chains": list(histories)}
+        if self._label or len(groups) > _MOST_BARS:
+            groups = {self._label or f"{len(histories)} chains": list(histories)}
         with self._lock:
             bars = self._bars = self._bars or _start_bars(list(groups))
             for task, group in zip(bars.task_ids, groups.values(), strict=True):

@@ -4,17 +4,23 @@ from __future__ import annotations
 
 import time
 from collections.abc import Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from spcf.errors import OptionError, SpcfError
+from spcf.errors import NoStart, OptionError, SpcfError
 from spcf.grammar.types import REAL, Type
 from spcf.results import Result
 from spcf.results.values import split_into_series
 from spcf.running.crew import Crew
-from spcf.running.diagnosing import cautions_after, cautions_before, explaining_no_start, refuse_if_hopeless
+from spcf.running.diagnosing import (
+    cautions_after,
+    cautions_before,
+    explaining_no_start,
+    refuse_if_hopeless,
+    refuse_improper_priors,
+)
 from spcf.running.local import LocalEngine
 from spcf.running.options import Options, complete, seconds, settings_of, usable_cores, whole_number
 from spcf.running.pace import Deadline, Pace
@@ -30,6 +36,8 @@ if TYPE_CHECKING:
 
 _TICK_SECONDS = 0.1
 _MOST_THREADS = 512
+_SHARE_FOR_DRAWS = 0.4  # of a limit on time, if the evidence is to follow
+_WORK_PER_SECOND = 1e9
 
 
 @dataclass(frozen=True)
@@ -66,7 +74,7 @@ def sample(target: Target, given: Options, execution: Execution) -> Result:
         while True:
             result = run.result(interrupted=not run.go())
             if not run.works_on(result):
-                return result
+                return run.with_evidence(result)
 
 
 class _Run:
@@ -75,29 +83,23 @@ class _Run:
     def __init__(self, target: Target, given: Options, execution: Execution, cleanup: ExitStack) -> None:
         self._target, self._display = target, Display(execution.progress)
         cleanup.callback(self._display.close)
-        options, self._stage, self._checkpointer = _begin(target, given, execution)
+        self._execution = execution
+        options, self._stage, self._trials, self._checkpointer = _begin(target, given, execution)
+        self._owes_evidence = self._stage.settings.evidence
         self._cautions = cautions_before(target)
         for caution in self._cautions:
             self._display.say(caution.shown(target.source))
         self._is_vetted = execution.executor is not None  # then nothing is compiled here
         self._is_open_ended = options["open_ended"] and self._stage.can_be_mended
-        self._pace = Deadline(float(execution.max_time), execution.start) if execution.max_time else Pace()
-        self._threads = min(_threads(target, execution), len(self._stage.histories))
+        self._pace = Pace()
+        if execution.max_time:
+            share = _SHARE_FOR_DRAWS if self._owes_evidence else 1.0
+            self._pace = Deadline(share * execution.max_time, execution.start)
         self._engine = _engine(target, self._stage.settings, execution, self._display, cleanup)
 
     def go(self) -> bool:
         """Take the chains to the end of the stage or of the time; false if Ctrl-C came first."""
-        crew = Crew(self._engine, self._stage, self._pace, self._threads)
-        try:
-            crew.start()
-            while not crew.wait(_TICK_SECONDS) and not self._pace.is_overdue(self._stage):
-                self._tick()
-        except KeyboardInterrupt:
-            return False
-        finally:
-            crew.stop()
-            self._save(at_once=True)
-        return True
+        return self._carry_out(self._stage, self._engine, self._pace)
 
     def result(self, interrupted: bool) -> Result:
         stage, target, settings = self._stage, self._target, self._stage.settings
@@ -138,41 +140,95 @@ class _Run:
             self._stage = following
         return bool(following)
 
-    def _tick(self) -> None:
-        histories = self._stage.histories
-        if not self._is_vetted and _is_searching(histories):
+    def with_evidence(self, result: Result) -> Result:
+        """If that is wanted. After Ctrl-C it is the best estimate so far, if there is any."""
+        if not self._owes_evidence or (result.record and result.record.interrupted):
+            return result
+        from spcf.running.evidence.planning import Planner
+        from spcf.running.evidence.reading import Groundwork
+
+        planner, trials = Planner(Groundwork(self._target, self._stage.settings, result)), self._trials
+        try:
+            # Those of a checkpoint are gone through again, since it does not keep their reports.
+            goes_on = all([self._try(trial, planner.name_of(trial)) for trial in trials])  # noqa: C419
+            while goes_on and (trial := planner.next_trial(trials, self._work_in_time())):
+                trials[:] = [*(other for other in trials if other.histories is not trial.histories), trial]
+                goes_on = self._try(trial, planner.name_of(trial))
+        except KeyboardInterrupt:
+            return result.with_record(log_z=planner.outcome(trials), interrupted=True)
+        self._owes_evidence = not goes_on
+        self._save(at_once=True)
+        return result.with_record(log_z=planner.outcome(trials))
+
+    def _try(self, trial: Stage, name: str) -> bool:
+        """Run a trial for the evidence; false if the time ran out first."""
+        self._display.turn_to(f"log Z by {name}")
+        left = self._seconds_left()
+        pace = Pace() if left is None else Deadline(max(left, _TICK_SECONDS), time.monotonic())
+        with ExitStack() as cleanup, suppress(NoStart):  # a method that finds no start gives no estimate
+            engine = _engine(self._target, trial.settings, self._execution, self._display, cleanup)
+            if not self._carry_out(trial, engine, pace):
+                raise KeyboardInterrupt
+        return (left := self._seconds_left()) is None or left > 0
+
+    def _seconds_left(self) -> float | None:
+        execution = self._execution
+        return execution.max_time and execution.start + execution.max_time - time.monotonic()
+
+    def _work_in_time(self) -> float | None:
+        left = self._seconds_left()
+        return left and left * _WORK_PER_SECOND
+
+    def _carry_out(self, stage: Stage, engine: Engine, pace: Pace) -> bool:
+        crew = Crew(engine, stage, pace, min(_threads(self._target, self._execution), len(stage.histories)))
+        try:
+            crew.start()
+            while not crew.wait(_TICK_SECONDS) and not pace.is_overdue(stage):
+                self._tick(stage)
+        except KeyboardInterrupt:
+            return False
+        finally:
+            crew.stop()
+            self._save(at_once=True)
+        return True
+
+    def _tick(self, stage: Stage) -> None:
+        histories = stage.histories
+        if not self._is_vetted and _is_searching(self._stage.histories):
             self._is_vetted = True
             refuse_if_hopeless(self._target, self._stage.settings.algorithm)
-        self._display.update(histories, self._stage.settings)
+        self._display.update(histories, stage.settings)
         self._save(at_once=False)
 
     def _save(self, at_once: bool) -> None:
         """A full disk is no reason to throw away the draws in memory."""
         try:
             if self._checkpointer and (at_once or self._checkpointer.is_due):
-                self._checkpointer.write(self._stage)
+                self._checkpointer.write(self._stage, self._trials, self._owes_evidence)
         except SpcfError as error:
             self._display.note(f"the checkpoint is out of date: {error}")
 
 
 def _begin(
     target: Target, given: Options, execution: Execution
-) -> tuple[Options, Stage, Checkpointer | None]:
+) -> tuple[Options, Stage, list[Stage], Checkpointer | None]:
     if execution.saves_to:
         from spcf.running.checkpoint import Checkpointer, make_way, read_checkpoint
 
     if execution.resume:
-        options, stage = read_checkpoint(execution.resume, target, given)
+        options, stage, trials = read_checkpoint(execution.resume, target, given)
     else:
         options = complete(given, target.backend)
-        stage = Stage(settings_of(options), [History() for _ in range(options["chains"])])
+        stage, trials = Stage(settings_of(options), [History() for _ in range(options["chains"])]), []
+    if stage.settings.algorithm.needs_proper_priors:
+        refuse_improper_priors(target)
     if not execution.saves_to:
-        return options, stage, None
+        return options, stage, trials, None
     if not execution.resume or execution.resume.resolve() != execution.saves_to.resolve():
         make_way(execution.saves_to)
     checkpointer = Checkpointer(execution.saves_to, target, options)
-    checkpointer.write(stage)
-    return options, stage, checkpointer
+    checkpointer.write(stage, trials, stage.settings.evidence)
+    return options, stage, trials, checkpointer
 
 
 def _engine(

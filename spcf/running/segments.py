@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, TypeAlias
 
 from numpy.typing import NDArray
 
+from spcf.samplers.settings import Settings
 from spcf.seam.records import Batch, ChainReport
 
 if TYPE_CHECKING:
-    from spcf.samplers.chain import Chain
+    from spcf.samplers.assembly import Sampler
 
 Snapshot: TypeAlias = Mapping[str, NDArray[Any]]
 
@@ -82,11 +83,16 @@ class Engine(Protocol):
     def compile_seconds(self) -> float: ...
 
 
+def snapshot_cost(settings: Settings) -> int:
+    """Roughly, against that of one chain. A segment that ends in a snapshot is so much the longer."""
+    return 6 if settings.temper else 1
+
+
 def within(order: Order, seconds: float) -> Order:
     return order._replace(seconds=min(order.seconds, seconds))
 
 
-def run_segment(chain: Chain, warmup: int, order: Order, with_snapshot: bool) -> Segment:
+def run_segment(chain: Sampler, warmup: int, order: Order, with_snapshot: bool) -> Segment:
     """The last segment of a stage always has a snapshot, from which a further stage can go on."""
     chain.thin, chain.total = order.thin, max(chain.progress, warmup) + order.draws * order.thin
     if order.hurry:

@@ -4,7 +4,7 @@ import ctypes
 import math
 import time
 import weakref
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from spcf.errors import Position
 from spcf.native import memory
 from spcf.samplers import kernels, snapshot
+from spcf.samplers.core.move import Move
 from spcf.samplers.core.state import ChainState, Form, Site
 from spcf.samplers.driver import MOST_FAILED_RESULTS
 from spcf.samplers.settings import Settings
@@ -30,7 +31,9 @@ _TRACE_ROOM, _LEAST_TRACES = 1 << 19, 100  # numbers and traces, that a chain ke
 class Chain:
     """The draws depend on the model, the settings and `index`, never on how the calls are cut."""
 
-    def __init__(self, function: WeightFunction, settings: Settings, index: int) -> None:
+    def __init__(
+        self, function: WeightFunction, settings: Settings, index: int, without: Container[type[Move]] = ()
+    ) -> None:
         code, algorithm = kernels.prepare(function, settings.algorithm), settings.algorithm
         self._function, self._settings = function, settings
         self.total = settings.warmup + settings.samples * settings.thin
@@ -61,7 +64,8 @@ class Chain:
         self._describe_sites()
         init.give(state, function, settings.init)
 
-        self.moves = [move(state, function, settings) for move in kernels.moves_of(function, algorithm)]
+        offered = kernels.moves_of(function, algorithm)
+        self.moves = [move(state, function, settings) for move in offered if move not in without]
         memory.allocate(plan.kernels, len(self.moves))[:] = [
             (code[kernels.attempt_of(type(move))], ctypes.addressof(move.own), move.form)
             for move in self.moves
@@ -108,7 +112,7 @@ class Chain:
         state, deadline = self.state, time.perf_counter() + seconds
         while not self.done and not state.stop:
             with self._timed():
-                self._call(min(deadline - time.perf_counter(), 1.0))
+                self.step(min(deadline - time.perf_counter(), 1.0))
             if time.perf_counter() >= deadline:
                 break
         with self._timed():
@@ -177,7 +181,7 @@ class Chain:
         streams: Any = self._streams.ctypes.data_as(ctypes.POINTER(ctypes.POINTER(Stream)))
         self.state.streams = streams
 
-    def _call(self, seconds: float) -> None:
+    def step(self, seconds: float) -> None:
         """One call of compiled code, and the tuning that is then due."""
         state, searching = self.state, not self.state.search.over
         state.plan.until, state.plan.thin = self.total - self._settings.warmup, self.thin

@@ -99,3 +99,10 @@ class Settings:
     @property
     def needs_every_trace(self) -> bool:
         return self.predictive or self.log_likelihood
+
+
+@dataclass(frozen=True)
+class Estimating(Settings):
+    """Of a chain whose purpose is log Z."""
+
+    method: str = ""

@@ -41,9 +41,9 @@ def add_and_hold(history, segment):
         held.set()
         threading.Event().wait()
 
-def write_and_die(checkpointer, stage):
+def write_and_die(checkpointer, *run):
     dying = held.is_set()
-    write(checkpointer, stage)
+    write(checkpointer, *run)
     if dying:
         os.kill(os.getpid(), signal.SIGKILL)
 
@@ -117,7 +117,7 @@ def test_a_killed_command_goes_on_to_the_same_draws(mixed, unbroken, write, tmp_
 
 def test_a_finished_run_is_read_back_and_not_made_again(observed, finished, monkeypatch):
     expected = spcf.infer(observed, samples=20, warmup=10, chains=1, seed=1)
-    monkeypatch.setattr("spcf.samplers.chain.Chain._call", None)
+    monkeypatch.setattr("spcf.samplers.chain.Chain.step", None)
     assert_same_draws(spcf.infer(observed, resume=finished), expected)
 
 

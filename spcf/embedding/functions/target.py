@@ -17,19 +17,19 @@ from typing import Any
 import numpy as np
 import torch
 
-from spcf.embedding.building.expressions import Expression
+from spcf.embedding.building.expressions import Distribution, Expression
 from spcf.embedding.functions import results
 from spcf.embedding.functions.arguments import as_arguments, inputs_of
 from spcf.embedding.functions.context import KINDS, Context
-from spcf.embedding.functions.observations import Observed
+from spcf.embedding.functions.observations import Observed, families_in
 from spcf.embedding.origins import origin_of
-from spcf.errors import Position, ProgramError, Source
+from spcf.errors import Position, ProgramError, Source, improper_prior
 from spcf.grammar.types import Type
 from spcf.primitives import Cause
 from spcf.samplers.settings import Algorithm
 from spcf.seam.callback import CallbackFunction, Halt, RunContext
 from spcf.seam.replay import Replayer
-from spcf.seam.run import Kind, Status
+from spcf.seam.run import IMPROPER_FAMILIES, Kind, Status
 from spcf.seam.weight_function import Limits, Needs, SiteFacts, WeightFunction
 
 # The unit of `Reals`, which charges for the formulas. The model's own arithmetic cannot be seen.
@@ -73,7 +73,8 @@ class FunctionTarget:
 
     def weight_function(self, algorithm: Algorithm) -> WeightFunction:
         kinds = algorithm.kinds(KINDS)
-        function = _Runner(self, kinds, algorithm.needs(kinds))
+        public = self._refusing_improper() if algorithm.needs_proper_priors else Context
+        function = _Runner(self, kinds, algorithm.needs(kinds), public)
         self._check_repeatable(function)
         return function
 
@@ -85,8 +86,7 @@ class FunctionTarget:
         class Listener(Context):
             def observe(self, x: Any, distribution: Any) -> None:
                 self._perform(lambda _: None)
-                frames = [frame for frame, _ in traceback.walk_stack(sys._getframe())]
-                found.append(Observed(x, distribution, place_of((f.f_code, f.f_lasti) for f in frames)))
+                found.append(Observed(x, distribution, place_of(_calls_under_way())))
 
         with suppress(Exception):
             Replayer(_Runner(self, KINDS, Needs(gradient=False), Listener), _TRIAL_LIMITS)(entries)
@@ -108,6 +108,19 @@ class FunctionTarget:
         except results.BadResult as error:
             raise ProgramError(error.args[0], self.source, self.start, error.args[1]) from None
         return flat
+
+    def _refusing_improper(self) -> type[Context]:
+        source, place_of = self.source, self.place_of
+
+        class Proper(Context):
+            def sample(self, distribution: Any, *shape: Any, **options: Any) -> torch.Tensor:
+                if isinstance(distribution, Distribution) and set(families_in(distribution)) & {
+                    *IMPROPER_FAMILIES
+                }:
+                    raise improper_prior(source, place_of(_calls_under_way()))
+                return super().sample(distribution, *shape, **options)
+
+        return Proper
 
     def _check_signature(self) -> None:
         try:
@@ -169,6 +182,10 @@ class _Runner(CallbackFunction):
         if any(map(math.isnan, flat)):
             context.fail(Status.OUT_OF_DOMAIN, Cause.NAN_RESULT)
         return flat
+
+
+def _calls_under_way() -> list[tuple[CodeType, int]]:
+    return [(frame.f_code, frame.f_lasti) for frame, _ in traceback.walk_stack(sys._getframe())]
 
 
 def _calls(entry: TracebackType | None) -> list[tuple[CodeType, int]]:

@@ -9,7 +9,9 @@ from spcf.results.advice import (
     domains,
     findings,
     limits,
+    log_z,
     mixing,
+    round_trips,
     rounding,
     tails,
     weights,
@@ -26,9 +28,11 @@ ADVISERS: tuple[Callable[[Evidence], Iterable[Doubt | Note]], ...] = (
     rounding.advise,
     weights.advise,
     mixing.advise,
+    round_trips.advise,
     divergences.advise,
     tails.advise,
     domains.advise,
+    log_z.advise,
 )
 
 

@@ -20,12 +20,11 @@ def advise(evidence: Evidence) -> Iterator[Doubt]:
         )
     if record and record.interrupted:
         wanted = record.settings["samples"] * len(draws.counts)
-        yield Doubt(
-            "the run was interrupted",
-            f"The run was interrupted after {len(draws):,} of {wanted:,} draws. The summary is of those."
-            if len(draws)
-            else "There are no draws: the run was interrupted before any was kept.",
-            GO_ON,
-        )
+        found = f"The run was interrupted after {len(draws):,} of {wanted:,} draws. The summary is of those."
+        if not len(draws):
+            found = "There are no draws: the run was interrupted before any was kept."
+        elif len(draws) == wanted and record.settings.get("evidence"):
+            found = "The run was interrupted after all its draws, while it was estimating log Z."
+        yield Doubt("the run was interrupted", found, GO_ON)
     elif not len(draws):
         yield Doubt("there are no draws", "There are no draws.", "Run it again with --samples above 0.")

@@ -19,8 +19,10 @@ def explain(evidence: Evidence, lapses: Lapses) -> Doubt | None:
     if weights_agree(evidence):
         found += " The modes fit the data equally well, as under label switching or another symmetry."
         remedy = "Return only what the modes share, such as sorted parts, or break the tie in the prior."
-    else:
+    elif evidence.record and evidence.record.settings.get("temper"):
         remedy = "Compare them with --plot; then try a longer --warmup, or priors that exclude the poor ones."
+    else:
+        remedy = "Try --temper, which weighs modes against each other, or compare them with --plot."
     return Doubt("the chains are in different modes", found, remedy)
 
 

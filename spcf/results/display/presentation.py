@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from spcf.results.advice.gauges import HIGHEST_R_HAT, LOWEST_ESS
+from spcf.results.advice.round_trips import round_trips
 from spcf.results.digest import Digest
 from spcf.results.draws import Draws
 from spcf.results.statistics.estimates import Estimate, quantiles
@@ -30,13 +31,23 @@ def closing_lines(summary: Digest) -> list[str]:
             f" (standard error {error:.2g})" if error is not None else ""
         )
         lines.append(f"Importance weights: ESS {weighing.ess:,.0f}, log Z {log_z}")
+    if (record := summary.record) and (found := record.log_z):
+        estimate = figure(found.estimate, found.error)
+        lines.append(f"Evidence: log Z {estimate} (standard error {found.error:.2g}), by {found.method}")
+    if record and record.settings.get("temper"):
+        rungs = sorted({int(report.tuning.get("rungs", 0)) for report in record.reports})
+        span = (
+            f"{rungs[0]} to {rungs[-1]} rungs" if len(rungs) > 1 else f"{rungs[0]} rung{'s' * (rungs != [1])}"
+        )
+        lines.append(f"Tempering: ladders of {span}, {round_trips(record):,} round trips")
     if length := summary.trace_length:
         spread = f", 5% to 95%: {length.q5:,.0f} to {length.q95:,.0f}" if length.sd else ""
         lines.append(f"Trace length: mean {figure(length.mean)}{spread}")
-    if record := summary.record:
+    if record:
         lines.append(
             f"Seconds: compiling {record.compile_seconds:.2f}, warm-up {record.warmup_seconds:.2f}, "
             f"sampling {record.sampling_seconds:.2f}"
+            + (f", evidence {record.log_z.seconds:.2f}" if record.log_z else "")
         )
     return lines
 

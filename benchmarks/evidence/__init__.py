@@ -1,0 +1,1 @@
+"""How often the stated error of log Z covers the truth."""

@@ -1,0 +1,126 @@
+"""Which trial comes next, and what the trials come to.
+
+The methods are tried from the cheapest on, for as long as the next one's pilot costs less than the best so
+far would need for a decent error. The best is then carried on.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from spcf.results.advice.log_z import HIGHEST_ERROR
+from spcf.results.record import LogZ
+from spcf.running.evidence.bridge import Bridge
+from spcf.running.evidence.prior import Prior
+from spcf.running.evidence.reading import Groundwork, Method, Reading
+from spcf.running.evidence.stones import Stones
+from spcf.running.stages import Stage
+from spcf.samplers.settings import Estimating
+from spcf.seam.records import ChainReport
+
+METHODS: tuple[type[Method], ...] = (Prior, Bridge, Stones)
+
+# Errors, and the nominal nanoseconds that may be spent in all to reach each.
+_FINE, _DECENT, _FAIR = 0.03, 0.15, 0.8 * HIGHEST_ERROR
+_FINE_WORK, _DECENT_WORK, _FAIR_WORK = 6e9, 30e9, 400e9
+_WHOLE_WORK = 60e9  # with the posterior's, for a decent error
+_LEAST_GROWTH, _MOST_GROWTH = 1.3, 4.0
+_UNLIKE = 5.0  # standard errors
+_OUT_OF_REACH = 7.0  # an unbiased estimate of Z is too high by this log factor once in a thousand
+
+
+class _Contender(NamedTuple):
+    method: Method
+    trial: Stage
+    reading: Reading
+
+    @property
+    def step_work(self) -> float:
+        """What making the trial twice as long adds."""
+        return max(sum(report.work - report.warmup_work for report in _reports([self.trial])), 1.0)
+
+    def work_for(self, error: float) -> float:
+        return self.step_work * (self.reading.growth_for(error) - 1)
+
+
+class Planner:
+    def __init__(self, groundwork: Groundwork) -> None:
+        self._methods = {method.key: method(groundwork) for method in METHODS}
+        self._budgets = _FINE_WORK, min(_DECENT_WORK, _WHOLE_WORK - groundwork.work), _FAIR_WORK
+
+    def name_of(self, trial: Stage) -> str:
+        return self._method_of(trial).name
+
+    def next_trial(self, trials: Sequence[Stage], work_in_time: float | None) -> Stage | None:
+        """`work_in_time` is what fits in the time left, if that is limited, and replaces the budgets."""
+        contenders = self._contenders(trials)
+        best = min(contenders, key=lambda one: one.work_for(_DECENT), default=None)
+        spent = sum(report.work for report in _reports(trials))
+        fine, decent, fair = (
+            work - spent if work_in_time is None else work_in_time for work in self._budgets
+        )
+        tried = {one.method for one in contenders}
+        for method in self._methods.values():
+            if method in tried or not method.applies():
+                continue
+            if best is None:
+                return method.pilot()
+            # A pilot that will not fit is still the only hope, if nothing else has a sound estimate.
+            is_affordable = method.pilot_work() < decent or best.work_for(_FAIR) > min(
+                method.pilot_work(), fair
+            )
+            if is_affordable and best.work_for(_DECENT) > method.pilot_work():
+                return method.pilot()
+        if best is None:
+            return None
+        factor = 1.0
+        for error, budget, is_all_or_nothing in (
+            (_FINE, fine, False),
+            (_DECENT, decent, False),
+            (_FAIR, fair, True),
+        ):
+            needed, affordable = best.reading.growth_for(error), 1 + budget / best.step_work
+            is_in_reach = affordable >= (needed if is_all_or_nothing else best.reading.shortfall)
+            if needed > 1 and is_in_reach:
+                factor = max(factor, min(max(1.2 * needed, _LEAST_GROWTH), affordable))
+        return best.method.grown(best.trial, min(factor, _MOST_GROWTH)) if factor >= _LEAST_GROWTH else None
+
+    def outcome(self, trials: Sequence[Stage]) -> LogZ | None:
+        contenders = [one for one in self._contenders(trials) if math.isfinite(one.reading.log_z)]
+        if not contenders:
+            return None
+        best = min(
+            reversed(contenders),
+            key=lambda one: (True, one.work_for(_FAIR)) if one.reading.flaw else (False, one.reading.error),
+        )
+        reading = best.reading
+        for other in contenders:
+            if not reading.flaw and _belies(other, reading):
+                reading = reading.with_flaw(f"{other.method.name} gives {other.reading.log_z:.2f}")
+        seconds = sum(report.warmup_seconds + report.sampling_seconds for report in _reports(trials))
+        return LogZ(reading.log_z, reading.error, best.method.name, seconds, reading.flaw)
+
+    def _method_of(self, trial: Stage) -> Method:
+        assert isinstance(trial.settings, Estimating)
+        return self._methods[trial.settings.method]
+
+    def _contenders(self, trials: Sequence[Stage]) -> list[_Contender]:
+        """The last trial of each method that came to anything."""
+        last: dict[str, _Contender] = {}
+        for trial in trials:
+            method = self._method_of(trial)
+            reading = method.reading(trial)
+            if method.key not in last or trial.is_complete:
+                last[method.key] = _Contender(method, trial, reading)
+        return list(last.values())
+
+
+def _reports(trials: Sequence[Stage]) -> list[ChainReport]:
+    return [history.report for trial in trials for history in trial.histories if history.report]
+
+
+def _belies(other: _Contender, reading: Reading) -> bool:
+    excess = other.reading.log_z - reading.log_z
+    if not other.reading.flaw:
+        return abs(excess) > _UNLIKE * math.hypot(reading.error, other.reading.error)
+    return other.method.is_unbiased and excess > _OUT_OF_REACH + _UNLIKE * reading.error
