@@ -6,16 +6,20 @@ from spcf.embedding.building.expressions import Value
 from spcf.embedding.building.expressions import Expression as Expression
 from spcf.embedding.building.programs import Program as Program
 from spcf.embedding.building.forms import and_ as and_
+from spcf.embedding.building.data_types import cases as cases
 from spcf.embedding.building.forms import cons as cons
 from spcf.embedding.building.forms import fix as fix
 from spcf.embedding.building.forms import if_ as if_
 from spcf.embedding.building.forms import input as input
 from spcf.embedding.building.forms import let as let
+from spcf.embedding.building.forms import letrec as letrec
 from spcf.embedding.building.forms import match as match
 from spcf.embedding.building.forms import or_ as or_
 from spcf.embedding.building.programs import program as program
 from spcf.embedding.building.forms import term as term
+from spcf.embedding.building.data_types import types as types
 from spcf.embedding.building.forms import unpack as unpack
+from spcf.embedding.building.data_types import update as update
 def Y(f: Value) -> Expression: ...
 def abs(x: Value) -> Expression: ...
 def add(x: Value, y: Value) -> Expression: ...
@@ -151,6 +155,7 @@ __all__ = [
     "bernoulli_logit",
     "beta",
     "binomial",
+    "cases",
     "categorical",
     "cauchy",
     "cdf_normal",
@@ -198,6 +203,7 @@ __all__ = [
     "last",
     "length",
     "let",
+    "letrec",
     "lgamma",
     "log",
     "log1p",
@@ -254,9 +260,11 @@ __all__ = [
     "term",
     "transpose",
     "truncnormal",
+    "types",
     "uniform",
     "unpack",
     "unzip",
+    "update",
     "variance",
     "weibull",
 ]

@@ -10,15 +10,19 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import click
+import numpy as np
 
 from spcf.diagnosis.failures import details_on_trace
 from spcf.errors import ProgramError
 from spcf.grammar import show, show_type
+from spcf.grammar.flattening import Nested
 from spcf.grammar.program import InputValue, Program
+from spcf.grammar.types import Type
 from spcf.interpreter.abridging import abridged_value, rounded
 from spcf.interpreter.tree import program_tree
-from spcf.interpreter.values import Items, Value
+from spcf.interpreter.values import Value, from_input
 from spcf.model import as_sampled
+from spcf.results.values import flatten
 from spcf.seam.run import Status
 
 if TYPE_CHECKING:
@@ -95,9 +99,11 @@ def show_outcome(run: Reduction) -> None:
     click.echo(effects_text(run))
 
 
-def show_evaluation(run: Evaluation) -> None:
+def show_evaluation(run: Evaluation, type_: Type) -> None:
     rows = {
-        "value": f"none: {run.failure}" if run.failure else show(abridged_value(_as_value(run.value), 1000)),
+        "value": f"none: {run.failure}"
+        if run.failure
+        else show(abridged_value(_as_value(run.value, type_), 1000)),
         "weight": weight_text(run.log_weight, exact=True),
         "log weight": number_text(run.log_weight),
     }
@@ -107,15 +113,10 @@ def show_evaluation(run: Evaluation) -> None:
         click.echo(f"{name:12}{text}")
 
 
-def _as_value(data: Any) -> Value:
-    match data:
-        case list():
-            return Items(map(_as_value, data))
-        case tuple():
-            return tuple(map(_as_value, data))
-        case dict():
-            return {name: _as_value(item) for name, item in data.items()}
-    return data
+def _as_value(data: Any, type_: Type) -> Value:
+    numbers: list[float] = []
+    flatten(type_, data, numbers)
+    return from_input(Nested(type_, np.array(numbers)))
 
 
 def show_sites(program: Program, data: Mapping[str, InputValue]) -> None:

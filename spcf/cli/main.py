@@ -129,9 +129,10 @@ def evaluate(
     """Show a program's value and weight on a trace (by default, empty)."""
     from spcf.cli.display import show_evaluation
 
-    run = load_model(file, data, backend).evaluate(trace or [], gradient=grad)
+    model = load_model(file, data, backend)
+    run = model.evaluate(trace or [], gradient=grad)
     if not as_json:
-        show_evaluation(run)
+        show_evaluation(run, model.result_type)
         return
     fields = {"value": run.value, "weight": run.weight, "log_weight": run.log_weight}
     if run.gradient is not None:

@@ -67,6 +67,6 @@ def _of_instruction(instruction: ir.Instruction) -> float:
             return words + _QUICK["log"]
         case ir.Call() | ir.CallClosure():
             return words + 3
-        case ir.Cons() | ir.MakeList() | ir.MakeClosure() | ir.MakeDistribution():
+        case ir.Cons() | ir.Construct() | ir.MakeList() | ir.MakeClosure() | ir.MakeDistribution():
             return words + 1
     return words + 0.125

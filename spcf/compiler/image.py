@@ -8,17 +8,29 @@ from numpy.typing import ArrayLike, NDArray
 
 from spcf.compiler import ir
 from spcf.compiler.layout import WORD, Columns, Node
+from spcf.grammar.flattening import Nested
 from spcf.grammar.program import InputValue
-from spcf.grammar.types import BOOLEAN, MATRIX, ListType
+from spcf.grammar.types import (
+    BOOLEAN,
+    MATRIX,
+    REAL,
+    DataType,
+    ListType,
+    RecordType,
+    TupleType,
+    Type,
+    cases_of,
+)
 from spcf.seam.structs import fields
 
 _LINE = 8  # words in a cache line, and in the widest vector
 _LARGEST_LITERAL = 10**6  # whose columns are laid out: a short program can repeat a long row
 _NODE_WORDS = ctypes.sizeof(Node) // WORD
+_Word = tuple[int, bool]  # and whether it is an offset
 
 
 class Image:
-    """Begins with a table of two words for each atom: a real, or a list's node and length."""
+    """Begins with a table of two words for each atom: a real, a data value, or a list's node and length."""
 
     def __init__(self, atoms: Sequence[ir.Input | ir.Literal], data: Mapping[str, InputValue]) -> None:
         self._pieces: list[tuple[int, NDArray[np.int64]]] = []
@@ -28,6 +40,8 @@ class Image:
         for index, atom in enumerate(atoms):
             if isinstance(atom, ir.Literal):
                 self._put(2 * index, self._literal(atom), pointers=[0])
+            elif isinstance(given := _find(atom.path, data), Nested):
+                self._put(2 * index, [word for word, _ in given.assembled(self._part)], pointers=[0])
             elif (array := look_up(atom.path, data)).ndim == 0:
                 self._put(2 * index, array.reshape(1).view(np.int64))
             else:
@@ -68,6 +82,22 @@ class Image:
         node = self._node(end, None if matrix is None else self._columns(matrix))
         return self._literals.setdefault(literal, (node, literal.length))
 
+    def _part(self, type: Type, head: float, parts: list[list[_Word]]) -> list[_Word]:
+        """Lay out what one part of a nested input points to, and return its own words."""
+        words = [word for part in parts for word in part]
+        if isinstance(type, TupleType | RecordType):
+            return words
+        if isinstance(type, DataType):
+            leaves = ir.leaves(TupleType(cases_of(type)[int(head)].fields))
+            words = [(int(head), False), *words, *[(0, False)] * leaves.count(REAL)]  # see `codegen.cases`
+        elif not isinstance(type, ListType):
+            return [(int(np.float64(head).view(np.int64)), False)]
+        pointers = [place for place, (_, is_pointer) in enumerate(words) if is_pointer]
+        start = self._append([word for word, _ in words], pointers)
+        if isinstance(type, DataType):
+            return [(start, True)]
+        return [(self._node(start + len(words)), True), (int(head), False)]
+
     def _node(self, end: int, columns: int | None = None) -> int:
         node = self._reserve(_NODE_WORDS)
         self._put(node, [node, end, 0, columns or 0], pointers=[0, 1, 3] if columns else [0, 1])
@@ -106,11 +136,15 @@ class Image:
         return words
 
 
-def look_up(path: Sequence[str], value: InputValue) -> NDArray[np.float64]:
+def look_up(path: Sequence[str], data: InputValue) -> NDArray[np.float64]:
+    return np.asarray(_find(path, data), np.float64, order="C")
+
+
+def _find(path: Sequence[str], value: InputValue) -> InputValue:
     for name in path:
         assert isinstance(value, Mapping)
         value = value[name]
-    return np.asarray(value, np.float64, order="C")
+    return value
 
 
 def _rectangle(literal: ir.Literal) -> NDArray[np.float64] | None:

@@ -1,7 +1,7 @@
 """The intermediate form: first-order, monomorphic and in A-normal form.
 
 There are no tuples or records: a value is the sequence of its *leaves*, each a real, a boolean, a list, a
-closure or a distribution. Instructions, variables and functions compare by identity.
+closure, a distribution or a value of a data type. Instructions, variables and functions compare by identity.
 """
 
 from __future__ import annotations
@@ -100,6 +100,13 @@ class Match(Instruction):
     """Runs its first block if its operand is empty, and otherwise its second on the head and the tail."""
 
 
+@dataclass(eq=False)
+class Case(Instruction):
+    """Runs the block for its operand's case, on the fields. A last block for `None` takes the other cases."""
+
+    cases: tuple[int | None, ...]
+
+
 class Loop(Instruction):
     """Runs its block on its operands."""
 
@@ -137,6 +144,13 @@ class MakeList(Instruction):
 
 class Cons(Instruction):
     """The operands are the leaves of the head, and then the tail."""
+
+
+@dataclass(eq=False)
+class Construct(Instruction):
+    """The operands are the leaves of the fields."""
+
+    case: int
 
 
 @dataclass(eq=False)

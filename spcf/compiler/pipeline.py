@@ -25,6 +25,7 @@ from spcf.compiler.preparation import Preparation
 from spcf.compiler.variants import Variants
 from spcf.compiler.weight_function import CompiledProgram
 from spcf.grammar.program import InputValue, Program
+from spcf.grammar.types import holds_cases
 from spcf.recursion import deeply, without_collection
 from spcf.seam.run import Kind
 from spcf.seam.weight_function import Needs, WeightFunction
@@ -87,7 +88,8 @@ def _compile(
 
 
 def _needs_own_stack(unit: ir.Unit) -> bool:
-    """Whether a run may recurse, in a function or through nested mixtures, or may have a large frame."""
+    """Whether a run may recurse, in a function, a mixture or a data value, or may have a large frame."""
     instructions = list(unit.instructions())
     nests = any(isinstance(item, ir.MakeDistribution) and item.family == "mixture" for item in instructions)
+    nests |= any(holds_cases(atom.type) for atom in set(ir.mentions(unit.main.body)))
     return bool(unit.functions) or nests or sum(1 + len(item.operands) for item in instructions) > _SMALL

@@ -2,10 +2,10 @@
 
 import os
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from spcf.data import numerals
 from spcf.data.csv_table import parse_table, read_data_text
@@ -13,6 +13,7 @@ from spcf.data.factors import UnknownLevel, note_clashing_codes, share_levels, w
 from spcf.data.json_values import parse_json
 from spcf.data.messages import closest, listed, note, quoted, suggestion
 from spcf.data.missing import close_gaps
+from spcf.data.nested import is_nested, words_in
 from spcf.data.objects import as_input, as_table
 from spcf.data.table import Table
 from spcf.data.wanted import Wanted, headings
@@ -21,9 +22,11 @@ from spcf.folders import expanded
 from spcf.grammar.declarations import FactorType, as_given
 from spcf.grammar.display.type_printing import describe
 from spcf.grammar.program import InputValue, Program
-from spcf.grammar.types import REAL, RecordType, Type
+from spcf.grammar.types import REAL, RecordType, Type, holds_cases
+from spcf.recursion import deeply
 
 _NAMED = re.compile(r"\s*([^\W\d][\w']*)\s*=(.*)", re.DOTALL)
+_Made = TypeVar("_Made")
 _PYTHON = "data"  # what messages call the data given from Python
 
 
@@ -53,8 +56,8 @@ def bind_arguments(
     have in `fitted`, the data of an earlier run.
     """
     with _binding(program, fitted) as binder:
-        binder.add_arguments(arguments)
-        return binder.finish(folder, from_python=False)
+        binder.with_room(binder.add_arguments, arguments)
+        return binder.with_room(binder.finish, folder, False)
 
 
 def bind_data(
@@ -66,8 +69,8 @@ def bind_data(
 ) -> dict[str, InputValue]:
     """The inputs in a mapping, a data frame or a file. A mapping's values may be paths too."""
     with _binding(program, fitted) as binder:
-        binder.add_object(data)
-        return binder.finish(folder, from_python=True)
+        binder.with_room(binder.add_object, data)
+        return binder.with_room(binder.finish, folder, True)
 
 
 class _Binder:
@@ -78,6 +81,10 @@ class _Binder:
         self.origins: dict[str, str] = {}
         self.named: set[str] = set()  # given as name=..., which goes before a file of many inputs
         self.unused: dict[str, str] = {}  # the origin of each key or column that is no input
+
+    def with_room(self, step: Callable[..., _Made], *arguments: Any) -> _Made:
+        """Only an input of a data type can be nested beyond what Python's stack allows."""
+        return deeply(step, *arguments) if any(map(holds_cases, self.inputs.values())) else step(*arguments)
 
     def declared(self) -> str:
         if not self.inputs:
@@ -128,7 +135,10 @@ class _Binder:
 
     def add_file(self, path: Path) -> None:
         content = _read(path, Wanted.by(self.inputs))
-        if table := content if isinstance(content, Table) else as_table(content, str(path)):
+        if (name := self.only_input()) and _is_whole(content, name, self.inputs[name]):
+            if self.wants(name, str(path)):
+                self.values[name] = as_input(content, name, self.inputs[name], str(path))
+        elif table := content if isinstance(content, Table) else as_table(content, str(path)):
             self.add_table(table)
         elif isinstance(content, Mapping):
             self.add_mapping(content, str(path), paths=False)
@@ -214,11 +224,8 @@ class _Binder:
             kind = f"a record of {listed(type_.names)}"
         else:
             kind = "a number" if type_ == REAL else describe(type_)[0]
-        how = (
-            f'data={{"{name}": ...}}'
-            if from_python
-            else f"--data {name}={'NUMBER' if type_ == REAL else 'FILE.csv'}"
-        )
+        given = "NUMBER" if type_ == REAL else "FILE.json" if holds_cases(type_) else "FILE.csv"
+        how = f'data={{"{name}": ...}}' if from_python else f"--data {name}={given}"
         need = f"{self.program.source.name} needs the input {name}, {kind}."
         return f"{need} Give it with {how}.{self.near_miss(name)}"
 
@@ -235,7 +242,7 @@ def _from_file(path: Path, name: str, type_: Type) -> InputValue:
     content = _read(path, Wanted.by({name: type_}))
     if isinstance(content, Table):
         return content.as_input(name, type_)
-    if isinstance(content, dict):
+    if isinstance(content, dict) and not _is_whole(content, name, type_):
         is_record = isinstance(as_given(type_), RecordType)
         if name in content and not (is_record and all(field in content for field in headings(name, type_))):
             content = content[name]
@@ -243,6 +250,13 @@ def _from_file(path: Path, name: str, type_: Type) -> InputValue:
             hint = suggestion(name, content) or f" Its keys are: {listed(content) or 'none'}."
             raise DataError(f"{path}: there is no key {name}.{hint}")
     return as_input(content, name, type_, str(path))
+
+
+def _is_whole(content: Any, name: str, type_: Type) -> bool:
+    """Whether a file holds a nested value, rather than an object with that under its input's name."""
+    if not is_nested(type_) or isinstance(content, Table):
+        return False
+    return not isinstance(content, Mapping) or name not in content or name in words_in(type_)
 
 
 def _from_text(text: str, name: str, type_: Type, origin: str) -> InputValue:
@@ -254,6 +268,8 @@ def _from_text(text: str, name: str, type_: Type, origin: str) -> InputValue:
         return _from_file(expanded(text), name, type_)
     if text[0] in "[{":
         return as_input(parse_json(text, origin), name, type_, origin)
+    if is_nested(type_) and text.isidentifier():
+        return as_input(text, name, type_, origin)
     if isinstance(as_given(type_), FactorType):
         if "," not in text:  # more likely a mistyped path than a column of one name
             raise DataError(f"{origin}: there is no such file. For a single name, end it with a comma.")

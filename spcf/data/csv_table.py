@@ -51,7 +51,7 @@ class CsvTable(Table):
         self, index: int, allow_missing: bool = False, *, allow_empty: bool = False
     ) -> NDArray[np.float64]:
         """`allow_empty` takes an empty cell for missing, but no word such as NA."""
-        cells = self._cells(index)
+        cells = self.cells(index)
         if allow_missing:
             cells, allow_empty = ["" if numerals.is_missing(cell) else cell for cell in cells], True
         if numerals.are_answers(cells):
@@ -70,7 +70,7 @@ class CsvTable(Table):
         return numbers.astype(float)
 
     def factor(self, index: int, declared: FactorType, allow_missing: bool) -> Factor:
-        return read_factor(self._cells(index), declared, lambda row: self._place(row, index), allow_missing)
+        return read_factor(self.cells(index), declared, lambda row: self._place(row, index), allow_missing)
 
     def check_stand_in(self, name: str) -> None:
         """Nothing sets a heading apart from the names below it."""
@@ -80,7 +80,7 @@ class CsvTable(Table):
                 f"Head the column {name}, or give the input the column's name."
             )
 
-    def _cells(self, index: int) -> list[str]:
+    def cells(self, index: int) -> list[str]:
         position = self._layout.columns[index]
         return [row.cells[position] for row in self._layout.body]
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from decimal import Decimal
+from functools import partial
 from numbers import Real
 from typing import Any
 
@@ -12,6 +13,7 @@ from numpy.typing import NDArray
 from spcf.data import numerals
 from spcf.data.factors import Factor, read_factor
 from spcf.data.messages import counted, listed, note, quoted, suggestion
+from spcf.data.nested import is_nested, read_nested
 from spcf.data.table import UNNAMED, Table
 from spcf.errors import DataError
 from spcf.grammar.declarations import FactorType, as_given
@@ -60,6 +62,8 @@ def as_input(value: Any, name: str, declared: Type, origin: str, allow_missing: 
     """A missing value, where one is declared or allowed, is NaN."""
     type_ = as_given(declared)
     allow_missing |= type_ != declared
+    if is_nested(type_):
+        return read_nested(value, type_, f"{origin}: {name}", partial(_number, allow_missing=False))
     if table := as_table(value, origin):
         return table.as_input(name, type_, allow_missing)
     if isinstance(type_, FactorType):

@@ -46,7 +46,7 @@ def _densities_may_vary(program: Program) -> bool:
                 is_optional or not isinstance(law, terms.Distribution)
             ):
                 return True
-            case terms.If() | terms.Match() | terms.Lambda():
+            case terms.If() | terms.Match() | terms.Arm() | terms.Lambda():
                 is_optional = True
         pending += [(child, is_optional) for child in terms.children(node)]
     return False

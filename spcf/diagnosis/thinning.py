@@ -8,6 +8,7 @@ import numpy as np
 
 from spcf.diagnosis.places import rank_of
 from spcf.grammar import terms
+from spcf.grammar.flattening import Nested
 from spcf.grammar.program import InputValue, Program
 from spcf.interpreter.values import Items, Law, Value
 from spcf.primitives import FAMILIES
@@ -33,6 +34,8 @@ class Thinning:
         """A number that is the length of a list is taken to count its rows."""
         if isinstance(data, Mapping):
             return {name: self.of_input(item) for name, item in data.items()}
+        if isinstance(data, Nested):
+            return data
         if not np.ndim(data):
             return len(self._rows[data]) if data in self._rows else data
         return np.asarray(data)[self._rows.get(len(data), slice(None))]
@@ -59,7 +62,7 @@ def _arrays(data: Any) -> Iterator[Any]:
     if isinstance(data, Mapping):
         for item in data.values():
             yield from _arrays(item)
-    elif np.ndim(data):
+    elif not isinstance(data, Nested) and np.ndim(data):
         yield np.asarray(data)
 
 

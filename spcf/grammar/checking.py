@@ -18,7 +18,7 @@ from spcf.grammar.syntax import Syntax
 from spcf.grammar.terms import Term
 from spcf.grammar.typechecking import type_errors
 from spcf.grammar.typechecking.inference import infer_types
-from spcf.grammar.types import DistributionType, FunctionType, Type, parts
+from spcf.grammar.types import FunctionType, Type, holds_cases, opaque_part
 from spcf.recursion import deeply
 
 _REREADINGS = 10  # each finds one more `g[1]` whose `g` is a function
@@ -67,30 +67,22 @@ def for_moves(program: Program, *, holding: bool, relevance: Relevance | None = 
 
 def require_data_result(program: Program) -> None:
     """Refuse a program whose result could not be written down as a draw."""
-    culprit = _opaque_part(program.result_type)
+    culprit = opaque_part(program.result_type)
     if culprit is None:
         return
     result = type_errors.outcome(program.term)
-    while holders := [item for item in _items(result) if _opaque_part(program.type_of(item)) is not None]:
+    while holders := [item for item in _items(result) if opaque_part(program.type_of(item)) is not None]:
         result = type_errors.outcome(holders[0])
     found = program.type_of(result)
     message = f"a result must be data, but this is {deeply(describe, found)[0]}"
-    raise ProgramError(
-        message, program.source, type_errors.start_of(result), type_errors.advice(result, culprit)
-    )
+    hint = type_errors.advice(result, culprit)
+    if holds_cases(found) and not isinstance(found, FunctionType):
+        hint = f"That type can hold {deeply(describe, culprit)[0]}."
+    raise ProgramError(message, program.source, type_errors.start_of(result), hint)
 
 
 def _items(term: Term) -> tuple[Term, ...]:
     return term.items if isinstance(term, terms.Tuple | terms.Record | terms.List) else ()
-
-
-def _opaque_part(whole: Type) -> Type | None:
-    pending = [whole]
-    while pending:
-        if isinstance(part := pending.pop(), FunctionType | DistributionType):
-            return part
-        pending.extend(parts(part))
-    return None
 
 
 def _best_reading(tree: Syntax, source: Source) -> Program:
@@ -125,7 +117,7 @@ def _attempt(desugarer: Desugarer, tree: Syntax, source: Source) -> Program | Mi
 
 
 def _yields_data(outcome: Program | Mistake) -> bool:
-    return isinstance(outcome, Program) and _opaque_part(outcome.result_type) is None
+    return isinstance(outcome, Program) and opaque_part(outcome.result_type) is None
 
 
 def _check(term: Term, source: Source, inputs: Mapping[str, Type]) -> Program:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, TypeAlias
 
 from spcf.errors import Position, Source
 from spcf.grammar import terms
+from spcf.grammar.flattening import Nested
 from spcf.grammar.syntax import Syntax
 from spcf.grammar.terms import Term
 from spcf.grammar.types import Type
@@ -18,8 +19,8 @@ if TYPE_CHECKING:
     import numpy as np
     from numpy.typing import NDArray
 
-InputValue: TypeAlias = "float | NDArray[np.float64] | Mapping[str, InputValue]"
-"""A real, a vector or matrix, or a record of those."""
+InputValue: TypeAlias = "float | NDArray[np.float64] | Nested | Mapping[str, InputValue]"
+"""A real, a vector or matrix, a value of a data type, or a record of those."""
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
 
 from spcf.errors import NOWHERE, Position
@@ -19,12 +20,39 @@ class Pattern(Syntax):
 
 @dataclass(frozen=True)
 class NamePattern(Pattern):
+    """A variable, or else a constructor that is in scope."""
+
     name: str
 
 
 @dataclass(frozen=True)
 class TuplePattern(Pattern):
     items: tuple[Pattern, ...]
+
+
+@dataclass(frozen=True)
+class RecordPattern(Pattern):
+    """Some of the fields of a record."""
+
+    names: tuple[str, ...]
+    items: tuple[Pattern, ...]
+
+
+@dataclass(frozen=True)
+class ListPattern(Pattern):
+    items: tuple[Pattern, ...]
+    tail: Pattern | None = None
+
+
+@dataclass(frozen=True)
+class ConstructorPattern(Pattern):
+    name: str
+    items: tuple[Pattern, ...]
+
+
+@dataclass(frozen=True)
+class NumberPattern(Pattern):
+    value: float
 
 
 @dataclass(frozen=True)
@@ -88,6 +116,14 @@ class Record(Syntax):
 
 
 @dataclass(frozen=True)
+class Update(Syntax):
+    """`{record with ...}`"""
+
+    record: Syntax
+    changes: Record
+
+
+@dataclass(frozen=True)
 class List(Syntax):
     items: tuple[Syntax, ...]
     tail: Syntax | None = None
@@ -125,6 +161,29 @@ class Import(Definition):
 
 
 @dataclass(frozen=True)
+class Mutual(Syntax):
+    """What `letrec f x = a and g y = b` binds to the pattern `(f, g)`."""
+
+    functions: tuple[Fix, ...]
+
+
+@dataclass(frozen=True)
+class TypeDeclaration(Syntax):
+    """A type is written as an expression, in which `->` is an operator."""
+
+    name: str
+    parameters: tuple[NamePattern, ...]
+    cases: tuple[tuple[NamePattern, tuple[Syntax, ...]], ...]
+
+
+@dataclass(frozen=True)
+class Types(Syntax):
+    """What `type ... and ...` binds to the tuple of its `type_key`s and its constructors."""
+
+    declarations: tuple[TypeDeclaration, ...]
+
+
+@dataclass(frozen=True)
 class Let(Syntax):
     definition: Definition
     body: Syntax
@@ -146,11 +205,27 @@ class If(Syntax):
 
 @dataclass(frozen=True)
 class Match(Syntax):
+    """The `match` of GuBPI's dialect, whose patterns are names and tuples."""
+
     subject: Syntax
     if_empty: Syntax
     head: Pattern
     tail: Pattern
     otherwise: Syntax
+
+
+@dataclass(frozen=True)
+class Arm(Syntax):
+    pattern: Pattern
+    body: Syntax
+
+
+@dataclass(frozen=True)
+class Cases(Syntax):
+    """Any other `match`."""
+
+    subject: Syntax
+    arms: tuple[Arm, ...]
 
 
 # Only the parser makes the rest.
@@ -178,16 +253,37 @@ class Selector(Syntax):
     name: str
 
 
-def bound_names(pattern: Pattern) -> list[str]:
-    """The names that `pattern` binds, from left to right."""
-    names, pending = [], [pattern]
+def type_key(name: str) -> str:
+    """Types share a scope with variables, under names that no variable can have."""
+    return f"type {name}"
+
+
+def defining_types(declarations: Collection[TypeDeclaration], position: Position = NOWHERE) -> Definition:
+    names = [NamePattern(type_key(each.name), position=each.position) for each in declarations]
+    names += [name for each in declarations for name, _ in each.cases]
+    types = Types(tuple(declarations), position=position)
+    return Definition(TuplePattern(tuple(names), position=position), types, position=position)
+
+
+def patterns_in(pattern: Pattern) -> Iterator[Pattern]:
+    """`pattern` and all those inside it, from left to right."""
+    pending = [pattern]
     while pending:
-        match pending.pop():
-            case NamePattern(name):
-                names.append(name)
-            case TuplePattern(items):
-                pending.extend(reversed(items))
-    return names
+        yield (part := pending.pop())
+        match part:
+            case ListPattern(items, Pattern() as tail):
+                pending += [tail, *reversed(items)]
+            case TuplePattern() | RecordPattern() | ListPattern() | ConstructorPattern():
+                pending += reversed(part.items)
+
+
+def bound_names(pattern: Pattern) -> list[str]:
+    """The names that `pattern` binds, from left to right, unless they are constructors."""
+    return [part.name for part in patterns_in(pattern) if isinstance(part, NamePattern)]
+
+
+def has_only_tuples(pattern: Pattern) -> bool:
+    return all(isinstance(part, NamePattern | TuplePattern) for part in patterns_in(pattern))
 
 
 def start_of(node: Syntax) -> Position:

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from spcf.errors import NOWHERE, Position
-from spcf.grammar.types import Type
+from spcf.grammar.types import Constructor, Group, Type
 
 Override = Literal["jump", "smooth"]
 """The kind that the program demands for a site."""
@@ -54,6 +54,7 @@ class If(Term):
     then: Term
     otherwise: Term
     on_real: bool = field(default=False, compare=False, repr=False, kw_only=True)  # a boolean is refused
+    on_boolean: bool = field(default=False, compare=False, repr=False, kw_only=True)  # a real is refused
 
 
 @dataclass(frozen=True)
@@ -97,6 +98,15 @@ class Let(Term):
 
 
 @dataclass(frozen=True)
+class LetRec(Term):
+    """Binds `names` to `functions`, in the body and in all of those."""
+
+    names: tuple[str, ...]
+    functions: tuple[Lambda, ...]
+    body: Term
+
+
+@dataclass(frozen=True)
 class Boolean(Term):
     value: bool
 
@@ -125,6 +135,15 @@ class Record(Term):
 class Field(Term):
     record: Term
     name: str
+
+
+@dataclass(frozen=True)
+class Update(Term):
+    """`record`, with `items` in place of the fields of these names."""
+
+    record: Term
+    names: tuple[str, ...]
+    items: tuple[Term, ...]
 
 
 @dataclass(frozen=True)
@@ -164,6 +183,40 @@ class Builtin(Term):
 
     name: str
     definition: Term = field(compare=False, repr=False)
+
+
+# Data types.
+
+
+@dataclass(frozen=True)
+class Declare(Term):
+    """Where data types are declared. It has no effect, since each constructor knows its type."""
+
+    group: Group
+    body: Term
+
+
+@dataclass(frozen=True)
+class Construct(Term):
+    constructor: Constructor
+    fields: tuple[Term, ...]
+
+
+@dataclass(frozen=True)
+class Arm(Term):
+    """A part of a `Case`, which binds `names` to the fields. With no constructor, it takes any value."""
+
+    constructor: Constructor | None
+    names: tuple[str, ...]
+    body: Term
+
+
+@dataclass(frozen=True)
+class Case(Term):
+    """Takes the first arm that fits. One always does, and the first has a constructor."""
+
+    subject: Term
+    arms: tuple[Arm, ...]
 
 
 # Distributions.
@@ -244,7 +297,7 @@ def is_syntactic_value(term: Term) -> bool:
         match pending.pop():
             case Variable() | Real() | Boolean() | Lambda() | Builtin() | Fix(Lambda(_, Lambda())):
                 pass
-            case Tuple() | Record() | List() | Cons() as data:
+            case Tuple() | Record() | List() | Cons() | Construct() as data:
                 pending.extend(children(data))
             case _:
                 return False

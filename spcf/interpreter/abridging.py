@@ -12,7 +12,7 @@ from spcf.grammar.terms import Term
 from spcf.interpreter.machine import Frame, Machine
 from spcf.interpreter.readback import as_term, whole_term
 from spcf.interpreter.substitution import free_variables, with_children
-from spcf.interpreter.values import Closure, Items, Law, Substitution, Value, look_up
+from spcf.interpreter.values import Built, Closure, Items, Law, Substitution, Value, look_up
 from spcf.recursion import deeply
 
 ELLIPSIS = terms.Variable("…")
@@ -98,7 +98,7 @@ class _Pruner:
         self._items, self._scalar, self._room = items, scalar, _ROOM
 
     def prune(self, value: Value) -> Value:
-        if not isinstance(value, Closure | Items | Law | tuple | dict):
+        if not isinstance(value, Built | Closure | Items | Law | tuple | dict):
             self._room -= 1
             return self._scalar(value)
         if self._room <= 0:
@@ -115,6 +115,8 @@ class _Pruner:
                 return replace(
                     value, arguments=self.prune(value.arguments) if self._room > 0 else (ELLIPSIS,)
                 )
+            case Built(constructor, fields):
+                return Built(constructor, tuple([self.prune(item) for item in fields]))
             case dict():
                 return {name: self.prune(item) for name, item in value.items()}
         return tuple([self.prune(item) for item in value])

@@ -12,7 +12,7 @@ from spcf.grammar.program import Program
 from spcf.grammar.terms import Term
 from spcf.interpreter.reals import Reals
 from spcf.interpreter.rules import RULES, State
-from spcf.interpreter.values import Closure, Items, Substitution, Value, look_up
+from spcf.interpreter.values import Built, Closure, Items, Substitution, Value, look_up
 from spcf.seam.run import Status
 
 Frame: TypeAlias = tuple[Term, Substitution, Sequence[Term], list[Value]]
@@ -27,10 +27,15 @@ _OPERANDS: dict[type[Term], Callable[[Any], Sequence[Term]]] = {
     terms.Normal: lambda term: (),
     terms.Score: lambda term: (term.factor,),
     terms.Let: lambda term: (term.bound,),
+    terms.LetRec: lambda term: (),
     terms.Tuple: lambda term: term.items,
     terms.Split: lambda term: (term.bound,),
     terms.Record: lambda term: term.items,
     terms.Field: lambda term: (term.record,),
+    terms.Update: lambda term: (term.record, *term.items),
+    terms.Declare: lambda term: (),
+    terms.Construct: lambda term: term.fields,
+    terms.Case: lambda term: (term.subject,),
     terms.List: lambda term: term.items,
     terms.Cons: lambda term: (term.head, term.tail),
     terms.Match: lambda term: (term.subject,),
@@ -46,6 +51,7 @@ _OPERANDS: dict[type[Term], Callable[[Any], Sequence[Term]]] = {
 _DATA: dict[type[Term], Callable[[Any, list[Value]], Value]] = {
     terms.Tuple: lambda term, items: tuple(items),
     terms.Record: lambda term, items: dict(zip(term.names, items, strict=True)),
+    terms.Construct: lambda term, items: Built(term.constructor, tuple(items)),
     terms.List: lambda term, items: Items(items),
     terms.Cons: lambda term, items: Items(items[:1], items[1]),
 }

@@ -9,7 +9,7 @@ from typing import TypeAlias
 from spcf.grammar import terms
 from spcf.interpreter.lists import broadcast
 from spcf.interpreter.reals import Reals
-from spcf.interpreter.values import Closure, Items, Law, Value, look_up
+from spcf.interpreter.values import Built, Closure, Items, Law, Value, look_up
 from spcf.primitives import FAMILIES
 
 Tag: TypeAlias = tuple[int, ...]
@@ -46,7 +46,7 @@ def items_of(items: Value) -> list[Value]:
 
 
 def overall(*values: Value) -> Tag:
-    """The join of all the tags in some numbers, lists and distributions."""
+    """The join of all the tags in some values. Those inside a function stay there."""
     return join(*[join(tag_of(value), overall(*_parts(bare(value)))) for value in values])
 
 
@@ -100,6 +100,8 @@ def may_score_or_draw(values: Iterable[Value]) -> bool:
             for name in {node.name for node in nodes if isinstance(node, terms.Variable)}:
                 with suppress(KeyError):  # it is bound inside
                     pending.append(look_up(name, value.substitution))
+        elif isinstance(value, Built):
+            pending += value.fields
         elif isinstance(value, dict | tuple) or (isinstance(value, Items) and not _is_vector(value)):
             pending += value.values() if isinstance(value, dict) else value
     return False
@@ -110,7 +112,13 @@ def _is_vector(items: Items) -> bool:
 
 
 def _parts(value: Value) -> Iterator[Value]:
-    yield from value.arguments if isinstance(value, Law) else value if isinstance(value, Items) else ()
+    match value:
+        case Law():
+            yield from value.arguments
+        case Items() | tuple():
+            yield from value
+        case dict():
+            yield from value.values()
 
 
 def _shape(value: Value) -> tuple[object] | None:

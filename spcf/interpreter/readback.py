@@ -5,7 +5,7 @@ from spcf.grammar.terms import Term
 from spcf.interpreter.machine import Frame, Machine
 from spcf.interpreter.rules import FRESH
 from spcf.interpreter.substitution import free_variables, fresh_name, substitute, with_children
-from spcf.interpreter.values import Closure, Items, Law, Substitution, Value, look_up
+from spcf.interpreter.values import Built, Closure, Items, Law, Substitution, Value, look_up
 from spcf.seam.callback import as_float
 
 
@@ -25,6 +25,8 @@ def as_term(value: Value) -> Term:
             return terms.Tuple(tuple([as_term(item) for item in value]))
         case dict():
             return terms.Record(tuple(value), tuple([as_term(item) for item in value.values()]))
+        case Built(constructor, fields):
+            return terms.Construct(constructor, tuple([as_term(item) for item in fields]))
         case Items():
             return terms.List(tuple([as_term(item) for item in value]))
         case Law(family, arguments):

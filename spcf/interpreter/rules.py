@@ -14,7 +14,7 @@ from spcf.grammar.types import DistributionType, ListType
 from spcf.interpreter import distributions
 from spcf.interpreter.lists import broadcast, list_primitive
 from spcf.interpreter.reals import Reals
-from spcf.interpreter.values import Closure, Items, Law, Substitution, Value
+from spcf.interpreter.values import Built, Closure, Items, Law, Substitution, Value
 from spcf.primitives import SCALARS
 from spcf.seam.callback import Context, Number
 
@@ -89,6 +89,16 @@ def let(state: State, redex: terms.Let, scope: Substitution, bound: Value) -> Cl
     return Closure(redex.body, (redex.name, bound, scope))
 
 
+def letrec(state: State, redex: terms.LetRec, scope: Substitution) -> Closure:
+    """letrec f₁ = V₁ and ... in M → M[λz. (letrec f₁ = V₁ and ... in V₁) z / f₁, ...]"""
+    inner, at = scope, redex.position
+    for name, function in zip(redex.names, redex.functions, strict=True):
+        unrolled = terms.LetRec(redex.names, redex.functions, function, position=at)
+        call = terms.Apply(unrolled, _FRESH_VARIABLE, position=function.position)
+        inner = (name, Closure(terms.Lambda(FRESH, call), scope), inner)
+    return Closure(redex.body, inner)
+
+
 def split(state: State, redex: terms.Split, scope: Substitution, items: Sequence[Value]) -> Closure:
     """let (y₁, ..., yₙ) = (V₁, ..., Vₙ) in M → M[V₁/y₁, ..., Vₙ/yₙ]"""
     for name, item in zip(redex.names, items, strict=True):
@@ -99,6 +109,27 @@ def split(state: State, redex: terms.Split, scope: Substitution, items: Sequence
 def field(state: State, redex: terms.Field, scope: Substitution, record: Mapping[str, Value]) -> Value:
     """{..., a: V, ...}.a → V"""
     return record[redex.name]
+
+
+def update(
+    state: State, redex: terms.Update, scope: Substitution, record: Mapping[str, Value], *items: Value
+) -> Value:
+    """{{..., a: V, ...} with a: W} → {..., a: W, ...}"""
+    return {**record, **dict(zip(redex.names, items, strict=True))}
+
+
+def type_(state: State, redex: terms.Declare, scope: Substitution) -> Closure:
+    """type ... in M → M"""
+    return Closure(redex.body, scope)
+
+
+def case(state: State, redex: terms.Case, scope: Substitution, subject: Built) -> Closure:
+    """match C(V₁, ..., Vₙ) | ... | C(y₁, ..., yₙ) -> M | ... → M[V₁/y₁, ..., Vₙ/yₙ]"""
+    number = subject.constructor.number
+    arm = next(arm for arm in redex.arms if not arm.constructor or arm.constructor.number == number)
+    for name, item in zip(arm.names, subject.fields, strict=False):
+        scope = (name, item, scope)
+    return Closure(arm.body, scope)
 
 
 def match(state: State, redex: terms.Match, scope: Substitution, items: Items) -> Closure:
@@ -159,8 +190,12 @@ RULES: dict[type[Term], Callable[..., Value]] = {
     terms.Normal: normal,
     terms.Score: score,
     terms.Let: let,
+    terms.LetRec: letrec,
     terms.Split: split,
     terms.Field: field,
+    terms.Update: update,
+    terms.Declare: type_,
+    terms.Case: case,
     terms.Match: match,
     terms.Input: input_,
     terms.Builtin: prelude,

@@ -4,19 +4,37 @@ from collections.abc import Mapping
 from dataclasses import replace
 from itertools import count
 
-from spcf.grammar.terms import Builtin, Lambda, Let, Match, Split, Term, Variable, children, rebuilt
+from spcf.grammar.terms import (
+    Arm,
+    Builtin,
+    Lambda,
+    Let,
+    LetRec,
+    Match,
+    Split,
+    Term,
+    Variable,
+    children,
+    rebuilt,
+)
 
 
 def _binders(term: Term) -> tuple[str, ...]:
-    """The names that `term` binds. Their scope is its last child."""
+    """The names that `term` binds."""
     match term:
         case Lambda(name) | Let(name):
             return (name,)
-        case Split(names):
+        case Split(names) | LetRec(names) | Arm(_, names):
             return names
         case Match(head=head, tail=tail):
             return head, tail
     return ()
+
+
+def _by_scope(term: Term) -> tuple[list[Term], list[Term]]:
+    """The children that are outside the scope of the binders, and then those inside it."""
+    parts = children(term)
+    return ([], parts) if isinstance(term, LetRec) else (parts[:-1], parts[-1:])
 
 
 def _with_binders(term: Term, names: list[str]) -> Term:
@@ -25,7 +43,7 @@ def _with_binders(term: Term, names: list[str]) -> Term:
             return replace(term, parameter=names[0])
         case Let():
             return replace(term, name=names[0])
-        case Split():
+        case Split() | LetRec() | Arm():
             return replace(term, names=tuple(names))
         case Match():
             return replace(term, head=names[0], tail=names[1])
@@ -40,10 +58,11 @@ def with_children(term: Term, replacements: list[Term]) -> Term:
 def free_variables(term: Term) -> set[str]:
     if isinstance(term, Variable):
         return {term.name}
-    parts = [] if isinstance(term, Builtin) else [free_variables(child) for child in children(term)]
-    free = parts.pop() if parts else set()
+    outside, inside = ([], []) if isinstance(term, Builtin) else _by_scope(term)
+    free = free_variables(inside.pop()) if inside else set()
+    free.update(*[free_variables(child) for child in inside])
     free.difference_update(_binders(term))
-    free.update(*parts)
+    free.update(*[free_variables(child) for child in outside])
     return free
 
 
@@ -63,13 +82,13 @@ def _substitute(term: Term, bindings: Mapping[str, Term], exposed: set[str]) -> 
     if not binders:
         closed = isinstance(term, Builtin) or not bindings
         return term if closed else rebuilt(term, lambda child: _substitute(child, bindings, exposed))
-    *outside, body = children(term)
+    outside, inside = _by_scope(term)
     inner = {name: value for name, value in bindings.items() if name not in binders}
     names = list(binders)
     for index, name in enumerate(binders):
         if name in exposed:
-            names[index] = fresh_name(name, exposed.union(names, free_variables(body)))
+            names[index] = fresh_name(name, exposed.union(names, *map(free_variables, inside)))
             inner[name] = Variable(names[index])
     parts = [_substitute(child, bindings, exposed) for child in outside]
-    parts.append(_substitute(body, inner, exposed | (set(names) - set(binders))))
+    parts += [_substitute(child, inner, exposed | (set(names) - set(binders))) for child in inside]
     return with_children(_with_binders(term, names), parts)

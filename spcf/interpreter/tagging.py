@@ -29,7 +29,7 @@ from spcf.interpreter.marks import (
     tag_of,
 )
 from spcf.interpreter.sums import Sums
-from spcf.interpreter.values import Closure, Items, Law, Substitution, Value
+from spcf.interpreter.values import Built, Closure, Items, Law, Substitution, Value
 from spcf.primitives import FAMILIES, SCALARS, Cause
 
 
@@ -45,8 +45,13 @@ def _cons(_: Term, parts: list[Value]) -> Value:
     return marked(Items(parts[:1], bare(parts[1])), tag_of(parts[1]))
 
 
+def _construct(term: terms.Construct, fields: list[Value]) -> Value:
+    """One tag stands for all the fields."""
+    return marked(Built(term.constructor, tuple(fields)), overall(*fields))
+
+
 class TaggingMachine(Machine):
-    builders: ClassVar = {**Machine.builders, terms.Cons: _cons}
+    builders: ClassVar = {**Machine.builders, terms.Cons: _cons, terms.Construct: _construct}
 
     def __init__(self, program: Program, inputs: Mapping[str, Value], reals: SeamReals) -> None:
         super().__init__(program, inputs, reals)
@@ -62,6 +67,14 @@ class TaggingMachine(Machine):
             case terms.If() | terms.Match() | terms.Apply() | terms.Fix():
                 self._decide(redex, scope, values)
                 return rule([bare(values[0]), *values[1:]])
+            case terms.Case():
+                self._decide(redex, scope, values)
+                built = bare(values[0])
+                fields = tuple(marked(field, tag_of(values[0])) for field in built.fields)
+                return rule([Built(built.constructor, fields)])
+            case terms.Update():
+                record = {name: marked(item, tag_of(values[0])) for name, item in bare(values[0]).items()}
+                return rule([record, *values[1:]])
             case terms.Split():
                 return rule([items_of(values[0])])
             case terms.Field():
@@ -212,4 +225,6 @@ def _outcomes(decision: Term) -> list[Term]:
             return [then, otherwise]
         case terms.Match(_, if_empty, _, _, otherwise):
             return [if_empty, otherwise]
+        case terms.Case(_, arms):
+            return list(arms)
     return []

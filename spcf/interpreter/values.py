@@ -1,6 +1,6 @@
 """Values, and terms under a substitution that has not been carried out yet.
 
-A value is a real, a boolean, a tuple, a dictionary (a record), `Items`, a `Law`, or the `Closure` of a λ.
+A value is a real, a boolean, a tuple, a dictionary (a record), `Items`, `Built`, a `Law`, or a λ's `Closure`.
 """
 
 from __future__ import annotations
@@ -10,7 +10,9 @@ from dataclasses import dataclass
 from itertools import islice
 from typing import Any, TypeAlias
 
+from spcf.grammar.flattening import Nested, as_python, python_case
 from spcf.grammar.terms import Term
+from spcf.grammar.types import Constructor, DataType, ListType, Type
 
 Value: TypeAlias = Any
 
@@ -66,6 +68,14 @@ class Items:
 
 
 @dataclass(slots=True, eq=False)
+class Built:
+    """A value of a data type."""
+
+    constructor: Constructor
+    fields: tuple[Value, ...]
+
+
+@dataclass(slots=True, eq=False)
 class Law:
     """A distribution whose parameters have been checked. A rank is 0, 1 or 2: scalar, vector or matrix."""
 
@@ -76,6 +86,8 @@ class Law:
 
 
 def from_input(data: Any) -> Value:
+    if isinstance(data, Nested):
+        return data.assembled(_part_of_input)
     if isinstance(data, Mapping):
         return {name: from_input(item) for name, item in data.items()}
     if getattr(data, "ndim", 0) or isinstance(data, list):
@@ -83,8 +95,16 @@ def from_input(data: Any) -> Value:
     return float(data)
 
 
+def _part_of_input(whole: Type, head: float, parts: list[Value]) -> Value:
+    if isinstance(whole, DataType):
+        return Built(Constructor(DataType(whole.group, whole.name), int(head)), tuple(parts))
+    return Items(parts) if isinstance(whole, ListType) else as_python(whole, head, parts)
+
+
 def to_python(value: Value) -> Any:
     """The same value with Python's lists."""
+    if isinstance(value, Built):
+        return python_case(value.constructor.name, [to_python(field) for field in value.fields])
     if isinstance(value, Items):
         return [to_python(item) for item in value]
     if isinstance(value, tuple):

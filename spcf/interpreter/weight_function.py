@@ -4,8 +4,9 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 
 from spcf.grammar import terms
+from spcf.grammar.flattening import disassemble
 from spcf.grammar.program import InputValue, Program
-from spcf.grammar.types import BooleanType, ListType, RealType, RecordType, TupleType, Type
+from spcf.grammar.types import BooleanType, DataType, ListType, RealType, RecordType, TupleType, Type
 from spcf.interpreter.addresses import AddressingMachine
 from spcf.interpreter.carrying import CarryingReals
 from spcf.interpreter.choices import SeamReals
@@ -60,20 +61,21 @@ def _sites_under_cdf(term: terms.Term) -> Iterator[int]:
 def flatten(program: Program, result: Value, context: Context) -> list[float]:
     """The numbers in a result, as in `Run.value`. The run fails if one of them is NaN."""
     context.position = program.term.position
-    numbers: list[float] = []
-    pending: list[tuple[Value, Type]] = [(result, program.result_type)]
-    while pending:
+
+    def take_apart(type: Type, value: Value) -> tuple[float, Sequence[Value]]:
         context.charge(_STEPS_PER_ITEM)
-        match pending.pop():
-            case number, RealType() | BooleanType():
-                numbers.append(as_float(number))
-            case items, ListType(item_type):
-                numbers.append(float(len(items)))
-                pending.extend(reversed([(item, item_type) for item in items]))
-            case items, TupleType(item_types):
-                pending.extend(reversed(list(zip(items, item_types, strict=True))))
-            case record, RecordType(names, item_types):
-                pending.append(([record[name] for name in names], TupleType(item_types)))
+        match type:
+            case DataType():
+                return value.constructor.number, value.fields
+            case ListType() | TupleType():
+                return len(value), list(value)
+            case RecordType(names):
+                return 0, [value[name] for name in names]
+            case RealType() | BooleanType():
+                return as_float(value), ()
+        return 0, ()  # a function or a distribution, which the REPL may show
+
+    numbers = disassemble(program.result_type, result, take_apart)
     if any(map(math.isnan, numbers)):
         context.fail(Status.OUT_OF_DOMAIN, Cause.NAN_RESULT)
     return numbers

@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 
 from spcf.grammar.types import Type
 from spcf.results.names import Place
-from spcf.results.values import Floats, Integers, Series, is_informative, split_into_series, unflatten
+from spcf.results.shapes import Shapes, find_shapes
+from spcf.results.values import Cases, Floats, Integers, Series, is_informative, split, unflatten
 from spcf.seam.records import Batch
 
 # The fields of a `Batch` that tell how each draw was made.
@@ -74,8 +75,27 @@ class Draws:
         return normalise(self.log_weight)
 
     @cached_property
+    def _parts(self) -> list[Series | Cases]:
+        return split(self.type, self.values, self.sizes)
+
+    @cached_property
     def all_series(self) -> list[Series]:
-        return split_into_series(self.type, self.values, self.sizes)
+        return [one for one in self._parts if isinstance(one, Series)]
+
+    @cached_property
+    def cases(self) -> list[Cases]:
+        return [one for one in self._parts if isinstance(one, Cases)]
+
+    @cached_property
+    def shapes(self) -> list[Shapes]:
+        """Of the values of data types, in the draws of positive weight."""
+        kept = [(one, self.log_weight[one.rows] > -np.inf) for one in self.cases]
+        possible = [replace(one, rows=one.rows[keep], starts=one.starts[keep]) for one, keep in kept]
+        return [find_shapes(one, self.weights) for one in possible if one.rows.size]
+
+    @cached_property
+    def shape_series(self) -> list[Series]:
+        return [series for shapes in self.shapes for series in shapes.series]
 
     @cached_property
     def series(self) -> list[Series]:
@@ -97,7 +117,7 @@ class Draws:
                 replace(one, rows=one.rows[keep], values=one.values[keep])
                 for one, keep in zip(series, kept, strict=True)
             ]
-        return [one for one in series if one.rows.size]
+        return [one for one in series if one.rows.size] + self.shape_series
 
     @cached_property
     def witnesses(self) -> dict[str, Series]:
@@ -112,9 +132,9 @@ class Draws:
     @cached_property
     def arrays(self) -> dict[str, list[Series]]:
         """The series, gathered by the array that they are entries of."""
-        informative = {series.place.array_name for series in self.series}
+        informative = {series.place.array_name for series in (*self.series, *self.shape_series)}
         arrays: dict[str, list[Series]] = {}
-        for series in self.all_series:
+        for series in (*self.all_series, *self.shape_series):
             if (name := series.place.array_name) in informative:
                 arrays.setdefault(name, []).append(series)
         return arrays

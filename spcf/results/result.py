@@ -20,7 +20,7 @@ from spcf.results.formats.writing import PathLike
 from spcf.results.names import parse_place
 from spcf.results.record import RunRecord
 from spcf.results.summary import Summary, summarise
-from spcf.results.values import Floats, Integers, padded
+from spcf.results.values import Floats, Integers, as_objects, padded
 from spcf.seam.records import Batch, ChainReport
 
 if TYPE_CHECKING:
@@ -85,7 +85,7 @@ class Result:
     @property
     def names(self) -> tuple[str, ...]:
         """The arrays on offer. Their entries can be asked for too, as in `result["means[0][1]"]`."""
-        return tuple(self._draws.arrays)
+        return (*self._draws.arrays, *dict.fromkeys(one.place.array_name for one in self._draws.cases))
 
     def __len__(self) -> int:
         return len(self._draws)
@@ -94,14 +94,19 @@ class Result:
         return iter(self.names)
 
     def __getitem__(self, name: str) -> NDArray[Any]:
-        """The draws of a variable, with an axis for each list around it, and NaN where it is absent."""
+        """The draws of a variable, with an axis for each list around it, and NaN where it is absent.
+
+        Values of a data type are objects, as in `to_list`, and `None` where they are absent.
+        """
+        if cases := [one for one in self._draws.cases if name in (one.place.name, one.place.array_name)]:
+            return as_objects(cases, len(self), with_indices=name != cases[0].place.name)
         if name in self._draws.arrays:
             return padded(self._draws.arrays[name], len(self))
         place = parse_place(str(name))
         depth = len(place.steps)
         members = [
             series
-            for series in self._draws.all_series
+            for series in (*self._draws.all_series, *self._draws.shape_series)
             if series.place == place
             or (
                 not (series.place.is_length or place.is_length)
@@ -123,7 +128,7 @@ class Result:
         shape = (len(counts), max(counts, default=0), *pooled.shape[1:])
         if len(set(counts)) <= 1:
             return pooled.reshape(shape)
-        array = np.full(shape, np.nan)
+        array = np.full(shape, None if pooled.dtype == object else np.nan)
         array[self.chain, self.draw] = pooled
         return array
 

@@ -16,6 +16,7 @@ from spcf.results.advice.frozen import frozen_chains
 from spcf.results.digest import Digest
 from spcf.results.draws import Draws
 from spcf.results.record import RunRecord
+from spcf.results.shapes import Shape
 from spcf.results.statistics.estimates import Estimate, Importance, estimates, importance
 from spcf.results.values import Series
 
@@ -31,6 +32,11 @@ class Summary(Digest):
 
     _draws: Draws = field(compare=False)
 
+    @property
+    def shapes(self) -> dict[str, tuple[Shape, ...]]:
+        """The most probable shapes of each value of a data type, from the likeliest down."""
+        return {one.place.name: one.likeliest for one in self._draws.shapes}
+
     def to_dict(self) -> dict[str, Any]:
         """Plain data for strict JSON: a figure that is undefined or infinite is `None`."""
         record, statistics = self.record, self._draws.statistics
@@ -42,6 +48,7 @@ class Summary(Digest):
             "draws_per_chain": self.draws_per_chain,
             "interrupted": record and record.interrupted,
             "variables": self.variables,
+            "shapes": {name: [one._asdict() for one in found] for name, found in self.shapes.items()},
             "log_weight": self.log_weight,
             "trace_length": self.trace_length,
             "importance": self.importance,

@@ -1,6 +1,6 @@
 """Flattened results, taken apart into one series for each scalar in them, or into Python objects.
 
-A result is flattened as its fields in order, and a list as its length and then its items.
+`spcf.grammar.flattening` describes the numbers.
 """
 
 from collections.abc import Iterator, Sequence
@@ -11,7 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spcf.errors import SpcfError
-from spcf.grammar.types import BooleanType, ListType, RecordType, TupleType, Type
+from spcf.grammar.flattening import as_python, assemble
+from spcf.grammar.types import BooleanType, DataType, ListType, RecordType, TupleType, Type
+from spcf.results.case_text import numbers_of
 from spcf.results.names import Place, Step
 
 Floats: TypeAlias = NDArray[np.float64]
@@ -34,12 +36,31 @@ class Series:
         return self.place.name
 
 
+@dataclass(frozen=True)
+class Cases:
+    """One value of a data type in the result, in the draws that have it."""
+
+    place: Place
+    type: DataType
+    rows: Integers
+    starts: Integers  # of its numbers in `values`
+    values: Floats  # of all the draws
+
+    def each(self) -> Iterator[list[float]]:
+        return (self.values[at : at + 1 + int(self.values[at])].tolist() for at in self.starts.tolist())
+
+
 def split_into_series(result_type: Type, values: Floats, sizes: Integers) -> list[Series]:
-    """Every scalar and list length, in flattened order. A draw of size 0 has none of them.
+    """Every scalar and list length that is not inside a value of a data type."""
+    return [one for one in split(result_type, values, sizes) if isinstance(one, Series)]
+
+
+def split(result_type: Type, values: Floats, sizes: Integers) -> list[Series | Cases]:
+    """The parts of the result, in flattened order. A draw of size 0 has none of them.
 
     All draws are read at once, with a cursor for each, so the Python loop is over places only.
     """
-    found: list[Series] = []
+    found: list[Series | Cases] = []
 
     def read(type_: Type, steps: tuple[Step, ...], rows: Integers, cursor: Integers) -> Integers:
         if isinstance(type_, TupleType | RecordType):
@@ -47,6 +68,9 @@ def split_into_series(result_type: Type, values: Floats, sizes: Integers) -> lis
                 cursor = read(item, (*steps, step), rows, cursor)
             return cursor
         here, cursor = values[cursor], cursor + 1
+        if isinstance(type_, DataType):
+            found.append(Cases(Place(steps), type_, rows, cursor - 1, values))
+            return np.asarray(cursor + here.astype(int))
         if not isinstance(type_, ListType):
             found.append(Series(Place(steps), rows, here, isinstance(type_, BooleanType)))
             return cursor
@@ -105,6 +129,16 @@ def padded(members: Sequence[Series], draws: int, skipped_indices: int = 0) -> N
     )
 
 
+def as_objects(members: Sequence[Cases], draws: int, *, with_indices: bool) -> NDArray[Any]:
+    """Like `padded`, with `None` where a value is absent."""
+    indices = [member.place.indices * with_indices for member in members]
+    array = np.full((draws, *(max(axis) + 1 for axis in zip(*indices, strict=True))), None)
+    for member, index in zip(members, indices, strict=True):
+        for row, numbers in zip(member.rows.tolist(), member.each(), strict=True):
+            array[(row, *index)] = unflatten(member.type, iter(numbers))
+    return array
+
+
 def unflatten(type_: Type, numbers: Iterator[float]) -> Any:
     """The next result in `numbers`, as floats, booleans, lists, tuples and dicts."""
     match type_:
@@ -114,6 +148,8 @@ def unflatten(type_: Type, numbers: Iterator[float]) -> Any:
             return tuple([unflatten(item, numbers) for item in items])
         case RecordType(names, items):
             return {name: unflatten(item, numbers) for name, item in zip(names, items, strict=True)}
+        case DataType():
+            return assemble(type_, numbers, as_python)
         case BooleanType():
             return bool(next(numbers))
     return next(numbers)
@@ -134,5 +170,7 @@ def flatten(type_: Type, value: Any, numbers: list[float]) -> None:
         case RecordType(names, items):
             for name, item in zip(names, items, strict=True):
                 flatten(item, value[name], numbers)
+        case DataType():
+            numbers += numbers_of(type_, value)
         case _:
             numbers.append(float(value))

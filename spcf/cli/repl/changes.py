@@ -13,8 +13,9 @@ from spcf.cli.repl.session import Session
 from spcf.diagnosis import cautions_about
 from spcf.errors import DataError, SpcfError
 from spcf.grammar import show_type, syntax, terms
+from spcf.grammar.display.type_printing import show_declaration
 from spcf.grammar.program import Program
-from spcf.grammar.types import FunctionType
+from spcf.grammar.types import FunctionType, TupleType
 
 _NAMES_SHOWN = 30
 
@@ -98,7 +99,8 @@ def show_names(session: Session) -> None:
 
 
 def _show_definition(session: Session, binding: Binding) -> None:
-    if binding.is_value and isinstance(binding.type, FunctionType):
+    is_group = isinstance(binding.term, terms.LetRec | terms.Declare)
+    if is_group or (binding.is_value and isinstance(binding.type, FunctionType)):
         click.echo(_signature(binding))
         return
     try:
@@ -122,6 +124,13 @@ def _show_definition(session: Session, binding: Binding) -> None:
 
 
 def _signature(binding: Binding, value: str = "") -> str:
+    match binding.term, binding.type:
+        case terms.Declare(group), TupleType():
+            return f"type {' and '.join(map(show_declaration, group))}"
+        case terms.LetRec(names), TupleType(items):
+            return " and ".join(
+                f"{name} : {show_type(item)}" for name, item in zip(names, items, strict=True)
+            )
     return f"{binding.title}{value} : {show_type(binding.type) if binding.type else 'broken'}"
 
 

@@ -3,48 +3,59 @@
 from __future__ import annotations
 
 import builtins
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 from spcf.cli.repl.sources import names_in, rewritten
 from spcf.errors import Source
 from spcf.grammar import syntax, terms
+from spcf.grammar.lowering.data_types import Meaning, meanings_in
 from spcf.grammar.lowering.desugaring import Desugarer, Reading
+from spcf.grammar.lowering.patterns import with_constructor
 from spcf.grammar.mistakes import Mistake, run_pass
 from spcf.grammar.terms import Term, Variable
-from spcf.grammar.types import FunctionType, Type, parts
+from spcf.grammar.types import FunctionType, Type, mentioned
 from spcf.interpreter.substitution import free_variables
 
 
 @dataclass(eq=False)
 class Binding:
-    """A `let` or `letrec` with no `in`. The session fills in the last two fields when it checks it."""
+    """A `let`, `letrec` or `type` with no `in`. The session's check fills in the last two fields."""
 
     definition: syntax.Definition
     term: Term
     mentions: frozenset[str]  # the names of earlier bindings in it
+    meanings: Mapping[str, Meaning]  # of the names that it binds
     file: str | None = None
     type: Type | None = None  # None while it does not fit a redefinition
     is_value: bool = False  # so that evaluating it does nothing
 
     @staticmethod
     def read(
-        definition: syntax.Definition, bound: Collection[str], source: Source, file: str | None = None
+        definition: syntax.Definition, bound: Mapping[str, Binding], source: Source, file: str | None = None
     ) -> Binding:
         def read() -> Binding:
-            tree = syntax.Let(definition, syntax.Tuple(()))
-            try:  # with only the names that matter, or else a long file would take quadratic time
-                term = Desugarer(Reading()).desugar(tree, [name for name in names_in(tree) if name in bound])
+            # With only the names that matter, or else a long file would take quadratic time.
+            known = {name: bound[name].meanings[name] for name in names_in(definition) if name in bound}
+            plain = with_constructor(definition, known)
+            tree = syntax.Let(plain, syntax.Tuple(()), position=definition.position)
+            try:
+                term = Desugarer(Reading()).desugar(tree, known)
             except Mistake:  # with them all, for the sake of the hint
-                term = Desugarer(Reading()).desugar(tree, bound)
-            return Binding(definition, term, frozenset(free_variables(term)), file)
+                term = Desugarer(Reading()).desugar(
+                    tree, {name: bound[name].meanings[name] for name in bound}
+                )
+            declared = {name for name, meaning in known.items() if meaning}
+            variables = [name for name in syntax.bound_names(plain.pattern) if name not in {"_", *declared}]
+            own = meanings_in(term.group) if isinstance(term, terms.Declare) else dict.fromkeys(variables)
+            return Binding(plain, term, frozenset(free_variables(term) | (declared - own.keys())), own, file)
 
         return run_pass(source, read)
 
     @cached_property
     def names(self) -> tuple[str, ...]:
-        return tuple(name for name in syntax.bound_names(self.definition.pattern) if name != "_")
+        return tuple(self.meanings)
 
     @cached_property
     def formers(self) -> frozenset[builtins.type[Term]]:
@@ -52,6 +63,8 @@ class Binding:
 
     @property
     def title(self) -> str:
+        if isinstance(self.term, terms.Declare):
+            return f"type {' and '.join(each.name for each in self.term.group)}"
         return _pattern_text(self.definition.pattern)
 
     def placed_under(self, hidden: set[str]) -> syntax.Definition:
@@ -161,10 +174,16 @@ def _in_order(bindings: Sequence[Binding], uses: dict[Binding, dict[str, Binding
 
 
 def _may_hold_code(whole: Type | None) -> bool:
-    return whole is None or isinstance(whole, FunctionType) or any(map(_may_hold_code, parts(whole)))
+    return whole is None or any(isinstance(part, FunctionType) for part in mentioned(whole))
 
 
 def _pattern_text(pattern: syntax.Pattern) -> str:
-    if isinstance(pattern, syntax.TuplePattern):
-        return f"({', '.join(map(_pattern_text, pattern.items))})"
+    match pattern:
+        case syntax.TuplePattern(items):
+            return f"({', '.join(map(_pattern_text, items))})"
+        case syntax.ConstructorPattern(name, items):
+            return name + _pattern_text(items[0] if len(items) == 1 else syntax.TuplePattern(items))
+        case syntax.RecordPattern(names, items):
+            pairs = zip(names, map(_pattern_text, items), strict=True)
+            return "{" + ", ".join(name if name == text else f"{name}: {text}" for name, text in pairs) + "}"
     return syntax.bound_names(pattern)[0]

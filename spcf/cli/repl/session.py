@@ -15,8 +15,17 @@ from spcf.cli.repl.entries import parse_file, parse_part
 from spcf.cli.repl.inputs import Declaration, Inputs, declarations
 from spcf.cli.repl.sources import Sources, moved
 from spcf.errors import Position, ProgramError, Source, SpcfError
-from spcf.grammar import builtin_names, check_source, check_syntax, syntax, terms
+from spcf.grammar import (
+    IncompleteProgram,
+    builtin_names,
+    check_source,
+    check_syntax,
+    parse_entry,
+    syntax,
+    terms,
+)
 from spcf.grammar.program import InputValue, Program
+from spcf.grammar.types import TupleType
 from spcf.recursion import deeply
 from spcf.seam.weight_function import Limits
 
@@ -71,6 +80,17 @@ class Session:
     def parse(self, text: str) -> syntax.Syntax:
         """`text` is the entry that was recorded last, with all but the term blanked."""
         return parse_part("\n" * self._lines_above + text, self.sources, self.definitions.visible)
+
+    def awaits_cases(self, text: str) -> bool:
+        """Whether `text` ends in an arm of a `match` that is not complete, or in a case of a `type`."""
+        if not text.rpartition("\n")[2].lstrip().startswith("|"):
+            return False
+        try:
+            tree = parse_entry(source := Source(text), self.definitions.visible)
+            definition = tree if isinstance(tree, syntax.Definition) else anonymous(tree)
+            return isinstance(Binding.read(definition, self.definitions.visible, source).term, terms.Declare)
+        except ProgramError as error:
+            return isinstance(error, IncompleteProgram)
 
     # Programs.
 
@@ -179,11 +199,11 @@ class Session:
 
     def _read_all(self, trees: list[syntax.Syntax], lines: int, file: str) -> list[Binding]:
         bindings: list[Binding] = []
-        bound: set[str] = set()
+        bound: dict[str, Binding] = {}
         for tree in trees:
             definition = moved(tree if isinstance(tree, syntax.Definition) else anonymous(tree), lines)
             bindings.append(Binding.read(definition, bound, self.sources, file))
-            bound.update(bindings[-1].names)
+            bound.update(dict.fromkeys(bindings[-1].names, bindings[-1]))
         return bindings
 
     def forget(self, names: Sequence[str]) -> None:
@@ -227,11 +247,15 @@ class Session:
     def _note_types(self, bindings: Sequence[Binding], result: Binding | None = None) -> None:
         program = self._check(bindings, result)
         by_place, term = {each.definition.position: each for each in bindings}, program.term
-        while isinstance(term, terms.Let | terms.Split):
+        while isinstance(
+            term, terms.Let | terms.Split | terms.LetRec | terms.Declare | terms.Case | terms.Arm
+        ):
+            *values, rest = terms.children(term)
             if binding := by_place.pop(term.position, None):
-                binding.type = program.type_of(term.bound)
-                binding.is_value = terms.is_syntactic_value(term.bound)
-            term = term.body
+                types = tuple(map(program.type_of, values))
+                binding.type = types[0] if len(types) == 1 else TupleType(types)
+                binding.is_value = all(map(terms.is_syntactic_value, values))
+            term = rest
 
 
 def _peeled(trees: list[syntax.Syntax]) -> list[syntax.Syntax]:

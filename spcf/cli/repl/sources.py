@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 from spcf.errors import Position, Source
 from spcf.grammar.mistakes import SOURCE_LIMIT
-from spcf.grammar.syntax import Name, Syntax
+from spcf.grammar.syntax import ConstructorPattern, Name, NamePattern, Syntax, type_key
 from spcf.recursion import deeply
 
 Tree = TypeVar("Tree", bound=Syntax)
@@ -61,11 +61,12 @@ def moved(tree: Tree, lines: int) -> Tree:
 
 
 def names_in(tree: Syntax) -> set[str]:
-    names = set()
+    """Those of the variables, constructors and types that `tree` may mention."""
+    names: set[str] = set()
 
     def note(node: Syntax) -> Syntax:
-        if isinstance(node, Name):
-            names.add(node.name)
+        if isinstance(node, Name | NamePattern | ConstructorPattern):
+            names.update((node.name, type_key(node.name)))
         return node
 
     rewritten(tree, note)

@@ -24,7 +24,7 @@ from spcf.cli.repl.commands import COMMANDS, wants_more
 from spcf.cli.repl.entries import COMMAND, split_pasted
 from spcf.cli.repl.session import Session
 from spcf.folders import user_folder
-from spcf.grammar import KEYWORDS, builtin_names, show_type
+from spcf.grammar import KEYWORDS, builtin_names, is_name, show_type
 
 _WORD = r"(?!λ)[^\W\d](?:(?!λ)[\w'])*"
 _TOKEN = re.compile(
@@ -82,7 +82,9 @@ def _keys(session: Session) -> KeyBindings:
         document = buffer.document
         if buffer.complete_state and buffer.complete_state.current_completion:
             buffer.complete_state = None
-        elif document.lines[-1].strip() and wants_more(session, document.text):
+        elif document.lines[-1].strip() and (
+            wants_more(session, document.text) or session.awaits_cases(document.text)
+        ):
             buffer.cursor_position += document.get_end_of_line_position()
             buffer.newline(copy_margin=False)
         else:
@@ -133,7 +135,7 @@ class Names(Completer):
             types = {
                 name: show_type(each.type) if each.type and name == each.title else ""
                 for name, each in defined.items()
-                if name.startswith(word[0])
+                if name.startswith(word[0]) and is_name(name)
             }
             yield from _matching(word[0], dict.fromkeys(builtin_names() | KEYWORDS, "") | types)
 

@@ -14,7 +14,7 @@ from spcf.compiler.analysis.ranges import ANYTHING, COUNT, FINITE, POSITIVE, PRO
 from spcf.compiler.analysis.traversals import Traversal, traversal_of
 from spcf.compiler.image import look_up
 from spcf.grammar.program import InputValue
-from spcf.grammar.types import BOOLEAN, ListType, Type
+from spcf.grammar.types import BOOLEAN, ListType, Type, holds_cases
 from spcf.primitives import FAMILIES, SCALARS
 
 _PATIENCE = 3  # changes to an extent, after which it is widened
@@ -26,7 +26,7 @@ class Listing(NamedTuple):
 
 
 Extent: TypeAlias = Range | Listing
-"""That of a closure or a distribution means nothing."""
+"""That of a data value covers all the numbers in it. That of a closure or a distribution means nothing."""
 
 
 class _Rule(NamedTuple):
@@ -78,6 +78,8 @@ class Extents:
         if atom.path[0] not in self._data:
             return _any(atom.type, FINITE)
         array = look_up(atom.path, self._data)
+        if holds_cases(atom.type):
+            return _any(atom.type, Range.of(array))
         extent: Extent = Range.of(array) if array.size else TRUE
         for length in reversed(array.shape):
             extent = Listing(Range.of(length), (extent,) if length else ())
@@ -93,6 +95,8 @@ class Extents:
                 parts = instruction.blocks[1].parameters
                 self._rules += [_Rule(operands, parts[:-1], _item), _Rule(operands, parts[-1:], _tail)]
             for inner in instruction.blocks:
+                if isinstance(instruction, ir.Case):
+                    self._rules.append(_Rule(operands, inner.parameters, partial(_fields, inner)))
                 self._survey(inner)
             self._copy(ir.transfers(instruction))
             if not instruction.blocks and not isinstance(instruction, ir.Repeat | ir.Call | ir.CallClosure):
@@ -157,6 +161,10 @@ def _any(type: Type, numbers: Range) -> Extent:
     if isinstance(type, ListType):
         return Listing(COUNT, tuple(_any(leaf, numbers) for leaf in ir.item_leaves(type)))
     return ranges.TRUTH if type == BOOLEAN else numbers
+
+
+def _fields(arm: ir.Block, numbers: Range) -> Sequence[Extent]:
+    return [_any(part.type, numbers) for part in arm.parameters]
 
 
 # Lists and loops.
@@ -233,6 +241,8 @@ def _results(instruction: ir.Instruction, *operands: Extent) -> Sequence[Extent]
         case ir.Cons(), (*head, Listing() as tail):
             length = ranges.of_primitive("add", tail.length, TRUE)
             return [_join(Listing(length, tuple(head)), tail._replace(length=length))]
+        case ir.Construct(), _:
+            return [reduce(Range.join, numbers or [TRUE])]
         case ir.Draw(str(name)), _ if name in FAMILIES:
             parameters = dict(zip(FAMILIES[name].parameters, numbers, strict=True))
             return _broadcast(instruction, operands, ranges.of_draw(FAMILIES[name], parameters))

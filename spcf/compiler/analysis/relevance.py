@@ -1,8 +1,8 @@
 """Which draws and decisions the weight depends on, and which only shape the result.
 
-The nodes of the graph are variables, the lengths within lists, blocks (whether and how often each runs) and
-sites. A site is *free* if no score, no check that may fail and no loop that may never end depends on it, and
-nor does any site that is not free.
+The nodes of the graph are variables, the lengths and cases within them, blocks (whether and how often each
+runs) and sites. A site is *free* if no score, no check that may fail and no loop that may never end depends
+on it, and nor does any site that is not free.
 """
 
 from collections import defaultdict
@@ -68,9 +68,9 @@ class _Dependencies:
         match instruction:
             case ir.Branch():
                 self._link([*instruction.blocks, *results, *_lengths(results)], operands)
-            case ir.Match():
+            case ir.Match() | ir.Case():
                 self._link([*instruction.blocks, *results, *_lengths(results)], _lengths(operands))
-                self._flow(instruction.blocks[1].parameters, operands)
+                self._flow([part for inner in instruction.blocks for part in inner.parameters], operands)
             case ir.Repeat(loop):
                 self._link(loop.blocks, [block])
             case ir.Call(function):
@@ -130,6 +130,8 @@ def _written_recursions(term: terms.Term) -> set[Position]:
     while pending:
         if isinstance(node := pending.pop(), terms.Fix):
             found.add(node.position)
+        elif isinstance(node, terms.LetRec):
+            found.update(function.position for function in node.functions)
         if not isinstance(node, terms.Builtin):
             pending += terms.children(node)
     return found

@@ -124,8 +124,11 @@ class Frame:
     def descend(self) -> None:
         """Enforce the limit on depth, on entering a function that may be recursive."""
         self.halt_if(self.depth <= 0, Status.OVER_DEPTH)
-        self.halt_if(stack_pointer(self.code).below(self.context["stack_limit"]), Status.OVER_MEMORY)
+        self.require_stack()
         self.depth -= 1
+
+    def require_stack(self) -> None:
+        self.halt_if(stack_pointer(self.code).below(self.context["stack_limit"]), Status.OVER_MEMORY)
 
     # Memory.
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 from spcf.compiler import costs, ir
-from spcf.compiler.codegen import broadcasting, distributions, draws, lists, scalars, vectors
+from spcf.compiler.codegen import broadcasting, cases, distributions, draws, lists, scalars, vectors
 from spcf.compiler.codegen.addresses import Scope, named, numbered
 from spcf.compiler.codegen.broadcasting import Argument
 from spcf.compiler.codegen.choices import Origin
@@ -35,7 +35,7 @@ from spcf.compiler.tagging import operations
 from spcf.compiler.tagging.instructions import OnTags
 from spcf.compiler.tagging.rewriting import with_tags
 from spcf.errors import Position
-from spcf.grammar.types import BOOLEAN, ListType
+from spcf.grammar.types import BOOLEAN, DataType, ListType
 from spcf.primitives import SCALARS
 from spcf.seam.run import Kind
 
@@ -75,7 +75,7 @@ class _Writer:
             self.frame.charge(costs.of_instructions(stretch))
             for instruction in stretch:
                 self._enter(instruction)
-                if isinstance(instruction, ir.Cons | ir.Call | ir.CallClosure):
+                if isinstance(instruction, ir.Cons | ir.Construct | ir.Call | ir.CallClosure):
                     self._settle(instruction.operands, unsettled)
                 operands = [self._value(atom) for atom in instruction.operands]
                 self._bind(instruction.results, self._execute(instruction, operands))
@@ -160,6 +160,9 @@ class _Writer:
                 return [lists.make_list(frame, instruction.results[0].type, length, leaves)]
             case ir.Cons(), [*head, List() as tail]:
                 return [lists.cons(frame, head, tail)]
+            case ir.Construct(case), _:
+                types = [atom.type for atom in instruction.operands]
+                return [cases.construct(frame, instruction.results[0].type, case, leaves, types)]
             case ir.MakeDistribution(), _:
                 return [distributions.make(frame, self._plan.form_of(instruction), leaves)]
             case ir.MakeClosure(function), _:
@@ -185,6 +188,8 @@ class _Writer:
                 )
             case ir.Match(), [List() as items]:
                 return self._branch(instruction, items.length.equals(0), items)
+            case ir.Case(), [Object() as subject]:
+                return self._case(instruction, subject)
             case ir.Loop(), _:
                 return self._loop(instruction, leaves)
             case ir.Repeat(loop), _:
@@ -206,6 +211,14 @@ class _Writer:
         parts = [*lists.head_of(self.frame, items), lists.tail_of(items)] if items else []
         results.assign(self.run(instruction.blocks[1], parts))
         self._code.start(after)
+        return results.read()
+
+    def _case(self, instruction: ir.Case, subject: Object) -> list[Leaf]:
+        results = Variables(self.frame, self._slots(instruction.results))
+        for place in cases.each_case(self.frame, subject, instruction.cases):
+            arm = instruction.blocks[place]
+            fields = cases.fields_of(self.frame, subject, [part.type for part in arm.parameters])
+            results.assign(self.run(arm, fields))
         return results.read()
 
     def _loop(self, loop: ir.Loop, initial: Sequence[Leaf]) -> list[Leaf]:
@@ -312,6 +325,8 @@ class _Writer:
         address = self.frame.context.at("image").load(POINTER, invariant=True) + 2 * WORD * self._plan.data(
             atom
         )
+        if isinstance(atom.type, DataType):
+            return Object(atom.type, False, address.load(POINTER, invariant=True))
         if not isinstance(atom.type, ListType):
             return Real(address.load(DOUBLE, invariant=True))
         length = (

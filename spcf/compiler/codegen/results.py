@@ -4,14 +4,16 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from spcf.compiler import ir
+from spcf.compiler.codegen.cases import each_case, fields_of
 from spcf.compiler.codegen.frame import Frame
 from spcf.compiler.codegen.lanes import steps
 from spcf.compiler.codegen.lists import Array, each_item, flattened
 from spcf.compiler.codegen.plan import Slot
 from spcf.compiler.codegen.tape import Real
-from spcf.compiler.codegen.values import Leaf, List, from_words, slot_of, to_words
+from spcf.compiler.codegen.values import Leaf, List, Object, from_words, slot_of, to_words
 from spcf.compiler.layout import WORD, Node
-from spcf.compiler.llvm import Fields, Value
+from spcf.compiler.llvm import INT, Fields, Value
+from spcf.grammar.types import DataType, TupleType, cases_of
 from spcf.primitives import Cause
 
 
@@ -23,7 +25,7 @@ def write_result(frame: Frame, leaves: Sequence[Leaf]) -> None:
         _write(inner, from_words(inner.parameters, slots))
         return []
 
-    if any(isinstance(leaf, List) for leaf in leaves):
+    if not all(isinstance(leaf, Real) for leaf in leaves):
         with frame.in_mode(tape=False, boundaries=False):
             frame.subroutine("result", None, to_words(frame, leaves, slots), [], write)
     else:
@@ -31,7 +33,8 @@ def write_result(frame: Frame, leaves: Sequence[Leaf]) -> None:
     frame.run.update(value=start, value_size=(frame.state["heap"].value - start) / WORD)
 
 
-def _write(frame: Frame, leaves: Sequence[Leaf]) -> None:
+def _write(frame: Frame, leaves: Sequence[Leaf], *, is_counted: bool = False) -> None:
+    """With `is_counted`, they lie inside a data value, whose count covers them."""
     for leaf in leaves:
         if isinstance(leaf, Real):
             frame.require(leaf.value.equals(leaf.value), Cause.NAN_RESULT)
@@ -45,8 +48,33 @@ def _write(frame: Frame, leaves: Sequence[Leaf]) -> None:
                     frame.code.jump(after)
             with each_item(frame, leaf) as (_, item):
                 frame.work(max(1, len(item)))
-                _write(frame, item)
+                _write(frame, item, is_counted=is_counted)
             frame.code.start(after)
+        elif is_counted:
+            _write_case(frame, leaf)
+        else:
+            count = frame.allocate(1)
+            _write_case(frame, leaf)
+            count.store(((frame.state["heap"].value - count) / WORD - 1).to_double())
+
+
+def _write_case(frame: Frame, value: Object) -> None:
+    """The recursion is on the model's own stack, which grows as far as the limit on memory."""
+    assert isinstance(value.type, DataType)
+    cases = cases_of(value.type)
+
+    def write(inner: Frame) -> list[Value]:
+        subject = Object(value.type, False, inner.parameters[0])
+        if inner.plan.own_stack:
+            inner.require_stack()
+        inner.allocate(1).store(subject.address.load(INT).to_double())
+        for case in each_case(inner, subject, range(len(cases))):
+            types = ir.leaves(TupleType(cases[case].fields))
+            inner.work(3 + len(types))
+            _write(inner, fields_of(inner, subject, types), is_counted=True)
+        return []
+
+    frame.subroutine("case", value.type, [value.address], [], write)
 
 
 def _write_array(frame: Frame, numbers: Array) -> None:

@@ -1,8 +1,8 @@
 """Leaves as the code generator holds them, and as the words that are passed and stored.
 
 A real is a double, and a boolean is the double 0 or 1, so that either can stand where a number is expected.
-A list is a node and a length. A closure or a distribution is a pointer. An active real also has the address
-of its adjoint, and these addresses come after all the other words, where code without a tape never looks.
+A list is a node and a length. Anything else is a pointer. An active real also has the address of its adjoint,
+and these addresses come after all the other words, where code without a tape never looks.
 """
 
 from __future__ import annotations
@@ -35,7 +35,7 @@ class List:
 
 @dataclass(frozen=True, eq=False)
 class Object:
-    """A closure or a distribution."""
+    """A closure, a distribution or a value of a data type."""
 
     type: Type
     active: bool

@@ -41,8 +41,8 @@ def _flows(instruction: ir.Instruction, kinds: Sequence[Kind], holding: bool) ->
     operands, results = instruction.operands, instruction.results
     yield from (([source], [target]) for source, target in ir.transfers(instruction))
     match instruction:
-        case ir.Match():
-            yield operands, instruction.blocks[1].parameters
+        case ir.Match() | ir.Case():
+            yield operands, [part for block in instruction.blocks for part in block.parameters]
         case ir.Repeat() | ir.Call() | ir.MakeClosure() | ir.CallClosure():
             pass
         case ir.Score() | ir.Factor():

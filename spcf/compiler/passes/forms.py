@@ -106,6 +106,14 @@ class Forms:
             if form is Form.ODDS:
                 return code.formula(odds_of_log(_X), x=self.of(atom, Form.LOG))
             return self._log_of_sum(code, atom, operands)
+        return self._afresh(code, atom, form)
+
+    def _afresh(self, code: Code, atom: ir.Atom, form: Form) -> ir.Atom:
+        def of_item(inner: Code, item: Sequence[ir.Atom]) -> list[ir.Atom]:
+            return [self._afresh(inner, leaf, form) if holds_reals(leaf.type) else leaf for leaf in item]
+
+        if holds_reals(atom.type) and atom.type not in _NUMERIC:
+            return _mapped(code, atom, atom.type, of_item)
         recipe = Recipe(self.origins)
         formula = recipe.of(atom, form)
         return code.formula(formula, **self.operands(recipe, formula))
@@ -122,7 +130,7 @@ class Forms:
         )
         if not (is_list_work or atom in self.origins.routes or home in self.origins.matches):
             return False
-        is_join = isinstance(home, ir.Branch | ir.Match | ir.Loop | ir.Repeat)
+        is_join = isinstance(home, ir.Branch | ir.Match | ir.Case | ir.Loop | ir.Repeat)
         is_structured = holds_reals(atom.type) and atom.type not in _NUMERIC
         return self.origins.is_fragile(atom) or is_structured or (is_join and atom.type in _NUMERIC)
 
@@ -191,12 +199,18 @@ def _log_sum_of_products(code: Code, *logs: ir.Atom) -> ir.Atom:
 
 
 def _by_row(code: Code, rows: ir.Atom, logs: ir.Atom) -> ir.Atom:
-    """`map (λrow. logsumexp(row + logs)) rows`."""
-    left, made, row, rest = map(ir.Variable, (MATRIX, VECTOR, VECTOR, MATRIX))
-    body, step = ir.Block((left, made)), ir.Block((row, rest))
+    return _mapped(code, rows, VECTOR, lambda inner, row: [_log_sum_of_products(inner, *row, logs)])
+
+
+def _mapped(
+    code: Code, items: ir.Atom, type: Type, function: Callable[[Code, Sequence[ir.Atom]], Sequence[ir.Atom]]
+) -> ir.Atom:
+    """`map function items`, which has this type."""
+    left, made, rest, *item = map(ir.Variable, (items.type, type, items.type, *ir.item_leaves(items.type)))
+    body, step = ir.Block((left, made)), ir.Block((*item, rest))
     loop, inner = ir.Loop(blocks=(body,)), code.inside(step)
-    (longer,) = inner.emit(ir.Cons(), (_log_sum_of_products(inner, row, logs), made), VECTOR)
-    step.results = inner.emit(ir.Repeat(loop), (rest, longer), VECTOR)
-    body.results = code.inside(body).emit(ir.Match(blocks=(ir.Block((), [], (made,)), step)), (left,), VECTOR)
-    (backwards,) = code.emit(loop, (rows, ir.Literal(VECTOR, 0, ())), VECTOR)
-    return code.call("reverse", VECTOR, backwards)
+    (longer,) = inner.emit(ir.Cons(), (*function(inner, item), made), type)
+    step.results = inner.emit(ir.Repeat(loop), (rest, longer), type)
+    body.results = code.inside(body).emit(ir.Match(blocks=(ir.Block((), [], (made,)), step)), (left,), type)
+    (backwards,) = code.emit(loop, (items, ir.Literal(type, 0, ())), type)
+    return code.call("reverse", type, backwards)

@@ -15,10 +15,13 @@ from spcf.errors import ProgramError
 from spcf.grammar.program import Program
 from spcf.grammar.terms import (
     Apply,
+    Arm,
     Builtin,
+    Declare,
     Fix,
     Lambda,
     Let,
+    LetRec,
     Match,
     Primitive,
     Split,
@@ -26,7 +29,7 @@ from spcf.grammar.terms import (
     Variable,
     rebuilt,
 )
-from spcf.grammar.types import REAL, FunctionType, Type, TypeVariable, parts, with_parts
+from spcf.grammar.types import REAL, DataType, FunctionType, Type, TypeVariable, parts, with_parts
 
 _EXTRA_NODES = 50_000  # that copying may add to the program
 _TYPE_SIZE = 50_000
@@ -65,7 +68,8 @@ class _GroundTypes:
             return instance.bindings.get(type) or self.ground(REAL, instance)
         if id(type) not in instance.grounded:
             inner = [self.ground(part, instance) for part in parts(type)]
-            key = (type.__class__, getattr(type, "names", ()), *map(id, inner))
+            label = replace(type, arguments=()) if isinstance(type, DataType) else getattr(type, "names", ())
+            key = (type.__class__, label, *map(id, inner))
             shared = instance.grounded[id(type)] = self._shared.setdefault(key, with_parts(type, inner))
             self.sizes[id(shared)] = 1 + sum(self.sizes[id(part)] for part in inner)
         return instance.grounded[id(type)]
@@ -89,10 +93,16 @@ class _Copier:
                 return self._typed(replace(term, name=self._name(self._scope[name][-1], type)), type)
             case Builtin("reverse"):
                 return self._as_primitive(term, type)
-            case Builtin(_, definition):
-                return self.copy(definition, instance)
+            case Builtin(_, inner) | Declare(_, inner):
+                return self.copy(inner, instance)
             case Let():
                 return self._let(term, instance, type)
+            case LetRec():
+                return self._letrec(term, instance, type)
+            case Arm(_, fields, body):
+                with self._binding(*fields) as names:
+                    body = self.copy(body, instance)
+                return self._typed(replace(term, names=tuple(names), body=body), type)
             case Lambda(parameter, body):
                 with self._binding(parameter) as names:
                     body = self.copy(body, instance)
@@ -122,6 +132,29 @@ class _Copier:
         for ground, name in copies.values():
             bound = self.copy(term.bound, instance.refined(self._program.type_of(term.bound), ground))
             body = self._typed(Let(name, bound, body, position=term.position), type)
+        return body
+
+    def _letrec(self, term: LetRec, instance: _Instance, type: Type) -> Term:
+        """The uses that give every function the same type share one copy of the group."""
+        binders: list[_Copies] = [{} for _ in term.names]
+        for name, binder in zip(term.names, binders, strict=True):
+            self._scope.setdefault(name, []).append(binder)
+        body, at = self.copy(term.body, instance), term.position
+        for name in term.names:
+            self._scope[name].pop()
+        groups: dict[tuple[int, ...], tuple[_Instance, list[tuple[int, Type, str]]]] = {}
+        for index, binder in enumerate(binders):
+            for ground, name in binder.values():
+                refined = instance.refined(self._program.type_of(term.functions[index]), ground)
+                key = tuple(id(self._type_of(function, refined)) for function in term.functions)
+                groups.setdefault(key, (refined, []))[1].append((index, ground, name))
+        for refined, uses in groups.values():
+            with self._binding(*term.names) as names:
+                copies = [self.copy(function, refined) for function in term.functions]
+            for index, ground, name in uses:
+                body = self._typed(Let(name, self._typed(Variable(names[index]), ground), body), type)
+            functions = tuple(each for each in copies if isinstance(each, Lambda))
+            body = self._typed(LetRec(tuple(names), functions, body, position=at), type)
         return body
 
     def _fix(self, term: Fix, function: Term, type: Type) -> Term:

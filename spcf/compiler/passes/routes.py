@@ -1,4 +1,4 @@
-"""The routes by which values pass from one variable to another unchanged: joins, loops and calls."""
+"""The routes by which values pass from one variable to another unchanged: joins, loops, calls and fields."""
 
 from collections import defaultdict
 from collections.abc import Hashable, Iterator
@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 from spcf.compiler import ir
+from spcf.grammar.types import DataType, mentioned
 
 
 class End(NamedTuple):
@@ -32,6 +33,13 @@ class Route:
     receivers: list[End] = field(default_factory=list)
 
 
+class _Fields(NamedTuple):
+    """Any match of a case may be given what any constructor of it was."""
+
+    type: DataType
+    case: int
+
+
 def find_routes(unit: ir.Unit) -> list[Route]:
     routes: dict[Hashable, Route] = defaultdict(Route)
     for function in unit.functions:
@@ -45,7 +53,17 @@ def find_routes(unit: ir.Unit) -> list[Route]:
     for instruction in unit.instructions():
         for key, is_sender, end in _ends(instruction):
             (routes[key].senders if is_sender else routes[key].receivers).append(end)
-    return list(routes.values())
+    # An input has only the declared fields, so none can be added to its types.
+    given = _types_of_inputs(unit) if any(isinstance(key, _Fields) for key in routes) else set()
+    return [
+        route for key, route in routes.items() if not (isinstance(key, _Fields) and key.type.name in given)
+    ]
+
+
+def _types_of_inputs(unit: ir.Unit) -> set[str]:
+    atoms = (atom for function in (*unit.functions, unit.main) for atom in ir.mentions(function.body))
+    types = {atom.type for atom in atoms if isinstance(atom, ir.Input)}
+    return {part.name for type in types for part in mentioned(type) if isinstance(part, DataType)}
 
 
 def _ends(instruction: ir.Instruction) -> Iterator[tuple[Hashable, bool, End]]:
@@ -60,6 +78,12 @@ def _ends(instruction: ir.Instruction) -> Iterator[tuple[Hashable, bool, End]]:
             yield ("into", instruction), False, End(instruction.blocks[0], "parameters")
         case ir.Repeat(loop):
             yield ("into", loop), True, End(instruction, "operands")
+        case ir.Construct(case, results=(ir.Variable(DataType() as type),)):
+            yield _Fields(type, case), True, End(instruction, "operands")
+        case ir.Case(cases) if isinstance(whole := instruction.operands[0].type, DataType):
+            for number, block in zip(cases, instruction.blocks, strict=True):
+                if number is not None:
+                    yield _Fields(whole, number), False, End(block, "parameters")
         case ir.Call(function):
             yield ("into", function), True, End(instruction, "operands")
             yield ("out of", function), False, results

@@ -10,6 +10,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import TypeAlias
 
 from spcf.compiler import ir
@@ -17,7 +18,7 @@ from spcf.compiler.passes.definitions import Definition, Definitions
 from spcf.errors import Position
 from spcf.grammar import terms
 from spcf.grammar.program import Program
-from spcf.grammar.types import FunctionType, ListType, RecordType, TupleType, Type
+from spcf.grammar.types import DataType, FunctionType, ListType, RecordType, TupleType, Type, cases_of
 
 
 def specialise(program: Program) -> ir.Unit:
@@ -48,6 +49,8 @@ class _Closure:
     scope: _Scope
     compiled: ir.Function | None = None  # shared by the calls that are not inlined
     fixed: frozenset[int] = frozenset()  # the parameters that `compiled` was specialised to
+    is_mutual: bool = False  # it is one of a `letrec ... and`
+    group: terms.LetRec | None = None  # that one, if this is how code outside it sees the function
 
 
 @dataclass(eq=False)
@@ -78,11 +81,13 @@ class _Specialiser:
         self._instructions: list[ir.Instruction] = []
 
     def evaluate(self, term: terms.Term, scope: _Scope) -> _Value:
-        while isinstance(term, terms.Let | terms.Split):
-            bound = self.evaluate(term.bound, scope)
-            if isinstance(term, terms.Let):
-                scope.values[term.name] = bound
+        while isinstance(term, terms.Let | terms.Split | terms.LetRec):
+            if isinstance(term, terms.LetRec):
+                self._define(term, scope, is_outside=True)
+            elif isinstance(term, terms.Let):
+                scope.values[term.name] = self.evaluate(term.bound, scope)
             else:
+                bound = self.evaluate(term.bound, scope)
                 assert isinstance(bound, tuple)
                 scope.values.update(zip(term.names, bound, strict=True))
             term = term.body
@@ -107,6 +112,13 @@ class _Specialiser:
                 fields, record_type = self.evaluate(record, scope), self._type_of(record)
                 assert isinstance(fields, tuple) and isinstance(record_type, RecordType)
                 return fields[record_type.names.index(name)]
+            case terms.Update(record, names, items):
+                fields = self.evaluate(record, scope)
+                assert isinstance(fields, tuple) and isinstance(type, RecordType)
+                changed = {name: self.evaluate(item, scope) for name, item in zip(names, items, strict=True)}
+                return tuple((dict(zip(type.names, fields, strict=True)) | changed).values())
+            case terms.Case():
+                return self._case(term, scope)
             case terms.If():
                 return self._branch(term, scope)
             case terms.Match():
@@ -138,6 +150,8 @@ class _Specialiser:
                 return emit(ir.MakeList(len(items)), operands)
             case terms.Cons(head, tail):
                 return emit(ir.Cons(), atoms(head, tail))
+            case terms.Construct(constructor, fields):
+                return emit(ir.Construct(constructor.number), atoms(*fields))
             case terms.Normal(site):
                 return emit(ir.Normal(site))
             case terms.Score(argument) | terms.Factor(argument):
@@ -185,7 +199,36 @@ class _Specialiser:
         otherwise = self.block(head + tail, lambda: self.evaluate(term.otherwise, scope))
         return self._emit(ir.Match(blocks=(if_empty, otherwise)), subject, self._type_of(term), term.position)
 
+    def _case(self, term: terms.Case, scope: _Scope) -> _Value:
+        subject, whole = self._leaves([self.evaluate(term.subject, scope)]), self._type_of(term.subject)
+        assert isinstance(whole, DataType)
+        cases, blocks = tuple(arm.constructor.number if arm.constructor else None for arm in term.arms), []
+        for case, arm in zip(cases, term.arms, strict=True):
+            fields, parameters = _unknown(TupleType(() if case is None else cases_of(whole)[case].fields))
+            assert isinstance(fields, tuple)
+            scope.values.update(zip(arm.names, fields, strict=True))
+            blocks.append(self.block(parameters, partial(self.evaluate, arm.body, scope)))
+        return self._emit(ir.Case(cases, blocks=tuple(blocks)), subject, self._type_of(term), term.position)
+
     # Functions.
+
+    def _define(self, group: terms.LetRec, scope: _Scope, *, is_outside: bool) -> list[_Closure]:
+        closures = [
+            _Closure(self._definitions.of(each), scope, is_mutual=True, group=group if is_outside else None)
+            for each in group.functions
+        ]
+        for name, closure in zip(group.names, closures, strict=True):
+            scope.values[name] = _Function(closure, closure.definition.type)
+        return closures
+
+    def _entered(self, closure: _Closure) -> _Closure:
+        """A copy of a group that is entered at one place only, so that its tail calls can become loops."""
+        if not closure.group or closure.compiled:
+            return closure
+        copies = self._define(closure.group, _Scope({}, closure.scope), is_outside=False)
+        if not all(self._definitions.may_copy(each.definition) for each in copies):
+            return closure
+        return next(each for each in copies if each.definition is closure.definition)
 
     def _apply(self, callee: _Value, argument: _Value, type: Type, position: Position) -> _Value:
         if not isinstance(callee, _Function):
@@ -194,7 +237,9 @@ class _Specialiser:
         definition = closure.definition
         if len(arguments) < len(definition.parameters):
             return _Function(closure, type, arguments)
-        if not closure.compiled and self._definitions.may_copy(definition):
+        if closure.is_mutual:
+            closure = self._entered(closure)
+        elif not closure.compiled and self._definitions.may_copy(definition):
             if not definition.itself:
                 scope = _Scope(dict(zip(definition.parameters, arguments, strict=True)), closure.scope)
                 return self.evaluate(definition.body, scope)

@@ -44,6 +44,13 @@ class SplitTags(OnTags):
     type: Type
 
 
+@dataclass(eq=False)
+class ShareTag(OnTags):
+    """From the one tag of a data value, those of its fields, whose leaves have these types."""
+
+    types: tuple[Type, ...]
+
+
 class Copy(OnTags):
     pass
 

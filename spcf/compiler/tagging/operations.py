@@ -20,7 +20,16 @@ from spcf.compiler.codegen.values import Leaf, Variables, slot_of
 from spcf.compiler.llvm import Value
 from spcf.compiler.tagging import selection, tags
 from spcf.compiler.tagging.entries import EntryTags
-from spcf.compiler.tagging.instructions import Copy, Join, NoItemTags, OnTags, SplitTags, Tagged, tag_types
+from spcf.compiler.tagging.instructions import (
+    Copy,
+    Join,
+    NoItemTags,
+    OnTags,
+    ShareTag,
+    SplitTags,
+    Tagged,
+    tag_types,
+)
 from spcf.compiler.tagging.selection import Marked
 from spcf.compiler.tagging.tags import Tags, join
 from spcf.grammar.types import MATRIX, REAL, VECTOR, DistributionType, Type
@@ -41,6 +50,8 @@ def execute(frame: Frame, instruction: OnTags, leaves: list[Leaf], perform: Perf
             if decides_effects:
                 tags.require_untangled(frame, tag)
             return [tags.as_leaf(tag)]
+        case ShareTag(fields):
+            return tags.packed([Tags.of(frame, field, tags.from_leaf(leaves[0])) for field in fields])
         case SplitTags(type):
             return tags.packed(tags.unpacked(frame, [type], leaves)[0].split())
     assert isinstance(instruction, Tagged)

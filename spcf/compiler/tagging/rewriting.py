@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from spcf.compiler import ir
 from spcf.compiler.codegen.addresses import is_recorded, leading_to
-from spcf.compiler.tagging.instructions import Copy, Join, NoItemTags, SplitTags, Tagged, tag_types
+from spcf.compiler.tagging.instructions import Copy, Join, NoItemTags, ShareTag, SplitTags, Tagged, tag_types
 from spcf.grammar.types import REAL, ListType
 from spcf.seam.run import Kind
 
@@ -62,13 +62,15 @@ class _Rewriter:
             self._written.append(new)
 
         match old:
-            case ir.Branch() | ir.Match():
+            case ir.Branch() | ir.Match() | ir.Case():
                 tags, inner = self._tags_of(operands[0]), self._decision(old, control)
-                first, second = (self.block(block, inner, tags[0]) for block in old.blocks)
-                if isinstance(old, ir.Match):
-                    parts = self._declared(second.parameters)[len(second.parameters) :]
-                    second.instructions.insert(0, SplitTags(operands[0].type, operands=tags, results=parts))
-                emit(replace(old, blocks=(first, second)), operands[0])
+                blocks = tuple(self.block(block, inner, tags[0]) for block in old.blocks)
+                for block in blocks:
+                    if parts := self._declared(block.parameters)[len(block.parameters) :]:
+                        types = tuple(part.type for part in block.parameters)
+                        split = SplitTags(operands[0].type) if isinstance(old, ir.Match) else ShareTag(types)
+                        block.instructions.insert(0, replace(split, operands=tags, results=parts))
+                emit(replace(old, blocks=blocks), operands[0])
             case ir.Loop(blocks=(body,)):
                 loop, so_far = self._loops.setdefault(old, ir.Loop()), ir.Variable(REAL)
                 parameters = (so_far, *self._declared(body.parameters))

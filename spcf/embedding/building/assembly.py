@@ -6,11 +6,21 @@ A statement moves into the next one if that alone uses it and the user gave it n
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import count
 from typing import Any
 
-from spcf.embedding.building.recording import Binder, Block, Nested, Recursion, Statement, Use, Variable
+from spcf.embedding.building.recording import (
+    Binder,
+    Block,
+    Group,
+    Nested,
+    Recursion,
+    Statement,
+    Use,
+    Variable,
+)
 from spcf.embedding.origins import Origin
 from spcf.errors import NOWHERE, Position
 from spcf.grammar import builtin_names, is_name, syntax
@@ -30,6 +40,7 @@ class Assembler:
         self._depth = 0
 
     def block(self, block: Block, at: Position) -> Syntax:
+        self._taken.update(name for types, _ in block.types for name in syntax.bound_names(types.pattern))
         pending = list(block.statements)
         body: Syntax = self._nested(block.result, pending, at, is_result=True)
         while pending:
@@ -42,8 +53,14 @@ class Assembler:
             ):
                 continue  # nothing would decide its types
             at = self.position(statement.origin)
-            bound = self._nested(statement.operation, pending, at)
+            if isinstance(statement.operation, Group):
+                bound: Syntax = self._mutual(statement.operation, statement.variables, at)
+            else:
+                bound = self._nested(statement.operation, pending, at)
             body = syntax.Let(syntax.Definition(pattern, bound, position=at), body, position=at)
+        for types, origin in reversed(block.types):
+            at = self.position(origin)
+            body = syntax.Let(self._nested(types, [], at), body, position=at)
         return body
 
     def position(self, origin: Origin) -> Position:
@@ -82,6 +99,16 @@ class Assembler:
                 node = type(node)(**fields | {"position": at})
         self._depth -= 1
         return node
+
+    def _mutual(self, group: Group, variables: Sequence[Variable], at: Position) -> syntax.Mutual:
+        for variable, binder in zip(variables, group.members[0].group, strict=True):
+            variable.name = variable.name or binder.variable.name
+        names, functions = list(map(self._name, variables)), []
+        for name, member in zip(names, group.members, strict=True):
+            self._names.update(zip([binder.variable for binder in member.group], names, strict=True))
+            parameters = self._nested(member.parameters, [], at)
+            functions.append(syntax.Fix(name, parameters, self.block(member.body.block, at), position=at))
+        return syntax.Mutual(tuple(functions), position=at)
 
     def _pattern(self, variable: Variable) -> syntax.Pattern:
         return syntax.NamePattern(self._name(variable) if variable.uses else "_")

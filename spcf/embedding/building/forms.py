@@ -22,6 +22,7 @@ from spcf.errors import ProgramError, Source
 from spcf.grammar import is_name, parse_entry, syntax
 from spcf.grammar.lowering.inputs import declare_input
 from spcf.grammar.mistakes import Mistake
+from spcf.grammar.scope import Scope
 from spcf.grammar.syntax import Syntax
 
 InputType: TypeAlias = "str | Mapping[str, InputType]"
@@ -54,11 +55,11 @@ def if_(test: Value, /, then: Value, otherwise: Value = None) -> Expression:
 
     With no `otherwise`, `then` is run for its scores, and the value is the empty tuple.
     """
-    decision = _decided_by("if_", test)
-    branch = _branch(then)
+    decision = decided_by("if_", test)
+    branch = as_branch(then)
     if otherwise is None:
         branch = syntax.Sequence(branch, as_syntax(None))
-    node = syntax.If(decision, branch, _branch(otherwise))
+    node = syntax.If(decision, branch, as_branch(otherwise))
     return emit(node, harmless=not (_is_delayed(then) or _is_delayed(otherwise)))
 
 
@@ -74,7 +75,7 @@ def or_(first: Value, *others: Value) -> Expression:
 
 def match(xs: Value, /, if_empty: Value, otherwise: Callable[[Expression, Expression], Value]) -> Expression:
     """`if_empty`, a branch as in `if_`; or else `otherwise(head, tail)`."""
-    subject, first_arm = _decided_by("match", xs), _branch(if_empty)
+    subject, first_arm = decided_by("match", xs), as_branch(if_empty)
     if not callable(otherwise) or len(parameter_names(otherwise)) != 2:
         raise mistake("the last argument of `match` takes two terms", "Write `lambda head, tail: ...`.")
     (head, tail), second_arm = trace(otherwise)
@@ -90,6 +91,22 @@ def fix(function: Callable[..., Value]) -> Expression:
     return emit(recording.Recursion(itself, tuple(parameters or [unread]), body), harmless=True)
 
 
+def letrec(*functions: Callable[..., Value]) -> tuple[Expression, ...]:
+    """Functions that call each other. The first parameters of each are all of them, in order."""
+    require_program("`letrec`")
+    count = len(functions)
+    if count < 2 or not all(callable(each) and len(parameter_names(each)) >= count for each in functions):
+        hint = "Write `f, g = letrec(lambda f, g, x: ..., lambda f, g, y: ...)`. For one function, use `fix`."
+        raise mistake("`letrec` takes two or more functions of each other", hint)
+    members = []
+    for binders, body in map(trace, functions):
+        parameters = binders[count:] or (Binder(recording.Variable(body.block)),)
+        members.append(recording.Member(binders[:count], parameters, body))
+    return tuple(
+        map(Expression, recording.record(recording.Group(tuple(members)), harmless=True, items=count))
+    )
+
+
 def input(name: str, type: InputType = "real") -> Expression:
     """A value given as `data`: a type as a program writes it, such as "vector", "factor" or
     "with_missing vector", or a dict of those for a table's columns.
@@ -102,7 +119,7 @@ def input(name: str, type: InputType = "real") -> Expression:
 def overridden(kind: str, draws: Value) -> Expression:
     """`jump` or `smooth`, around a draw or a `lambda: ...` that draws."""
     require_program(f"`{kind}`")
-    inside = _branch(draws) if _is_delayed(draws) else as_syntax(draws)
+    inside = as_branch(draws) if _is_delayed(draws) else as_syntax(draws)
     return emit(syntax.Call(syntax.Name(kind), (inside,)))
 
 
@@ -111,22 +128,23 @@ def _type_syntax(type_: InputType) -> Syntax:
         return syntax.Record(field_names(type_), tuple(map(_type_syntax, type_.values())))
     try:
         written = parse_entry(Source(str(type_)))
-        declare_input([written], "input", written.position)
+        if not recording.declarations():  # or else it may name one of those, and is checked with them
+            declare_input([written], "input", written.position, Scope())
     except (ProgramError, Mistake):
-        hint = 'Write "real", "vector", "matrix", "factor" or a dict of those.'
+        hint = 'Write "real", "vector", "matrix", "factor", a dict of those, or a type made by `types`.'
         raise mistake(f"{type_!r} is no type of input", hint) from None
     return written
 
 
 def _connective(word: str, first: Value, others: tuple[Value, ...]) -> Expression:
-    tests = [_decided_by(f"{word}_", first), *map(_branch, others)]
+    tests = [decided_by(f"{word}_", first), *map(as_branch, others)]
     joined = tests.pop()
     while tests:
         joined = syntax.Operator(word, (tests.pop(), joined))
     return emit(joined, harmless=not any(map(_is_delayed, others)))
 
 
-def _decided_by(form: str, test: Value) -> Syntax:
+def decided_by(form: str, test: Value) -> Syntax:
     """Python has evaluated all the arguments of `form` by now. Those after the test must be harmless."""
     require_program(f"`{form}`")
     decision = as_syntax(test)
@@ -142,7 +160,7 @@ def _decided_by(form: str, test: Value) -> Syntax:
     return decision
 
 
-def _branch(value: Value) -> Syntax:
+def as_branch(value: Value) -> Syntax:
     """A block of its own even for a plain value, so that no earlier statement moves into it."""
     return trace(value)[1] if _is_delayed(value) else Nested(Block(result=as_syntax(value)))
 

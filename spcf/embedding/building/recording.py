@@ -11,13 +11,14 @@ from types import FrameType
 
 from spcf.embedding.origins import Origin, origin_of, span_of
 from spcf.errors import ProgramError
-from spcf.grammar.syntax import Pattern, Syntax
+from spcf.grammar.syntax import Definition, Pattern, Syntax
 
 
 @dataclass(eq=False)
 class Block:
     statements: list[Statement] = field(default_factory=list)
     result: Syntax = field(default_factory=Syntax)
+    types: list[tuple[Definition, Origin]] = field(default_factory=list)  # only a whole program has any
 
 
 @dataclass(eq=False)
@@ -64,6 +65,20 @@ class Recursion(Syntax):
     body: Nested
 
 
+@dataclass(frozen=True)
+class Member:
+    """One of some functions that call each other."""
+
+    group: tuple[Binder, ...]  # its own names for them all
+    parameters: tuple[Binder, ...]
+    body: Nested
+
+
+@dataclass(frozen=True)
+class Group(Syntax):
+    members: tuple[Member, ...]
+
+
 _open_blocks: ContextVar[tuple[Block, ...]] = ContextVar("open_blocks", default=())
 
 
@@ -78,6 +93,15 @@ def record(operation: Syntax, *, harmless: bool = False, items: int | None = Non
     stack = {frame: frame.f_lasti for frame in _users_frames()}
     block.statements.append(Statement(variables, operation, here(), harmless, stack, items is not None))
     return variables
+
+
+def declare(types: Definition) -> None:
+    if types not in declarations():
+        _open_blocks.get()[0].types.append((types, here()))
+
+
+def declarations() -> list[Definition]:
+    return [types for block in _open_blocks.get()[:1] for types, _ in block.types]
 
 
 def use(variable: Variable) -> Use:

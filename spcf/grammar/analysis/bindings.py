@@ -42,9 +42,11 @@ def _drawn_results(term: Term) -> Iterator[int]:
                 yield site
             case terms.If(_, first, second) | terms.Match(_, first, _, _, second) | terms.Cons(first, second):
                 pending += [first, second]
-            case terms.Let(body=body) | terms.Split(body=body):
+            case (
+                terms.Let(body=body) | terms.Split(body=body) | terms.LetRec(body=body) | terms.Arm(body=body)
+            ):
                 pending.append(body)
-            case terms.List(items):
+            case terms.List(items) | terms.Case(_, items):
                 pending += items
             case terms.Apply() as call:
                 pending += _bodies(call)

@@ -1,8 +1,8 @@
 """Where values can go: a control-flow analysis (0-CFA) that follows them through functions and data.
 
 Each term has a cell, and an edge from one cell to another says that the value of the first can become, or
-be used to compute, that of the second. A list shares its cell with its items. Functions, tuples, records
-and distributions travel along the edges, and make new edges where they meet a use. A function named by
+be used to compute, that of the second. A list shares its cell with its items. Functions, tuples, records,
+cases and distributions travel along the edges, and make new edges where they meet a use. A function named by
 `let` gets new cells at each mention, so that one caller's draws do not appear to reach another's branches.
 """
 
@@ -17,6 +17,7 @@ from spcf.errors import Position
 from spcf.grammar import terms
 from spcf.grammar.scope import Scope
 from spcf.grammar.terms import Term
+from spcf.grammar.types import Constructor
 from spcf.primitives import FAMILIES, SCALARS
 
 _WORK_LIMIT = 1_000_000  # moves of a structure along an edge
@@ -39,7 +40,7 @@ class Cell:
 
 @dataclass(eq=False)
 class Structure:
-    """A function (parameter, result), a tuple or record (its items) or a distribution (its arguments)."""
+    """A function (parameter, result), or a tuple, record, case or distribution (its operands)."""
 
     term: Term
     parts: list[Cell]
@@ -110,6 +111,12 @@ class Flow:
                 return Cell()
             case terms.Let(name, bound, body):
                 return self._under([(name, self._definition(bound))], body)
+            case terms.LetRec(names, functions, body):
+                cells = [Cell() for _ in names]
+                with self._scope.binding(zip(names, cells, strict=True)):
+                    for function, cell in zip(functions, cells, strict=True):
+                        self._connect(self._cell(function), cell)
+                    return self._cell(body)
             case terms.Lambda(name, body):
                 parameter = Cell()
                 return self._structure(term, [parameter, self._under([(name, parameter)], body)])
@@ -130,6 +137,11 @@ class Flow:
                 )
             case terms.Tuple(parts) | terms.Record(_, parts) | terms.Distribution(_, parts):
                 return self._structure(term, [self._cell(part) for part in parts])
+            case terms.Construct() | terms.Update():
+                return self._structure(term, [self._cell(part) for part in terms.children(term)])
+            case terms.Case(subject, arms):
+                whole = self._cell(subject)
+                return self._join([self._arm(whole, arm) for arm in arms])
             case terms.Split(names, bound, body):
                 whole = self._cell(bound)
                 return self._under([(name, self._part(whole, i)) for i, name in enumerate(names)], body)
@@ -153,6 +165,10 @@ class Flow:
     def _under(self, bindings: Iterable[tuple[str, Cell | _NamedFunction]], body: Term) -> Cell:
         with self._scope.binding(bindings):
             return self._cell(body)
+
+    def _arm(self, whole: Cell, arm: terms.Arm) -> Cell:
+        fields = [(name, self._part(whole, (arm.constructor, i))) for i, name in enumerate(arm.names)]
+        return self._under(fields, arm.body)
 
     def _definition(self, bound: Term) -> Cell | _NamedFunction:
         cell = self._cell(bound)
@@ -234,8 +250,8 @@ class Flow:
         function.uses.append(use)
         return result
 
-    def _part(self, whole: Cell, key: int | str) -> Cell:
-        part = Cell()
+    def _part(self, whole: Cell, key: int | str | tuple[Constructor | None, int]) -> Cell:
+        part, originals = Cell(), Cell()  # the latter has the records whose other fields were replaced
 
         def use(data: Structure) -> None:
             match data.term, key:
@@ -243,6 +259,15 @@ class Flow:
                     self._connect(data.parts[index], part)
                 case terms.Record(names), str(name) if name in names:
                     self._connect(data.parts[names.index(name)], part)
+                case terms.Update(_, names), str(name) if name in names:
+                    self._connect(data.parts[1 + names.index(name)], part)
+                case terms.Update(), str():
+                    originals.uses = [use]
+                    self._connect(data.parts[0], originals)
+                case terms.Construct(constructor), (wanted, int(index)) if constructor == wanted:
+                    self._connect(data.parts[index], part)
+                case terms.Input(), _:  # which stands for all that is nested in it
+                    self._connect(data.parts[0], part)
 
         whole.uses.append(use)
         return part

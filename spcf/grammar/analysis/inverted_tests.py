@@ -70,6 +70,6 @@ def _keeps_to_the_dialect(program: Term) -> bool:
                 return False
             case terms.Distribution(family) if family not in _DIALECT_FAMILIES:
                 return False
-            case terms.Builtin() | terms.Factor() | terms.Input() | terms.Record():
+            case terms.Builtin() | terms.Factor() | terms.Input() | terms.Record() | terms.Declare():
                 return False
     return True

@@ -24,9 +24,7 @@ class _Words(NamedTuple):
 _ELSE = _Words(
     "`else`", "`else` of the `if`", "is skipped when the test holds", "`(if ... then ... else ...)`"
 )
-_ARM = _Words(
-    "last arm", "last arm of the `match`", "is skipped when the other arm is taken", "`(match ...)`"
-)
+_ARM = _Words("last arm", "last arm of the `match`", "is skipped when another arm is taken", "`(match ...)`")
 _FUNCTION = _Words("function", "function", "runs at each call, and only then", "the function")
 
 
@@ -57,6 +55,9 @@ class _Finder:
                 is_last = start_of(otherwise) > start_of(if_empty)
                 body, names = (otherwise, _names(head, tail)) if is_last else (if_empty, set())
                 return _caution(self._outdented(node.position, body, names), node, _ARM, self._source)
+            case syntax.Cases(_, (*_, last)):
+                swallowed = self._outdented(node.position, last.body, _names(last.pattern))
+                return _caution(swallowed, node, _ARM, self._source)
             case syntax.Function(parameters, body) | syntax.Fix(_, parameters, body):
                 own_name = {node.name} if isinstance(node, syntax.Fix) else set()
                 self._recursive |= own_name

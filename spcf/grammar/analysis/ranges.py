@@ -15,7 +15,7 @@ from spcf.grammar.analysis.flow import Cell, Flow
 from spcf.grammar.declarations import as_seen
 from spcf.grammar.program import InputValue, Program
 from spcf.grammar.terms import Term
-from spcf.grammar.types import RecordType, Type
+from spcf.grammar.types import RecordType, Type, holds_cases
 from spcf.primitives import SCALARS
 
 _EXACT_UPDATES = 8  # of one cell; after those, a bound that still moves is given up
@@ -188,6 +188,10 @@ class Ranges(Flow):
         return [self._cell(operand) for operand in operands]
 
     def _input(self, declared: Type, value: InputValue | None) -> Cell:
+        if not isinstance(declared, RecordType) and holds_cases(declared):
+            anything = self._fixed(_ANY)
+            self._connect(self._structure(terms.Input(""), [anything]), anything)
+            return anything
         if not isinstance(declared, RecordType):
             return self._fixed(_of_numbers(value))
         given = value if isinstance(value, Mapping) else {}

@@ -8,11 +8,11 @@ from enum import IntEnum, auto
 
 from spcf.grammar import terms
 from spcf.grammar.display.layout import GAP, Block, Layout, render
-from spcf.grammar.display.type_printing import TypePrinter
+from spcf.grammar.display.type_printing import TypePrinter, show_declaration
 from spcf.grammar.lowering.vocabulary import ARITHMETIC, COMPARISONS, is_plainly_boolean
 from spcf.grammar.scope import Scope
 from spcf.grammar.terms import Term
-from spcf.grammar.types import REAL
+from spcf.grammar.types import REAL, holds_cases
 from spcf.primitives import SCALARS
 from spcf.recursion import deeply
 
@@ -95,6 +95,20 @@ class _Printer:
                 first = Block("| [] ->", GAP, self.layout(if_empty, _Level.OR), indent=2)
                 second = Block(f"| [{head} | {tail}] ->", GAP, self._under([head, tail], otherwise), indent=2)
                 return Block(opening, GAP, first, GAP, second), _Level.OPEN
+            case terms.LetRec() | terms.Declare():
+                return self._group(term), _Level.OPEN
+            case terms.Case(subject, arms):
+                parts: list[Layout] = [Block("match ", self.layout(subject, _Level.OR))]
+                for arm in arms:
+                    parts += [GAP, self._arm(arm, _Level.OPEN if arm is arms[-1] else _Level.OR)]
+                return Block(*parts), _Level.OPEN
+            case terms.Construct(constructor, fields):
+                listed = _enclosed("(", [self.layout(field) for field in fields], ")")
+                return (
+                    (Block(constructor.name, listed), _Level.CALL)
+                    if fields
+                    else (constructor.name, _Level.ATOM)
+                )
             case terms.Primitive():
                 return self._primitive(term)
             case terms.Tuple(items):
@@ -102,9 +116,11 @@ class _Printer:
             case terms.List(items):
                 return _enclosed("[", [self.layout(item) for item in items], "]"), _Level.ATOM
             case terms.Record(names, items):
-                pairs = zip(names, items, strict=True)
-                fields = [Block(f"{name}: ", self.layout(item)) for name, item in pairs]
-                return _enclosed("{", fields, "}"), _Level.ATOM
+                return _enclosed("{", self._fields(names, items), "}"), _Level.ATOM
+            case terms.Update(record, names, items):
+                changed, *others = self._fields(names, items)
+                changed = Block(self.layout(record, _Level.CALL), " with ", changed)
+                return _enclosed("{", [changed, *others], "}"), _Level.ATOM
             case terms.Field(record, name):
                 return Block(self._subject(record), f".{name}"), _Level.ATOM
             case terms.Cons(head, tail):
@@ -160,9 +176,36 @@ class _Printer:
             return Block(_bracketed(bound) if level == _Level.OPEN else bound, ";", GAP, body)
         return Block(Block(Block(f"let {pattern} =", GAP, bound, indent=2), GAP, "in"), GAP, body)
 
+    def _group(self, term: terms.LetRec | terms.Declare) -> Layout:
+        members: list[Layout]
+        if isinstance(term, terms.Declare):
+            keyword, names = "type", tuple(case.name for each in term.group for case in each.cases)
+            members = list(map(show_declaration, term.group))
+        else:
+            keyword, names = "letrec", term.names
+            pairs = zip(names, term.functions, strict=True)
+            members = [Block(f"{name} =", GAP, self._under(names, each), indent=2) for name, each in pairs]
+        others = [part for member in members[1:] for part in (GAP, Block("and ", member))]
+        heading = Block(Block(f"{keyword} ", members[0]), *others, GAP, "in")
+        return Block(heading, GAP, self._under(names, term.body))
+
+    def _arm(self, arm: Term, least: _Level) -> Layout:
+        if not isinstance(arm, terms.Arm):  # it has been abridged
+            return Block("| ", self.layout(arm))
+        pattern = arm.constructor.name if arm.constructor else "_"
+        pattern += f"({', '.join(arm.names)})" if arm.names else ""
+        with self._scope.binding((name, None) for name in arm.names):
+            return Block(f"| {pattern} ->", GAP, self.layout(arm.body, least), indent=2)
+
+    def _fields(self, names: Sequence[str], items: Sequence[Term]) -> list[Layout]:
+        return [Block(f"{name}: ", self.layout(item)) for name, item in zip(names, items, strict=True)]
+
     def _input(self, term: terms.Input, name: str) -> str:
         file = "" if term.file is None else f' "{term.file}"'
-        return f"{self._builtin('input')} {name}{TypePrinter().show(term.declared or REAL)}{file}"
+        declared = TypePrinter().show(term.declared or REAL)
+        if term.declared and holds_cases(term.declared) and "(" in declared:
+            declared = f"({declared})"  # or else the items of a tuple would be arguments of `input`
+        return f"{self._builtin('input')} {name}{declared}{file}"
 
     # Tests.
 
@@ -275,7 +318,7 @@ def _hidden_operators(term: Term) -> set[str]:
         match node:
             case terms.Variable(name) | terms.Lambda(name) | terms.Let(name):
                 names.add(name)
-            case terms.Split(bound):
+            case terms.Split(bound) | terms.LetRec(bound) | terms.Arm(_, bound):
                 names.update(bound)
             case terms.Match(head=head, tail=tail):
                 names.update((head, tail))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from string import ascii_lowercase
 
 from spcf.grammar import types
@@ -18,6 +19,15 @@ def show_type(shown: Type) -> str:
     return deeply(TypePrinter().show, shown)
 
 
+def show_declaration(declaration: types.Declaration) -> str:
+    """Such as `option a = None | Some(a)`."""
+    show = TypePrinter(parameters=declaration.parameters).show
+    cases = [
+        f"{name}({', '.join(map(show, fields))})" if fields else name for name, fields in declaration.cases
+    ]
+    return f"{' '.join([declaration.name, *declaration.parameters])} = {' | '.join(cases)}"
+
+
 def describe(*described: Type) -> list[str]:
     """Noun phrases for one message, in which the same variable has the same letter."""
     printer = TypePrinter(_LONGEST_IN_A_MESSAGE * len(described))
@@ -25,9 +35,9 @@ def describe(*described: Type) -> list[str]:
 
 
 class TypePrinter:
-    def __init__(self, room: float = float("inf")) -> None:
+    def __init__(self, room: float = float("inf"), parameters: Sequence[str] = ()) -> None:
         self._room = room
-        self._letters: dict[Type, str] = {}
+        self._letters: dict[Type, str] = {types.TypeVariable(i): name for i, name in enumerate(parameters)}
 
     def describe(self, shown: Type) -> str:
         text = self.show(shown)
@@ -38,6 +48,8 @@ class TypePrinter:
                 return f"a tuple {text}"
             case types.RecordType():
                 return f"a record {text}"
+            case types.DataType():
+                return f"{'an' if text[0] in 'aeiouAEIOU' else 'a'} {text}"
             case types.ListType(inner) | types.DistributionType(inner) if text not in ("vector", "matrix"):
                 noun, _, rest = text.partition(" ")
                 return f"a {noun}" if resolve(inner) in self._letters else f"a {noun} of {rest}"
@@ -61,6 +73,8 @@ class TypePrinter:
                 return {"real": "vector", "vector": "matrix"}.get(inner, f"list {inner}")
             case types.DistributionType(draw):
                 return f"distribution {self._operand(draw)}"
+            case types.DataType(_, name, arguments):
+                return " ".join([name, *[self._operand(each) for each in arguments]])
             case types.TupleType(items):
                 return f"({', '.join([self.show(item) for item in items if self._room >= 0])})"
             case types.RecordType(names, items):

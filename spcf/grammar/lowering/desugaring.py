@@ -2,16 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, partial
 from itertools import count
 
 from spcf.errors import Position
 from spcf.grammar import syntax, terms
 from spcf.grammar.lowering import prelude, vocabulary
-from spcf.grammar.lowering.inputs import declare_input, require_distinct_fields
+from spcf.grammar.lowering.data_types import (
+    Meaning,
+    constructor_called,
+    meanings_in,
+    read_group,
+    require_distinct,
+    require_distinct_fields,
+)
+from spcf.grammar.lowering.inputs import declare_input
 from spcf.grammar.lowering.names import builtin_names, unknown_name
+from spcf.grammar.lowering.patterns import Matcher, is_plain, with_constructor
 from spcf.grammar.lowering.vocabulary import (
     ARITHMETIC,
     COMPARISONS,
@@ -27,6 +36,7 @@ from spcf.grammar.reading.phrases import PhraseReader
 from spcf.grammar.scope import Scope
 from spcf.grammar.syntax import Pattern, Syntax
 from spcf.grammar.terms import Term
+from spcf.grammar.types import Constructor
 
 
 @dataclass(frozen=True)
@@ -44,14 +54,15 @@ class Desugarer:
         self.met_an_index = False
         self._reading = reading
         self._phrases = PhraseReader(self._builtin_function, self._indexes)
-        self._scope: Scope[None] = Scope()
+        self._scope: Scope[Meaning] = Scope()
         self._being_defined: Scope[None] = Scope()
         self._numbers = count(1)
         self._override: terms.Override | None = None
         self._depth = self._copied = self._sites = self._wildcard_reads = 0
 
     def desugar(self, tree: Syntax, free: Collection[str] = ()) -> Term:
-        with self._scope.binding((name, None) for name in free):
+        """The names in `free` are variables, unless it maps them to other meanings."""
+        with self._scope.binding((free if isinstance(free, Mapping) else dict.fromkeys(free)).items()):
             return self._term(tree)
 
     def _term(self, node: Syntax) -> Term:
@@ -82,6 +93,12 @@ class Desugarer:
                 return self._translate(inner)
             case syntax.Group(items) | syntax.Tuple(items):
                 return terms.Tuple(self._terms(items), position=at)
+            case syntax.Let(syntax.Definition(_, syntax.Types() as types), body):
+                group = read_group(types, self._scope)
+                with self._scope.binding(meanings_in(group).items()):
+                    return terms.Declare(group, self._term(body), position=at)
+            case syntax.Let(syntax.Definition(_, syntax.Mutual(functions)), body):
+                return self._mutual(functions, body, at)
             case syntax.Let(definition, body):
                 return self._let(definition, body)
             case syntax.Sequence(first, body):
@@ -90,9 +107,12 @@ class Desugarer:
                 return self._if(node)
             case syntax.Function(parameters, body):
                 return self._function(parameters, body, at)
-            case syntax.Fix(name, parameters, body):
-                itself = syntax.NamePattern(name, position=at)
+            case syntax.Fix(_, parameters, body):
+                itself = self._own_name(node)
                 return terms.Fix(self._function((itself, *parameters), body, at), position=at)
+            case syntax.Cases(subject, arms):
+                bodies = [(arm.pattern, partial(self._term, arm.body)) for arm in arms]
+                return self._cases(self._term(subject), bodies, at)
             case syntax.Match():
                 return self._match(node)
             case syntax.List(items, None):
@@ -110,6 +130,11 @@ class Desugarer:
             case syntax.Record(names, items):
                 require_distinct_fields(node)
                 return terms.Record(names, self._terms(items), position=at)
+            case syntax.Update(record, changes):
+                require_distinct_fields(changes)
+                return terms.Update(
+                    self._term(record), changes.names, self._terms(changes.items), position=at
+                )
             case syntax.Field(record, name):
                 return terms.Field(self._term(record), name, position=at)
             case syntax.Text():
@@ -119,17 +144,44 @@ class Desugarer:
     # Binding.
 
     def _let(self, definition: syntax.Definition, body: Syntax) -> Term:
+        definition = with_constructor(definition, self._scope)
         pattern, at = definition.pattern, definition.position
         functions = syntax.bound_names(pattern) if isinstance(definition.bound, syntax.Function) else []
         with self._being_defined.binding((name, None) for name in functions):
             bound = self._bound_value(definition)
+        if not is_plain(pattern, self._scope):
+            return self._cases(bound, [(pattern, lambda: self._term(body))], at)
         if isinstance(pattern, syntax.TuplePattern):
             names, rest = self._bind(pattern.items, lambda: self._term(body))
             return terms.Split(names, bound, rest, position=at)
         (name,), rest = self._bind((pattern,), lambda: self._term(body))
         return terms.Let(name, bound, rest, position=at)
 
+    def _mutual(self, functions: Sequence[syntax.Fix], body: Syntax, at: Position) -> Term:
+        require_distinct(map(self._own_name, functions), "functions")
+        names = tuple(each.name for each in functions)
+        with self._scope.binding((name, None) for name in names):
+            made = [self._function(each.parameters, each.body, each.position) for each in functions]
+            lambdas = tuple(each for each in made if isinstance(each, terms.Lambda))
+            return terms.LetRec(names, lambdas, self._term(body), position=at)
+
+    def _own_name(self, function: syntax.Fix) -> syntax.NamePattern:
+        if found := constructor_called(function.name, self._scope):
+            message = f"`{function.name}` is a case of `{found.type.name}`, and cannot name a function"
+            raise Mistake(message, function.position)
+        return syntax.NamePattern(function.name, position=function.position)
+
+    def _cases(self, subject: Term, arms: Sequence[tuple[Pattern, Callable[[], Term]]], at: Position) -> Term:
+        matcher, reads = Matcher(self._scope, self._fresh, at), self._wildcard_reads
+        for pattern, body in arms:
+            matcher.add(pattern, body)
+        return matcher.on(subject, reads_blank=reads != self._wildcard_reads)
+
     def _match(self, node: syntax.Match) -> Term:
+        if not is_plain(syntax.TuplePattern((node.head, node.tail)), self._scope):
+            full = syntax.ListPattern((node.head,), node.tail, position=node.head.position)
+            arms = syntax.Arm(syntax.ListPattern(()), node.if_empty), syntax.Arm(full, node.otherwise)
+            return self._translate(syntax.Cases(node.subject, arms, position=node.position))
         subject, if_empty = self._terms((node.subject, node.if_empty))
         (head, tail), otherwise = self._bind((node.head, node.tail), lambda: self._term(node.otherwise))
         return terms.Match(subject, if_empty, head, tail, otherwise, position=node.position)
@@ -140,7 +192,7 @@ class Desugarer:
             value = self._phrases.read(value)
         head, calls = _spine(value)
         if self._builtin_function(head) == "input" and isinstance(definition.pattern, syntax.NamePattern):
-            return declare_input(_all_arguments(calls), definition.pattern.name, head.position)
+            return declare_input(_all_arguments(calls), definition.pattern.name, head.position, self._scope)
         return self._term(value)
 
     def _sequence(self, first: Syntax, body: Syntax, at: Position) -> Term:
@@ -158,7 +210,12 @@ class Desugarer:
         def from_parameter(index: int) -> Term:
             if index == len(parameters):
                 return self._term(body)
-            (name,), rest = self._bind((parameters[index],), lambda: from_parameter(index + 1))
+            pattern, inside = parameters[index], partial(from_parameter, index + 1)
+            if is_plain(pattern, self._scope):
+                (name,), rest = self._bind((pattern,), inside)
+            else:
+                name = self._fresh("argument")
+                rest = self._cases(terms.Variable(name, position=pattern.position), [(pattern, inside)], at)
             return terms.Lambda(name, rest, position=at)
 
         self._depth += len(parameters) - 1
@@ -222,6 +279,9 @@ class Desugarer:
     # Names and calls.
 
     def _builtin_function(self, node: Syntax) -> str | None:
+        """A constructor with fields is called as a builtin is."""
+        if isinstance(node, syntax.Name) and (found := constructor_called(node.name, self._scope)):
+            return node.name if found.arity else None
         if not isinstance(node, syntax.Name) or (node.name in self._scope and not node.builtin):
             return None
         return node.name if node.name in builtin_names() and node.name not in CONSTANTS else None
@@ -234,6 +294,8 @@ class Desugarer:
         if not isinstance(head, syntax.Name):
             return self._applied(self._term(head), calls)
         name, at = head.name, head.position
+        if not head.builtin and (constructor := constructor_called(name, self._scope)):
+            return self._construct(constructor, head, calls)
         if name in self._scope and not head.builtin:
             self._wildcard_reads += name == "_"
             return self._applied(terms.Variable(name, position=at), calls)
@@ -248,7 +310,7 @@ class Desugarer:
         if name in OVERRIDES:
             return self._overridden(OVERRIDES[OVERRIDES.index(name)], calls, at)
         if name == "input":
-            return declare_input(_all_arguments(calls), None, at)
+            return declare_input(_all_arguments(calls), None, at, self._scope)
         raise unknown_name(head, self._scope, self._being_defined)
 
     def _applied(self, function: Term, calls: Sequence[syntax.Call]) -> Term:
@@ -257,25 +319,32 @@ class Desugarer:
         return function
 
     def _form(self, head: syntax.Name, calls: list[syntax.Call]) -> Term:
-        """A builtin with all its arguments is a term of its own; with fewer, a curried function."""
-        name, at = head.name, head.position
+        name = head.name
         if name == "logsumexp" and calls and len(calls[0].arguments) == 2:
             name = "logaddexp"
-        parameters = FORMS[name].parameters
+        return self._called(FORMS[name], head, calls)
+
+    def _construct(self, constructor: Constructor, head: syntax.Name, calls: list[syntax.Call]) -> Term:
+        if calls and not constructor.arity:
+            raise Mistake(f"`{head.name}` has no fields", head.position, f"Write just `{head.name}`.")
+        fields = tuple(f"field{number + 1}" for number in range(constructor.arity))
+        form = vocabulary.Form(fields, lambda items, at: terms.Construct(constructor, items, position=at))
+        return self._called(form, head, calls)
+
+    def _called(self, form: vocabulary.Form, head: syntax.Name, calls: list[syntax.Call]) -> Term:
+        """A form with all its arguments is a term of its own; with fewer, a curried function."""
+        parameters, at = form.parameters, head.position
         if not parameters:
             _spread(head, parameters, calls[:1], partial=False)
-            return self._applied(FORMS[name].build((), at), calls[1:])
+            return self._applied(form.build((), at), calls[1:])
         calls = _spread(head, parameters, calls, partial=False)
         if len(calls) >= len(parameters):
             arguments = self._terms([_argument(call) for call in calls[: len(parameters)]])
-            return self._applied(self._built(name, arguments, head), calls[len(parameters) :])
-        function = self._built(name, tuple(terms.Variable(each, position=at) for each in parameters), head)
+            return self._applied(self._site(form.build(arguments, at)), calls[len(parameters) :])
+        function = self._site(form.build(tuple(terms.Variable(each, position=at) for each in parameters), at))
         for parameter in reversed(parameters):
             function = terms.Lambda(parameter, function, position=at)
         return self._applied(function, calls)
-
-    def _built(self, name: str, arguments: tuple[Term, ...], head: syntax.Name) -> Term:
-        return self._site(FORMS[name].build(arguments, head.position))
 
     def _prelude_call(self, head: syntax.Name, calls: list[syntax.Call]) -> Term:
         at = head.position

@@ -7,15 +7,19 @@ from collections.abc import Sequence
 from spcf.errors import Position
 from spcf.grammar import syntax, terms
 from spcf.grammar.declarations import FactorType, SkipMissing, WithMissing
+from spcf.grammar.lowering.data_types import Meaning, TypeReader, require_distinct_fields
 from spcf.grammar.mistakes import Mistake, did_you_mean
-from spcf.grammar.types import MATRIX, REAL, VECTOR, ListType, RecordType, Type
+from spcf.grammar.scope import Scope
+from spcf.grammar.types import MATRIX, REAL, VECTOR, ListType, RecordType, Type, holds_cases, opaque_part
 
 _TYPES = {"real": REAL, "vector": VECTOR, "matrix": MATRIX, "factor": FactorType()}
 _PREFIXES = ("list", "skip_missing", "with_missing")
 _USAGE = "Write `let name = input vector in ...`; or `real`, `matrix`, `factor`, or a record `{x: vector}`."
 
 
-def declare_input(arguments: Sequence[syntax.Syntax], name: str | None, position: Position) -> terms.Input:
+def declare_input(
+    arguments: Sequence[syntax.Syntax], name: str | None, position: Position, scope: Scope[Meaning]
+) -> terms.Input:
     """`name` is that of the `let` whose value this is."""
     rest, file = list(arguments), None
     if rest and isinstance(rest[0], syntax.Text):
@@ -24,18 +28,10 @@ def declare_input(arguments: Sequence[syntax.Syntax], name: str | None, position
         file, rest = rest[-1].value, rest[:-1]
     if not rest:
         raise Mistake("`input` takes one type", position, _USAGE)
-    declared = _declared_type(_words(rest), position)
+    declared = _declared_type(rest, position, scope)
     if not name:
         raise Mistake("this input has no name", position, _USAGE)
     return terms.Input(name, declared=declared, file=file, position=position)
-
-
-def require_distinct_fields(record: syntax.Record) -> None:
-    seen = set()
-    for name, item in zip(record.names, record.items, strict=True):
-        if name in seen:
-            raise Mistake(f"this record has two fields called `{name}`", syntax.start_of(item))
-        seen.add(name)
 
 
 def _words(nodes: Sequence[syntax.Syntax]) -> list[syntax.Syntax]:
@@ -52,23 +48,46 @@ def _words(nodes: Sequence[syntax.Syntax]) -> list[syntax.Syntax]:
     return words
 
 
-def _declared_type(words: Sequence[syntax.Syntax], position: Position) -> Type:
+def _declared_type(nodes: Sequence[syntax.Syntax], position: Position, scope: Scope[Meaning]) -> Type:
+    words = _words(nodes)
+    if _is_nested(words, scope):
+        return _nested_type(nodes, scope)
     match words:
         case [syntax.Name(name)] if name in _TYPES:
             return _TYPES[name]
         case [syntax.Record(names, items) as record]:
             require_distinct_fields(record)
-            return RecordType(names, tuple([_declared_type(_words([item]), item.position) for item in items]))
+            return RecordType(names, tuple([_declared_type([item], item.position, scope) for item in items]))
         case [syntax.Name("factor"), *arguments]:
             return _factor(arguments)
         case [syntax.Name(prefix) as word, *inner] if prefix in _PREFIXES and inner:
-            return _prefixed(prefix, _declared_type(inner, position), word.position)
+            return _prefixed(prefix, _declared_type(inner, position, scope), word.position)
         case [syntax.Name(name) as word, *_] if name not in (*_TYPES, *_PREFIXES):
             guess = did_you_mean(name, [*_TYPES, *_PREFIXES])
             raise Mistake("expected the type of an input", word.position, guess or _USAGE)
         case [word]:
             raise Mistake("expected the type of an input", word.position, _USAGE)
     raise Mistake("`input` takes one type", position, _USAGE)
+
+
+def _is_nested(words: Sequence[syntax.Syntax], scope: Scope[Meaning]) -> bool:
+    """Whether they name a data type, or a list that holds one."""
+    match words:
+        case [syntax.Name("list"), *inner]:
+            items = [
+                item for word in inner for item in (word.items if isinstance(word, syntax.Record) else [word])
+            ]
+            return any(_is_nested(_words([item]), scope) for item in items)
+        case [syntax.Name(name), *_]:
+            return syntax.type_key(name) in scope
+    return False
+
+
+def _nested_type(nodes: Sequence[syntax.Syntax], scope: Scope[Meaning]) -> Type:
+    whole = syntax.Phrase(tuple(nodes), position=nodes[0].position) if len(nodes) > 1 else nodes[0]
+    if opaque_part(declared := TypeReader(scope).read(whole)):
+        raise Mistake("an input must be data, but this can hold a function or a distribution", whole.position)
+    return declared
 
 
 def _factor(arguments: Sequence[syntax.Syntax]) -> FactorType:
@@ -95,7 +114,7 @@ def _prefixed(prefix: str, inner: Type, position: Position) -> Type:
             hint = "In a record, put it on a field: `{x: with_missing vector, y: vector}`."
             raise Mistake("`with_missing` takes a vector, a matrix or a factor", position, hint)
         return WithMissing(inner)
-    if inner == REAL or isinstance(inner, WithMissing) or _skips(inner):
+    if inner == REAL or isinstance(inner, WithMissing) or _skips(inner) or holds_cases(inner):
         hint = "Write it once, before all the columns: `input skip_missing {x: vector, y: vector}`."
         raise Mistake("`skip_missing` has no rows to skip here", position, hint)
     return SkipMissing(inner)

@@ -9,7 +9,7 @@ from spcf.grammar import syntax
 from spcf.grammar.lowering import prelude
 from spcf.grammar.lowering.vocabulary import CONSTANTS, FORMS, OVERRIDES
 from spcf.grammar.mistakes import Mistake, did_you_mean
-from spcf.grammar.reading.scanning import KEYWORDS
+from spcf.grammar.reading.scanning import KEYWORDS, is_name
 from spcf.grammar.reading.syntax_errors import FOREIGN_WORDS
 
 _KNOWN_ELSEWHERE = {
@@ -66,5 +66,7 @@ def unknown_name(node: syntax.Name, bound: Iterable[str], being_defined: Iterabl
     elif name in _KNOWN_ELSEWHERE:
         hint = f"Did you mean `{_KNOWN_ELSEWHERE[name]}`?"
     else:
-        hint = FOREIGN_WORDS.get(name) or did_you_mean(name, {*bound, *builtin_names(), *KEYWORDS})
+        hint = FOREIGN_WORDS.get(name) or did_you_mean(
+            name, {*filter(is_name, bound), *builtin_names(), *KEYWORDS}
+        )
     return Mistake(f"`{name}` is not defined", node.position, hint)

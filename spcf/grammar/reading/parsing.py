@@ -9,20 +9,23 @@ from typing import Any, cast
 import lark
 
 from spcf.grammar import syntax
-from spcf.grammar.mistakes import NESTING_LIMIT, Mistake, too_deep
+from spcf.grammar.mistakes import NESTING_LIMIT, Mistake, Unfinished, too_deep
 from spcf.grammar.reading.scanning import END, Token, scan
+from spcf.grammar.reading.soft_words import mark_soft_words
 from spcf.grammar.reading.syntax_errors import explain
 from spcf.grammar.reading.tables import lalr_parser
+from spcf.grammar.reading.tree_building import LacksAnArm, head_and_tail
 
 _OPERAND_STARTS = frozenset(
     {"NAME", "NUMBER", "BUILTIN", "SIGN", "CALLED_IF", "(", "(|", "[", "{", "if", "let", "letrec", "match"}
-)
+) | {"UPDATE"}
 _LONGEST_RULE = 8
 
 
 def parse_text(text: str, bound: Collection[str] = ()) -> syntax.Syntax:
     """An expression, or a `Definition` with no `in`. The names in `bound` are defined around it."""
     tokens = scan(text)
+    mark_soft_words(tokens)
     parser = _Parser(bound)
     for index, token in enumerate(tokens):
         if token.text in ("or", "not") and parser.is_operator(token, tokens[index + 1]):
@@ -30,13 +33,15 @@ def parse_text(text: str, bound: Collection[str] = ()) -> syntax.Syntax:
         try:
             tree = parser.feed(token)
         except lark.UnexpectedToken:
-            raise _unexpected(tokens[: index + 1]) from None
+            raise _unexpected(tokens[: index + 1], bound) from None
+        except LacksAnArm as mistake:
+            raise (Unfinished if token.type == END else Mistake)(mistake.message, mistake.position) from None
     return tree
 
 
-def _unexpected(tokens: list[Token]) -> Mistake:
+def _unexpected(tokens: list[Token], bound: Collection[str]) -> Mistake:
     """An LALR parser may reduce before it refuses a token, so a second one shows what could have come."""
-    parser = _Parser(())
+    parser = _Parser(bound)
     for token in tokens[:-1]:
         parser.feed(token)
     return explain(tokens, parser.expected(), parser.stack)
@@ -57,14 +62,21 @@ class _Parser:
         self._bound = bound
         self._perhaps_bound: set[str] = set()
         self._last_binder: dict[str, tuple[int, object]] = {}
+        self._may_know_constructors = False
         self.stack: list[object] = self._state.value_stack
 
     def feed(self, token: Token) -> syntax.Syntax:
         """Take one token; the result means something only after the last."""
         if len(self.stack) > _LONGEST_RULE * NESTING_LIMIT:
             raise too_deep(token.position)
+        if token.type == "TYPE" and "TYPE" not in self._parser.choices():
+            token = token._replace(type="NAME")
+        self._may_know_constructors |= token.type in ("TYPE", "IMPORT")
         typed = Token(self._terminals.get(token.type, token.type), *token[1:])
-        return cast(syntax.Syntax, self._state.feed_token(cast(lark.Token, typed), token.type == END))
+        tree = self._state.feed_token(cast(lark.Token, typed), token.type == END)
+        if token.type == "->" and self._completes_a_match():
+            self.feed(token._replace(type="LAST"))
+        return cast(syntax.Syntax, tree)
 
     def expected(self) -> set[str]:
         spellings = {terminal: spelling for spelling, terminal in self._terminals.items()}
@@ -77,6 +89,17 @@ class _Parser:
             self._perhaps_bound.add(word)
             return False
         return not self._is_bound(word) and (word == "or" or following.type in _OPERAND_STARTS)
+
+    def _completes_a_match(self) -> bool:
+        """Whether the arm that has begun is the second of two that cover every list."""
+        match self.stack[-4:]:
+            case [[syntax.Arm(first)], _, syntax.Pattern() as last, _] if pair := head_and_tail(first, last):
+                return not any(map(self._may_be_constant, syntax.bound_names(syntax.TuplePattern(pair))))
+        return False
+
+    def _may_be_constant(self, name: str) -> bool:
+        is_constructor = name[0].isupper() and (self._may_know_constructors or name in self._bound)
+        return is_constructor or name in ("true", "false")
 
     def _is_bound(self, word: str) -> bool:
         """The stack holds the patterns of exactly those forms that are still open."""

@@ -12,6 +12,7 @@ from spcf.grammar.reading.scanning import CLOSERS, END, KEYWORDS, Token
 _OPENERS = {closer: opener for opener, closer in CLOSERS.items()}
 _OPEN_FORMS = ("let", "letrec", "if", "match", "fix", "\\")
 _MATCH = "Write `match xs | [] -> a | [head | tail] -> b`."
+_TYPE = "Write `type tree = Leaf | Node(tree, real, tree) in ...`."
 _FUNCTION = "A function is written `\\x y. body`."
 
 # Words of other languages, which are plain names here and so derail the parser a little later.
@@ -67,7 +68,7 @@ def _continuation(expected: set[str], closer: str | None, stack: Sequence[object
         return "`then`", "Write `if test then a else b`."
     if "else" in expected:
         return "`else`", f"The `if` at {_place(_opened_at('else', stack))} needs both branches."
-    if "|" in expected:
+    if "|" in expected and END not in expected:
         return "an arm of `match`", _MATCH
     return "the end of the program", ""
 
@@ -82,6 +83,10 @@ def _misplaced(found: Token, before: Token, expected: set[str]) -> str:
         return "No `let` is waiting for this `in`."
     if found.type == "," and END in expected:
         return "A tuple is written in brackets: `(a, b)`."
+    if found.type == "|" and END in expected:
+        return "No `match` is open here: one ends with its arms for `[]` and `[head | tail]`."
+    if found.type == "ALSO":
+        return "`and` joins the functions of a `letrec`, or types. After `let`, write `in let`."
     if found.type == "|" and ")" in expected:
         return "A log density is written `logpdf(x, normal(0, 1))`."
     if found.type == ":" and "]" in expected:
@@ -94,16 +99,22 @@ def _misplaced(found: Token, before: Token, expected: set[str]) -> str:
 
 
 def _part_of_binder(found: Token, expected: set[str]) -> tuple[str, str]:
-    if found.type in KEYWORDS and expected <= {"NAME", "(", "(|", ")", "}"}:
+    if found.type in KEYWORDS and "NAME" in expected and not expected & {"=", ".", "->", "in", ","}:
         return "a name", _reserved(found)
+    if "in" in expected:
+        return "`|` or `in`", _TYPE
     if "=" in expected:
         return "`=`", "A definition is `let name = value in ...`, or `let f x y = body in ...`."
     if "." in expected:
         return "`.`", _FUNCTION
     if ":" in expected:
         return "`:`", "A record is written `{name: value, other: value}`."
-    if "[" in expected or expected & {"->", "::", "|", "]"}:
-        return "a pattern for a list" if len(expected) > 1 else f"`{min(expected)}`", _MATCH
+    if closer := next((closer for closer in _OPENERS if closer in expected and "," in expected), None):
+        return f"`,` or `{closer}`", ""
+    if "->" in expected:
+        return "`->`", "An arm of `match` is written `| pattern -> value`."
+    if "[" in expected:
+        return "a pattern", ""
     if "NAME" in expected:
         return "a name", ""
     return " or ".join(f"`{symbol}`" for symbol in sorted(expected)), ""
@@ -120,7 +131,7 @@ def _foreign_word(tokens: Sequence[Token]) -> str:
 
 def _opened_at(closer: str, stack: Sequence[object]) -> Position:
     """Where the innermost form that waits for `closer` begins."""
-    openers = {"in": ("let", "letrec"), "else": ("if",)}.get(closer) or (_OPENERS[closer],)
+    openers = {"in": ("let", "letrec", "type"), "else": ("if",)}.get(closer) or (_OPENERS[closer],)
     closed = 0
     for entry in reversed(stack):
         word = (

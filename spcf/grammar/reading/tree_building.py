@@ -2,19 +2,25 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import Any
 
 from spcf.grammar import syntax
 from spcf.grammar.mistakes import Mistake
-from spcf.grammar.reading.scanning import Token
 
 Parts = list[Any]
 
 
-class _Arm(NamedTuple):
-    bar: Token
-    patterns: tuple[syntax.Pattern, ...]
-    body: syntax.Syntax
+class LacksAnArm(Mistake):
+    """A `match` of a list that has only one arm."""
+
+
+def head_and_tail(*patterns: syntax.Pattern) -> tuple[syntax.Pattern, syntax.Pattern] | None:
+    """If the patterns are `[]` and `[head | tail]` in either order, with only names and tuples inside."""
+    match patterns[::-1] if patterns[-1] == syntax.ListPattern(()) else patterns:
+        case syntax.ListPattern((), None), syntax.ListPattern((head,), syntax.Pattern() as tail):
+            if syntax.has_only_tuples(head) and syntax.has_only_tuples(tail):
+                return head, tail
+    return None
 
 
 class TreeBuilder:
@@ -23,7 +29,8 @@ class TreeBuilder:
         collected.append(parts[-1])
         return collected
 
-    patterns = parameters = pieces = items = fields = _collect
+    patterns = parameters = pieces = items = fields = arms = nesteds = names = field_patterns = _collect
+    recursives = declarations = alternatives = type_atoms = types = field_types = _collect
 
     # Open forms.
 
@@ -61,21 +68,19 @@ class TreeBuilder:
         return syntax.Group((node,), position=keyword.position)
 
     def match(self, parts: Parts) -> syntax.Syntax:
-        keyword, subject, first, second = parts
-        if bool(first.patterns) == bool(second.patterns):
-            raise Mistake("`match` needs one arm for `[]` and one for `[head | tail]`", second.bar.position)
-        empty, full = (second, first) if first.patterns else (first, second)
-        head, tail = full.patterns
-        return syntax.Match(subject, empty.body, head, tail, full.body, position=keyword.position)
+        keyword, subject, arms, *last = parts
+        arms, at = (*arms, *last), keyword.position
+        if len(arms) == 1 and isinstance(arms[0].pattern, syntax.ListPattern):
+            raise LacksAnArm("`match` needs one arm for `[]` and one for `[head | tail]`", at)
+        if pair := head_and_tail(*[arm.pattern for arm in arms]):
+            empty, full = arms[::-1] if arms[0].pattern.items else arms
+            return syntax.Match(subject, empty.body, *pair, full.body, position=at)
+        return syntax.Cases(subject, arms, position=at)
 
-    def empty_arm(self, parts: Parts) -> _Arm:
-        return _Arm(parts[0], (), parts[-1])
+    def arm(self, parts: Parts) -> syntax.Arm:
+        return syntax.Arm(parts[1], parts[-1], position=parts[1].position)
 
-    def bracketed_arm(self, parts: Parts) -> _Arm:
-        return _Arm(parts[0], (parts[2], parts[4]), parts[-1])
-
-    def cons_arm(self, parts: Parts) -> _Arm:
-        return _Arm(parts[0], (parts[1], parts[3]), parts[-1])
+    last_arm = arm
 
     # Definitions and patterns.
 
@@ -94,14 +99,35 @@ class TreeBuilder:
         return syntax.Definition(name, function, position=keyword.position)
 
     def define_recursive(self, parts: Parts) -> syntax.Syntax:
-        keyword, name, parameters, _, body = parts
+        keyword, functions = parts
+        names = tuple(syntax.NamePattern(each.name, position=each.position) for each in functions)
+        if len(functions) == 1:
+            return syntax.Definition(names[0], functions[0], position=keyword.position)
+        group = syntax.Mutual(tuple(functions), position=keyword.position)
+        return syntax.Definition(syntax.TuplePattern(names), group, position=keyword.position)
+
+    def recursive(self, parts: Parts) -> syntax.Syntax:
+        name, parameters, _, body = parts
         if parameters is None:
             if not isinstance(body, syntax.Function):
                 hint = "Give it a parameter, as in `letrec f x = ...`, or use `let`."
                 raise Mistake("`letrec` defines only functions", name.position, hint)
             parameters, body = body.parameters, body.body
-        function = syntax.Fix(name.name, tuple(parameters), body, position=name.position)
-        return syntax.Definition(name, function, position=keyword.position)
+        return syntax.Fix(name.name, tuple(parameters), body, position=name.position)
+
+    def define_types(self, parts: Parts) -> syntax.Syntax:
+        keyword, declarations = parts
+        return syntax.defining_types(declarations, keyword.position)
+
+    def declaration(self, parts: Parts) -> syntax.Syntax:
+        (name, *parameters), *_, cases = parts
+        return syntax.TypeDeclaration(name.name, tuple(parameters), tuple(cases), position=name.position)
+
+    def alternative(self, parts: Parts) -> tuple[syntax.NamePattern, tuple[syntax.Syntax, ...]]:
+        match parts[1] or []:
+            case [syntax.Group(fields)] if fields:
+                return parts[0], fields
+        return parts[0], tuple(parts[1] or ())
 
     def import_file(self, parts: Parts) -> syntax.Syntax:
         at = parts[0].position
@@ -113,6 +139,31 @@ class TreeBuilder:
     def tuple_pattern(self, parts: Parts) -> syntax.Syntax:
         items: tuple[syntax.Pattern, ...] = tuple(parts[1] or ())
         return items[0] if len(items) == 1 else syntax.TuplePattern(items, position=parts[0].position)
+
+    def record_pattern(self, parts: Parts) -> syntax.Syntax:
+        names, items = zip(*parts[1], strict=True)
+        return syntax.RecordPattern(names, items, position=parts[0].position)
+
+    def field_pattern(self, parts: Parts) -> tuple[str, syntax.Pattern]:
+        name, *_, item = parts
+        return name.name, item or name
+
+    def cons_pattern(self, parts: Parts) -> syntax.Syntax:
+        return syntax.ListPattern((parts[0],), parts[2], position=parts[0].position)
+
+    def list_pattern(self, parts: Parts) -> syntax.Syntax:
+        tail = parts[3] if len(parts) > 3 else None
+        return syntax.ListPattern(tuple(parts[1] or ()), tail, position=parts[0].position)
+
+    def constructor_pattern(self, parts: Parts) -> syntax.Syntax:
+        name, items = parts
+        return syntax.ConstructorPattern(name.name, tuple(items), position=name.position)
+
+    def number_pattern(self, parts: Parts) -> syntax.Syntax:
+        sign, digits = parts
+        size = self.number([digits]).value
+        value = -size if sign and sign.text == "-" else size
+        return syntax.NumberPattern(value, position=(sign or digits).position)
 
     # Operators and phrases.
 
@@ -133,7 +184,7 @@ class TreeBuilder:
 
     # Atoms.
 
-    def number(self, parts: Parts) -> syntax.Syntax:
+    def number(self, parts: Parts) -> syntax.Number:
         return syntax.Number(float(parts[0].text.replace("−", "-")), position=parts[0].position)
 
     def variable(self, parts: Parts) -> syntax.Syntax:
@@ -160,7 +211,11 @@ class TreeBuilder:
         tail = parts[-2] if isinstance(parts[-2], syntax.Syntax) else None
         return syntax.List(tuple(items or ()), tail, bracket.attached, position=bracket.position)
 
-    def record(self, parts: Parts) -> syntax.Syntax:
+    def update(self, parts: Parts) -> syntax.Syntax:
+        bracket, record, _, fields, *_ = parts
+        return syntax.Update(record, self.record([bracket, fields]), position=bracket.position)
+
+    def record(self, parts: Parts) -> syntax.Record:
         bracket, fields, *_ = parts
         names = tuple(name for name, _ in fields)
         return syntax.Record(names, tuple(item for _, item in fields), position=bracket.position)

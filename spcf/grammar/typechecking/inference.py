@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 
 from spcf.errors import NOWHERE
@@ -24,7 +25,7 @@ from spcf.grammar.typechecking.overloading import (
     rank_and_item,
     ranked,
 )
-from spcf.grammar.typechecking.type_errors import title, unsuitable
+from spcf.grammar.typechecking.type_errors import start_of, title, unsuitable
 from spcf.grammar.typechecking.unification import (
     Circular,
     Mismatch,
@@ -38,12 +39,15 @@ from spcf.grammar.typechecking.unification import (
 from spcf.grammar.types import (
     BOOLEAN,
     REAL,
+    Constructor,
+    DataType,
     DistributionType,
     FunctionType,
     ListType,
     RecordType,
     TupleType,
     Type,
+    cases_of,
 )
 from spcf.primitives import FAMILIES, LIST_PRIMITIVES, SCALARS, STRUCTURED_FAMILIES, Structured
 
@@ -112,6 +116,9 @@ class _Inference:
             case terms.Let(name, bound, body):
                 with self._scope.binding([(name, self._scheme(bound))]):
                     return self._infer(body)
+            case terms.LetRec(names, functions, body):
+                with self._scope.binding(zip(names, self._mutual(names, functions), strict=True)):
+                    return self._infer(body)
             case terms.Primitive("index", (subject, index)):
                 return self._indexed(term, subject, index)
             case terms.Primitive(name, arguments) if name in LIST_PRIMITIVES:
@@ -123,6 +130,8 @@ class _Inference:
             case terms.If(test, then, otherwise):
                 if term.on_real:
                     self._check(test, REAL, "`if(L <= 0, M, N)` needs {} for L")
+                elif term.on_boolean:
+                    self._check(test, BOOLEAN, "the patterns `true` and `false` need {}")
                 else:
                     self._scalars(term, [test], BOOLEAN)
                 result = self._infer(then)
@@ -166,6 +175,23 @@ class _Inference:
             case terms.Field(record, name):
                 operand = self._operand(record, f"{title(term)} needs a record")
                 return self._solver.require(HasField(title(term), term.position, [operand], fresh(), name))
+            case terms.Update(record, names, items):
+                operand = self._operand(record, "`with` needs a record")
+                for name, item in zip(names, items, strict=True):
+                    old = self._solver.require(
+                        HasField(f"`.{name}`", start_of(item), [operand], fresh(), name)
+                    )
+                    self._check(item, old, f"the field `{name}` is {{}}")
+                return operand.type
+            case terms.Declare(_, body):
+                return self._infer(body)
+            case terms.Construct(constructor, fields):
+                made = self._instance(constructor)
+                for field, needed in zip(fields, cases_of(made)[constructor.number].fields, strict=True):
+                    self._check(field, needed, f"`{constructor.name}` needs {{}} here")
+                return made
+            case terms.Case():
+                return self._case(term)
             case terms.List(items):
                 first = self._infer(items[0]) if items else fresh()
                 for item in items[1:]:
@@ -181,7 +207,35 @@ class _Inference:
                     return self._check(otherwise, result, "the arm for `[]` is {}")
         raise TypeError(f"not a core term: {type(term).__name__}")
 
+    def _instance(self, constructor: Constructor) -> DataType:
+        parameters = constructor.type.declaration.parameters
+        return replace(constructor.type, arguments=tuple(self._unifier.fresh() for _ in parameters))
+
+    def _case(self, term: terms.Case) -> Type:
+        first, result = term.arms[0].constructor, self._unifier.fresh()
+        assert first
+        self._check(term.subject, whole := self._instance(first), f"the pattern `{first.name}` needs {{}}")
+        for arm in term.arms:
+            fields = cases_of(whole)[arm.constructor.number].fields if arm.constructor else ()
+            with self._scope.binding(zip(arm.names, map(Scheme, fields), strict=True)):
+                self._check(arm.body, result, f"the arm for `{first.name}` is {{}}")
+            self._found[id(arm)] = arm, result
+        return result
+
     # Functions and binding.
+
+    def _mutual(self, names: Sequence[str], functions: Sequence[terms.Lambda]) -> list[Scheme]:
+        """Within the group, each function has one type."""
+        fresh = self._unifier.fresh
+        self._unifier.level += 1
+        found = [FunctionType(fresh(), fresh()) for _ in names]
+        with self._scope.binding(zip(names, map(Scheme, found), strict=True)):
+            for name, function, itself in zip(names, functions, found, strict=True):
+                with self._scope.binding([(function.parameter, Scheme(itself.parameter))]):
+                    self._check(function.body, itself.result, f"the recursive calls of `{name}` need {{}}")
+                self._found[id(function)] = function, itself
+        self._unifier.level -= 1
+        return [self._unifier.generalise(each) for each in found]
 
     def _under(self, bindings: Sequence[tuple[str, Type]], body: Term) -> Type:
         with self._scope.binding((name, Scheme(bound)) for name, bound in bindings):

@@ -51,7 +51,7 @@ def start_of(term: Term) -> Position:
 
 def outcome(term: Term) -> Term:
     """The part of `term` that gives its value."""
-    while isinstance(term, terms.Let | terms.Split):
+    while isinstance(term, terms.Let | terms.Split | terms.LetRec | terms.Declare):
         term = term.body
     return term
 
@@ -83,6 +83,10 @@ def advice(term: Term, found: Type, needed: Type | None = None) -> str:
             return "Write the fields in the same order."
         case (types.BooleanType(), types.RealType()) | (types.RealType(), types.BooleanType()):
             return "`1 * b` makes a real of a boolean, and `x != 0` a boolean of a real."
+        case types.DataType(group, name), types.DataType(other, also) if name == also and group != other:
+            return f"Two different types are called `{name}`."
+        case types.DataType(), wanted if not isinstance(wanted, types.DataType):
+            return "Take it apart with `match`."
         case types.TupleType(), types.ListType():
             return "A list is written `[a, b]`. A tuple is taken apart by `let a, b = ... in`."
         case _, types.TupleType(items) if len(items) > 1 and not isinstance(resolve(found), types.TupleType):

@@ -6,7 +6,7 @@ from collections import deque
 from dataclasses import dataclass
 
 from spcf.grammar.mistakes import TYPE_LIMIT
-from spcf.grammar.types import RecordType, Type, TypeVariable, parts, with_parts
+from spcf.grammar.types import DataType, RecordType, Type, TypeVariable, parts, with_parts
 
 _WORK_LIMIT = 4_000_000  # nodes of types visited for one program
 
@@ -133,6 +133,8 @@ class Unifier:
 def _same_form(left: Type, right: Type) -> bool:
     if isinstance(left, RecordType) and isinstance(right, RecordType):
         return left.names == right.names
+    if isinstance(left, DataType) and isinstance(right, DataType):
+        return (left.name, left.group) == (right.name, right.group)
     return type(left) is type(right) and len(parts(left)) == len(parts(right))
 
 

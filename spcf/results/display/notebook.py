@@ -5,6 +5,7 @@ from html import escape
 
 from spcf.results.digest import Digest
 from spcf.results.display import presentation
+from spcf.results.display.shapes import shape_tables
 from spcf.results.draws import Draws
 from spcf.results.values import Series
 
@@ -24,6 +25,7 @@ def render(summary: Digest, draws: Draws) -> str:
     parts = [
         f"<p><strong>{escape(presentation.heading(summary))}</strong></p>",
         _variables(summary, draws, shown) if shown else "",
+        *(_shapes(*table) for table in shape_tables(draws)),
         *(_frequencies(one, summary) for one in discrete[:_MOST_FREQUENCY_TABLES]),
         f"<p>{'<br>'.join(map(escape, notes))}</p>",
         *(f"<p>Note: {escape(note)}</p>" for note in summary.notes),
@@ -52,6 +54,10 @@ def _frequencies(series: Series, summary: Digest) -> str:
     values = _row("th", [series.name, *(label for label, _ in rows)])
     shares = _row("td", ["probability", *(f"{share:.4f}" for _, share in rows)])
     return f"<table><thead>{values}</thead><tbody>{shares}</tbody></table>"
+
+
+def _shapes(title: str, rows: Iterable[Iterable[str]]) -> str:
+    return f"<p>{escape(title)}</p><table><tbody>{''.join(_row('td', row) for row in rows)}</tbody></table>"
 
 
 def _row(tag: str, cells: Iterable[str]) -> str:

@@ -11,6 +11,7 @@ from rich.text import Text
 
 from spcf.results.digest import Digest
 from spcf.results.display import presentation
+from spcf.results.display.shapes import shape_tables
 from spcf.results.draws import Draws
 from spcf.results.values import Series
 
@@ -40,6 +41,8 @@ class _Terminal:
             yield from ("", table)
         if omission := presentation.left_out(summary, shown):
             yield self.text(omission, "dim")
+        for title, rows in shape_tables(self.draws):
+            yield from ("", self.text(title, "bold"), self.shapes(rows))
         if pictures := list(map(self.picture, self.pictured())):
             yield from ("", Columns(pictures, padding=(1, 4)))
         if lines := presentation.closing_lines(summary):
@@ -88,6 +91,14 @@ class _Terminal:
             table.add_row(
                 self.text(name), *(Text(row[one], "yellow" if one in doubtful else "") for one in headings)
             )
+        return table
+
+    def shapes(self, rows: Sequence[Sequence[str]]) -> Table:
+        table = Table.grid(padding=(0, 2))
+        for no_wrap in (True, True, False):
+            table.add_column(no_wrap=no_wrap, overflow="fold")
+        for row in rows:
+            table.add_row(*map(self.text, row))
         return table
 
     def pictured(self) -> list[Series]:

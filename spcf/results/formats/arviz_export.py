@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spcf.errors import SpcfError
+from spcf.grammar.flattening import Nested
 from spcf.grammar.program import InputValue
 from spcf.results.draws import Draws
 from spcf.results.names import to_file_name
@@ -106,7 +107,7 @@ def _inputs(data: Mapping[str, InputValue], prefix: str = "") -> Iterator[tuple[
     for name, value in data.items():
         if isinstance(value, Mapping):
             yield from _inputs(value, f"{prefix}{name}.")
-        else:
+        elif not isinstance(value, Nested):
             yield prefix + name, np.atleast_1d(value)
 
 

@@ -12,8 +12,10 @@ from spcf.data.csv_table import read_table
 from spcf.errors import SpcfError
 from spcf.grammar.types import REAL, ListType, RecordType, TupleType, Type
 from spcf.results.draws import Draws
+from spcf.results.formats.cases import CellReader
 from spcf.results.formats.csv_text import FIRST_COLUMNS, table_text
-from spcf.results.formats.header import DAMAGE, check_version, read_run, read_type, strict, write_header
+from spcf.results.formats.header import DAMAGE, check_version, read_run, strict, write_header
+from spcf.results.formats.type_json import read_type
 from spcf.results.formats.writing import atomic_write
 from spcf.results.names import Place, Step, from_file_name, parse_place
 from spcf.results.record import RunRecord
@@ -37,7 +39,7 @@ def write(path: Path, draws: Draws, record: RunRecord | None) -> None:
 
 def read(path: Path, weighted: bool) -> tuple[Draws, RunRecord | None]:
     if not sidecar(path).exists():
-        counts, log_weight, columns = _read_columns(path)
+        counts, log_weight, columns = _read_columns(path, CellReader(REAL))
         type_ = _type_of([(place.steps, place.is_length) for place in columns])
         values, sizes = _flatten(type_, columns, len(log_weight))
         weighted = weighted or bool(np.isneginf(log_weight).any())
@@ -45,8 +47,9 @@ def read(path: Path, weighted: bool) -> tuple[Draws, RunRecord | None]:
     try:
         header = json.loads(read_text(sidecar(path)))
         check_version(header, sidecar(path))
-        _, log_weight, columns = _read_columns(path)
-        values, sizes = _flatten(read_type(header["type"]), columns, len(log_weight))
+        texts = CellReader(read_type(header["type"]))
+        _, log_weight, columns = _read_columns(path, texts)
+        values, sizes = texts.filled_in(*_flatten(texts.type, columns, len(log_weight)))
         return read_run(header, values, sizes, log_weight, header["statistics"])
     except DAMAGE as error:
         raise SpcfError(
@@ -55,7 +58,7 @@ def read(path: Path, weighted: bool) -> tuple[Draws, RunRecord | None]:
         ) from None
 
 
-def _read_columns(path: Path) -> tuple[tuple[int, ...], Floats, dict[Place, Floats]]:
+def _read_columns(path: Path, texts: CellReader) -> tuple[tuple[int, ...], Floats, dict[Place, Floats]]:
     """Each chain's number of draws, the log weights, and the other columns with NaN for an empty cell."""
     table = read_table(path, FIRST_COLUMNS)
     first = [table.find(name) for name in FIRST_COLUMNS]
@@ -74,10 +77,11 @@ def _read_columns(path: Path) -> tuple[tuple[int, ...], Floats, dict[Place, Floa
         for index, name in enumerate(table.names)
         if index not in first
     }
-    columns = {
-        parse_place(from_file_name(name)): table.column(index, allow_empty=True)[order]
-        for index, name in others.items()
-    }
+    columns = {}
+    for index, name in others.items():
+        type_ = texts.type_at(place := parse_place(from_file_name(name)))
+        column = texts.column(type_, table.cells(index)) if type_ else table.column(index, allow_empty=True)
+        columns[place] = column[order]
     if len(columns) < len(others):
         raise ValueError("two columns have the same name")
     return tuple(np.bincount(chain.astype(int)).tolist()), log_weight[order], columns

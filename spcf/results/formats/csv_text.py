@@ -8,6 +8,7 @@ from itertools import chain, groupby
 import numpy as np
 
 from spcf.results.draws import Draws
+from spcf.results.formats.cases import cells_of
 from spcf.results.names import Place, to_file_name
 from spcf.results.values import Floats, Series
 
@@ -18,6 +19,7 @@ _CELLS_AT_ONCE = 1 << 20
 def table_text(draws: Draws) -> Iterator[bytes]:
     heading = io.StringIO()
     names = [to_file_name(series.name) for series in draws.series]
+    names += [to_file_name(cases.place.name) for cases in draws.cases]
     csv.writer(heading, lineterminator="\n").writerow([*FIRST_COLUMNS, *names])
     yield heading.getvalue().encode()
 
@@ -27,10 +29,12 @@ def table_text(draws: Draws) -> Iterator[bytes]:
     numbering = [first("chain", draws.chain.astype(float)), first("draw", draws.draw.astype(float))]
     rest = groupby([first("log_weight", draws.log_weight), *draws.series], _is_whole)
     groups = [(True, numbering), *((whole, list(columns)) for whole, columns in rest)]
+    texts = [cells_of(cases, len(draws)) for cases in draws.cases]
     step = max(1, _CELLS_AT_ONCE // (len(draws.series) + len(FIRST_COLUMNS)))
     for start in range(0, len(draws), step):
         stop = min(start + step, len(draws))
         pieces = [_rows(_cells(columns, start, stop, len(draws)), whole) for whole, columns in groups]
+        pieces += [cells[start:stop] for cells in texts]
         yield b"\n".join(map(b",".join, zip(*pieces, strict=True))) + b"\n"
 
 

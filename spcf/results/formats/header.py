@@ -12,9 +12,10 @@ from numpy.typing import NDArray
 from spcf.caution import Caution
 from spcf.data.factors import Factor
 from spcf.errors import Position, Source, SpcfError
-from spcf.grammar.types import BOOLEAN, REAL, BooleanType, ListType, RecordType, TupleType, Type
+from spcf.grammar.flattening import Nested
 from spcf.results.draws import STATISTICS, Draws
 from spcf.results.formats.fields import read_fields, write_fields
+from spcf.results.formats.type_json import read_type, write_type
 from spcf.results.record import RunRecord
 from spcf.results.values import Floats, Integers
 from spcf.seam.records import ChainReport
@@ -22,6 +23,7 @@ from spcf.seam.records import ChainReport
 FORMAT = "spcf-results"
 VERSION = 1
 _LEVELS = "(levels)"  # no field has such a name
+_TYPE = "(type)"  # of a nested input
 
 # What reading raises when a file's contents are not as they were written.
 DAMAGE = (ValueError, TypeError, LookupError, AttributeError, OverflowError, OSError, RuntimeError)
@@ -31,7 +33,7 @@ def write_header(draws: Draws, record: RunRecord | None) -> dict[str, Any]:
     return {
         "format": FORMAT,
         "format_version": VERSION,
-        "type": _write_type(draws.type),
+        "type": write_type(draws.type),
         "draws_per_chain": draws.counts,
         "weighted": draws.weighted,
         "checksum": _checksum(draws),
@@ -89,32 +91,6 @@ def _checksum(draws: Draws) -> str:
     return digest.hexdigest()
 
 
-def _write_type(type_: Type) -> Any:
-    match type_:
-        case ListType(item):
-            return {"list": _write_type(item)}
-        case TupleType(items):
-            return {"tuple": list(map(_write_type, items))}
-        case RecordType(names, items):
-            return {"record": [[name, _write_type(item)] for name, item in zip(names, items, strict=True)]}
-    return "boolean" if isinstance(type_, BooleanType) else "real"
-
-
-def read_type(written: Any) -> Type:
-    match written:
-        case {"list": item}:
-            return ListType(read_type(item))
-        case {"tuple": items}:
-            return TupleType(tuple(map(read_type, items)))
-        case {"record": fields}:
-            return RecordType(tuple(name for name, _ in fields), tuple(read_type(item) for _, item in fields))
-        case "boolean":
-            return BOOLEAN
-        case "real":
-            return REAL
-    raise ValueError(f"{written!r} is not a type")
-
-
 def _write_record(record: RunRecord) -> Any:
     return strict(
         {
@@ -158,12 +134,16 @@ def _read_caution(caution: Mapping[str, Any]) -> Caution:
 
 
 def _write_data(data: Any) -> Any:
+    if isinstance(data, Nested):
+        return {_TYPE: write_type(data.type), "numbers": data.numbers}
     if isinstance(data, Factor):
         return {**data, _LEVELS: data.levels}
     return {name: _write_data(item) for name, item in data.items()} if isinstance(data, Mapping) else data
 
 
 def _read_data(data: Any) -> Any:
+    if isinstance(data, dict) and _TYPE in data:
+        return Nested(read_type(data[_TYPE]), np.array(data["numbers"], float))
     if isinstance(data, dict):
         fields = {name: _read_data(item) for name, item in data.items() if name != _LEVELS}
         return Factor(fields, map(str, data[_LEVELS]), is_fixed=True) if _LEVELS in data else fields

@@ -6,7 +6,9 @@ from pathlib import Path
 import numpy as np
 
 from spcf.results.draws import STATISTICS, Draws
-from spcf.results.formats.header import DAMAGE, check_version, read_run, read_type, strict, write_header
+from spcf.results.formats.cases import for_json
+from spcf.results.formats.header import DAMAGE, check_version, read_run, strict, write_header
+from spcf.results.formats.type_json import read_type
 from spcf.results.formats.writing import atomic_write
 from spcf.results.record import RunRecord
 from spcf.results.values import flatten
@@ -18,7 +20,7 @@ def write(path: Path, draws: Draws, record: RunRecord | None) -> None:
         "chain": strict(draws.chain),
         "draw": strict(draws.draw),
         "log_weight": strict(draws.log_weight),
-        "value": draws.to_list() if np.isfinite(draws.values).all() else strict(draws.to_list()),
+        "value": for_json(draws) if np.isfinite(draws.values).all() else strict(for_json(draws)),
         **strict(dict(draws.statistics)),
     }
     encode = json.JSONEncoder(allow_nan=False, separators=(",", ":")).encode
