@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import time
 from collections.abc import Sequence
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -33,6 +33,7 @@ from spcf.samplers.settings import Settings
 
 if TYPE_CHECKING:
     from spcf.running.checkpoint import Checkpointer
+    from spcf.running.evidence.planning import Planner
 
 _TICK_SECONDS = 0.1
 _MOST_THREADS = 512
@@ -144,32 +145,43 @@ class _Run:
         """If that is wanted. After Ctrl-C it is the best estimate so far, if there is any."""
         if not self._owes_evidence or (result.record and result.record.interrupted):
             return result
-        from spcf.running.evidence.planning import Planner
-        from spcf.running.evidence.reading import Groundwork
-
-        planner, trials = Planner(Groundwork(self._target, self._stage.settings, result)), self._trials
+        planner = None
         try:
-            # Those of a checkpoint are gone through again, since it does not keep their reports.
-            goes_on = all([self._try(trial, planner.name_of(trial)) for trial in trials])  # noqa: C419
-            while goes_on and (trial := planner.next_trial(trials, self._work_in_time())):
-                trials[:] = [*(other for other in trials if other.histories is not trial.histories), trial]
-                goes_on = self._try(trial, planner.name_of(trial))
-        except KeyboardInterrupt:
-            return result.with_record(log_z=planner.outcome(trials), interrupted=True)
-        self._owes_evidence = not goes_on
-        self._save(at_once=True)
-        return result.with_record(log_z=planner.outcome(trials))
+            from spcf.running.evidence.planning import Planner
 
-    def _try(self, trial: Stage, name: str) -> bool:
-        """Run a trial for the evidence; false if the time ran out first."""
+            planner = Planner(self._target, self._stage.settings, result)
+            self._owes_evidence = not self._run_trials(planner)
+            self._save(at_once=True)
+            return result.with_record(log_z=planner.outcome(self._trials))
+        except KeyboardInterrupt:
+            return result.with_record(log_z=planner and planner.outcome(self._trials), interrupted=True)
+
+    def _run_trials(self, planner: Planner) -> bool:
+        """False if the time ran out first."""
+        trials = self._trials
+        for saved in trials:  # a checkpoint does not keep their reports
+            self._try(saved, planner.name_of(saved))
+        while (work := self._work_in_time()) is None or work > 0 or not trials:
+            if not (trial := planner.next_trial(trials, work)):
+                return True
+            trials[:] = [*(other for other in trials if other.settings.seed != trial.settings.seed), trial]
+            self._try(trial, planner.name_of(trial))
+        return False
+
+    def _try(self, trial: Stage, name: str) -> None:
+        """A trial that fails costs neither the draws nor the other methods' chances."""
         self._display.turn_to(f"log Z by {name}")
         left = self._seconds_left()
         pace = Pace() if left is None else Deadline(max(left, _TICK_SECONDS), time.monotonic())
-        with ExitStack() as cleanup, suppress(NoStart):  # a method that finds no start gives no estimate
-            engine = _engine(self._target, trial.settings, self._execution, self._display, cleanup)
-            if not self._carry_out(trial, engine, pace):
-                raise KeyboardInterrupt
-        return (left := self._seconds_left()) is None or left > 0
+        try:
+            with ExitStack() as cleanup:
+                engine = _engine(self._target, trial.settings, self._execution, self._display, cleanup)
+                if not self._carry_out(trial, engine, pace):
+                    raise KeyboardInterrupt
+        except NoStart:
+            pass  # as the prior's runs have, where a start had to be given
+        except (SpcfError, MemoryError) as error:
+            self._display.note(f"log Z cannot be had by {name}: {str(error) or 'out of memory'}")
 
     def _seconds_left(self) -> float | None:
         execution = self._execution

@@ -57,8 +57,13 @@ def next_stage(stage: Stage, shortfall: float, work_in_time: float | None) -> St
     raised = min(math.ceil(thin * min(shortfall, _MOST_GROWTH)), affordable)
     if raised <= thin:
         return None
-    histories = [_thinned(stage, index, raised) for index in range(len(stage.histories))]
-    return Stage(replace(stage.settings, thin=raised), histories, stage.number + 1)
+    return replace(with_thin(stage, raised), number=stage.number + 1)
+
+
+def with_thin(stage: Stage, thin: int) -> Stage:
+    """A complete stage with its draws thinned further, so that it has their number to make up."""
+    histories = [_thinned(stage, index, thin) for index in range(len(stage.histories))]
+    return Stage(replace(stage.settings, thin=thin), histories, stage.number)
 
 
 def _work_left(stage: Stage) -> float:

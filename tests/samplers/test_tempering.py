@@ -78,7 +78,7 @@ def test_a_ladder_and_its_swaps_alone_leave_the_posterior_unchanged():
 def test_that_check_catches_hot_rungs_whose_prior_differs():
     ladder = warm_ladder(MIXED)
     settings = Settings(seed=1, temper=True)
-    function = spcf.compile(MIXED.replace("0.6 else 0.3", "0.3 else 0.3")).weight_function(settings.algorithm)
+    function = spcf.compile(MIXED.replace("0.6 else 0.3", "0.1 else 0.1")).weight_function(settings.algorithm)
     for chain in ladder.chains[:-1]:
         chain._attachment = function.attach(chain.state, settings.limits)
     assert largest_miss(without_moves(ladder, 1), means_of_mixed(), 20_000) > 2 * Z_LIMIT

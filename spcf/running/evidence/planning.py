@@ -8,6 +8,7 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from spcf.results import Result
 from spcf.results.advice.log_z import HIGHEST_ERROR
 from spcf.results.record import LogZ
 from spcf.running.evidence.bridge import Bridge
@@ -15,7 +16,8 @@ from spcf.running.evidence.prior import Prior
 from spcf.running.evidence.reading import Groundwork, Method, Reading
 from spcf.running.evidence.stones import Stones
 from spcf.running.stages import Stage
-from spcf.samplers.settings import Estimating
+from spcf.running.target import Target
+from spcf.samplers.settings import Estimating, Settings
 from spcf.seam.records import ChainReport
 
 METHODS: tuple[type[Method], ...] = (Prior, Bridge, Stones)
@@ -25,6 +27,7 @@ _FINE, _DECENT, _FAIR = 0.03, 0.15, 0.8 * HIGHEST_ERROR
 _FINE_WORK, _DECENT_WORK, _FAIR_WORK = 6e9, 30e9, 400e9
 _WHOLE_WORK = 60e9  # with the posterior's, for a decent error
 _LEAST_GROWTH, _MOST_GROWTH = 1.3, 4.0
+_ROUGHNESS = 2.0  # of a guess at a pilot's work
 _UNLIKE = 5.0  # standard errors
 _OUT_OF_REACH = 7.0  # an unbiased estimate of Z is too high by this log factor once in a thousand
 
@@ -40,11 +43,16 @@ class _Contender(NamedTuple):
         return max(sum(report.work - report.warmup_work for report in _reports([self.trial])), 1.0)
 
     def work_for(self, error: float) -> float:
-        return self.step_work * (self.reading.growth_for(error) - 1)
+        return self.step_work * (self.growth_for(error) - 1)
+
+    def growth_for(self, error: float) -> float:
+        """A trial that ended in an error would do so again."""
+        return self.reading.growth_for(error) if self.trial.is_complete else math.inf
 
 
 class Planner:
-    def __init__(self, groundwork: Groundwork) -> None:
+    def __init__(self, target: Target, settings: Settings, result: Result) -> None:
+        groundwork = Groundwork(target, settings, result)
         self._methods = {method.key: method(groundwork) for method in METHODS}
         self._budgets = _FINE_WORK, min(_DECENT_WORK, _WHOLE_WORK - groundwork.work), _FAIR_WORK
 
@@ -63,15 +71,12 @@ class Planner:
         for method in self._methods.values():
             if method in tried or not method.applies():
                 continue
-            if best is None:
+            cost = method.pilot_work()
+            is_wanted = best is None or (best.work_for(_DECENT) > cost and cost < decent)
+            is_needed = best is not None and best.work_for(_FAIR) > cost and cost < _ROUGHNESS * fair
+            if is_wanted or is_needed:
                 return method.pilot()
-            # A pilot that will not fit is still the only hope, if nothing else has a sound estimate.
-            is_affordable = method.pilot_work() < decent or best.work_for(_FAIR) > min(
-                method.pilot_work(), fair
-            )
-            if is_affordable and best.work_for(_DECENT) > method.pilot_work():
-                return method.pilot()
-        if best is None:
+        if best is None or not best.trial.is_complete:
             return None
         factor = 1.0
         for error, budget, is_all_or_nothing in (
@@ -79,7 +84,7 @@ class Planner:
             (_DECENT, decent, False),
             (_FAIR, fair, True),
         ):
-            needed, affordable = best.reading.growth_for(error), 1 + budget / best.step_work
+            needed, affordable = best.growth_for(error), 1 + budget / best.step_work
             is_in_reach = affordable >= (needed if is_all_or_nothing else best.reading.shortfall)
             if needed > 1 and is_in_reach:
                 factor = max(factor, min(max(1.2 * needed, _LEAST_GROWTH), affordable))

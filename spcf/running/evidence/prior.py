@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from spcf.running.evidence.reading import Method, Reading, log_mean
-from spcf.running.stages import Stage
+from spcf.running.stages import Stage, with_thin
 from spcf.running.thinning import joined
 
 _CHAINS, _DRAWS = 4, 64
@@ -23,9 +23,13 @@ class Prior(Method):
     def pilot_work(self) -> float:
         return _WORK
 
+    def grown(self, trial: Stage, factor: float) -> Stage:
+        """Its draws carry the program's result, which may be large, so it gets no more of them."""
+        return with_thin(trial, math.ceil(trial.settings.thin * factor))
+
     def read(self, trial: Stage) -> Reading:
         logs = np.concatenate([joined(history.batches).log_weight for history in trial.histories])
-        log_z, runs = float(log_mean(logs)), len(logs) * (trial.settings.steps or 1)
+        log_z, runs = float(log_mean(logs)), len(logs) * (trial.settings.steps or 1) * trial.settings.thin
         if log_z == -math.inf:
             return Reading(log_z, math.inf, "no run from the prior had any weight", math.inf)
         variance = float(np.exp(logs - log_z).var(ddof=1)) / len(logs)

@@ -270,12 +270,10 @@ class Ladder:
             warmup=self._settings.warmup if self._is_last else self._brief,
             init=() if self._generation else self._settings.init,
         )
-        # Scouts would take most of warm-up. What those at the top find, swaps and starts pass on.
-        scouting = len(powers) if self._is_last or not self._generation else None
-        prior, *chains = (
-            Chain(self._function, settings, place, without=() if place == scouting else (Scout,))
-            for place in range(len(powers) + 1)
-        )
+        prior, *chains = (Chain(self._function, settings, place, (Scout,)) for place in range(len(powers)))
+        # Scouts would take most of warm-up, so only the top has them. It works as hard as a lone chain too.
+        without = () if self._is_last or not self._generation else (Scout,)
+        chains.append(Chain(self._function, replace(settings, temper=False), len(powers), without))
         for chain, power in zip((prior, *chains), (1.0, *powers), strict=True):
             chain.state.power = power
         self._prior, self.chains = prior, chains

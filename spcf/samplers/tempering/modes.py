@@ -9,7 +9,7 @@ import numpy as np
 from spcf.native.memory import assign, view
 from spcf.samplers.core.monitors import Array
 from spcf.samplers.core.state import ChainState
-from spcf.samplers.hamiltonian.traces import Lookout, Traces
+from spcf.samplers.hamiltonian.traces import Indices, Lookout, Traces
 from spcf.samplers.tempering.state import Atlas
 from spcf.seam.run import Kind
 
@@ -59,18 +59,16 @@ def chart(
         return
     held = replace(top, positions=present[0], held=np.ones_like(top.held))
     unheld = replace(held, held=kinds[top.sites] != Kind.SMOOTH)
-    # A draw of many dimensions is far from all the modes, where the widest wins. One near the middle is not.
-    starts = from_prior(random.normal(size=(climbs, len(entries))) * random.uniform(0.1, 1, (climbs, 1)))
+    starts = from_prior(_scattered(top.sites[entries], climbs, random))
     if len(starts) < 2:
         return
     middle = np.median(starts, axis=0)
     spread = np.maximum(np.median(np.abs(starts - middle), axis=0), 1e-100)
     starts = np.vstack([starts, *(values(one)[:, entries] for one in states)])
-    modes = _modes_among(surface, *_climb(surface, (starts - middle) / spread), [])
-    # The far side of the prior from a known mode is where that one hides the least.
-    reaches = np.geomspace(0.25, 2, 7)
-    opposite = [-reach * mode.centre for mode in modes[:_FEWEST_CLIMBS] for reach in reaches]
-    modes = _modes_among(surface, *_climb(surface, np.array(opposite)), modes) if modes else []
+    starts = (starts - middle) / spread
+    modes = _modes_among(surface, *_climb(surface, starts), [])
+    if modes:
+        modes = _modes_among(surface, *_climb(surface, _departures(modes, starts, random)), modes)
 
     modes = modes[: _MOST_NUMBERS // len(entries) ** 2]
     whitening = np.array([mode.whitening / spread for mode in modes])
@@ -81,6 +79,28 @@ def chart(
         assign(atlas.whitening, whitening)
         assign(atlas.colouring, np.linalg.inv(whitening))
         assign(atlas.log_volumes, -np.linalg.slogdet(whitening)[1])
+
+
+def _scattered(sites: Indices, count: int, random: np.random.Generator) -> Array:
+    """Standard positions to start from.
+
+    A draw of many dimensions is far from all the modes, where the widest wins. So these range from near the
+    middle to the whole prior, and in half of them the entries of a site move together.
+    """
+    alone = random.normal(size=(count, len(sites))) * np.exp(random.uniform(-3, 0, (count, 1)))
+    together = random.normal(size=(count, sites.max() + 1))[:, sites]
+    return np.asarray(alone + together * (random.random((count, 1)) < 0.5))
+
+
+def _departures(modes: Sequence[Mode], starts: Array, random: np.random.Generator) -> Array:
+    """From known modes: along their lines through the prior's middle, and then in a few entries at a time."""
+    centres = np.array([mode.centre for mode in modes[:_FEWEST_CLIMBS]])
+    reaches = np.array([-4, -2, -1, -0.5, -0.25, 0, 0.25, 0.5, 2, 4])
+    is_moved = random.random(starts.shape) * starts.shape[1] < 1.5
+    moved = centres[random.integers(len(centres), size=len(starts))] + is_moved * 4 * random.normal(
+        size=starts.shape
+    )
+    return np.vstack([*(reaches[:, None, None] * centres), moved])
 
 
 def _climb(surface: Surface, starts: Array) -> tuple[Array, Array]:
