@@ -69,7 +69,7 @@ class NoStart(ProgramError):
 
 def improper_prior(source: Source, position: Position) -> ProgramError:
     return ProgramError(
-        "the prior of this draw is improper, but the evidence and tempering both need proper priors",
+        "the prior of this draw is improper, so it cannot be drawn from, tempered or given an evidence",
         source,
         position,
         "Give it a proper prior. A Bayes factor depends on that prior's width, so choose it with care.",

@@ -19,6 +19,7 @@ from spcf.data import bind_data
 from spcf.errors import Source, SpcfError
 from spcf.folders import expanded
 from spcf.grammar import check_source, for_moves, require_data_result
+from spcf.grammar.prior import prior_of
 from spcf.grammar.program import InputValue, Program
 from spcf.grammar.types import Type
 from spcf.optional import require_torch
@@ -101,7 +102,7 @@ class Model:
         defaults = [path.parent / name for name in program.input_files.values()]
         self.files = tuple(expanded(file).absolute() for file in (path, *defaults, *data_files))
         """Where the program and its data may have come from. No output replaces these."""
-        self._functions: dict[tuple[tuple[Kind, ...], Needs], WeightFunction] = {}
+        self._functions: dict[tuple[tuple[Kind, ...], Needs, bool], WeightFunction] = {}
         self._replayers: dict[tuple[bool, Limits | None], Replayer] = {}
         self._lock = threading.RLock()
 
@@ -174,24 +175,28 @@ class Model:
         return f"{failure}. {details}" if details else failure
 
     def _build_for(self, algorithm: Algorithm, *, holding: bool) -> WeightFunction:
-        program = as_sampled(self.program, self.data, holding=holding) if algorithm.moves else self.program
+        program = prior_of(self.program) if algorithm.prior else self.program
+        program = as_sampled(program, self.data, holding=holding) if algorithm.moves else program
         kinds = algorithm.kinds(tuple(site.kind for site in program.sites))
-        return self._build(program, kinds, algorithm.needs(kinds, program.facts))
+        return self._build(program, kinds, algorithm.needs(kinds, program.facts), algorithm.prior)
 
-    def _build(self, program: Program, kinds: tuple[Kind, ...], needs: Needs) -> WeightFunction:
+    def _build(
+        self, program: Program, kinds: tuple[Kind, ...], needs: Needs, prior: bool = False
+    ) -> WeightFunction:
+        key = kinds, needs, prior
         with self._lock:
-            if (kinds, needs) not in self._functions:
+            if key not in self._functions:
                 if self.backend == "native":
                     from spcf.compiler import compile_program
 
-                    self._functions[kinds, needs] = compile_program(program, self.data, kinds, needs)
+                    self._functions[key] = compile_program(program, self.data, kinds, needs)
                 else:
                     from spcf.interpreter import interpret_program
 
                     if needs.gradient and Kind.SMOOTH in kinds:
                         require_torch("a gradient in the interpreter")
-                    self._functions[kinds, needs] = interpret_program(program, self.data, kinds, needs)
-            return self._functions[kinds, needs]
+                    self._functions[key] = interpret_program(program, self.data, kinds, needs)
+            return self._functions[key]
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Another process gets the source and the data, and compiles for itself."""
@@ -210,7 +215,7 @@ def compile(
     in ".spcf" is a path.
     `data` is a dict of numbers, lists, arrays, data frames or paths; a data frame; or a path.
     """
-    program = check_source(read_source(source) if is_path(source) else _as_source(source))
+    program = check_source(read_source(source) if is_path(source) else as_source(source))
     given = data.values() if isinstance(data, Mapping) else [data]
     files = [value for value in given if isinstance(value, str | os.PathLike)]
     return Model(program, bind_data(program, data), backend, files)
@@ -233,7 +238,7 @@ def read_source(path: str | os.PathLike[str]) -> Source:
     return Source(read_text(expanded(path), _LARGEST_FILE), str(expanded(path)))
 
 
-def _as_source(text: object) -> Source:
+def as_source(text: object) -> Source:
     if isinstance(text, Source):
         return text
     if callable(text):

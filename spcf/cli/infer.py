@@ -52,6 +52,9 @@ def _file_option(flag: str, meaning: str, multiple: bool = False) -> Callable[[A
 )
 @program_argument
 @data_option
+@click.option("--prior", is_flag=True, default=None, help="Draw from the prior: switch the observations off.")
+@click.option("--predictive", is_flag=True, default=None, help="Add a replicate of all that is observed.")
+@click.option("--log-likelihood", is_flag=True, default=None, help="Add each observed point's log density.")
 @click.option("--algo", metavar="NAME", help=f"One of the samplers below.  [default: {DEFAULTS['algo']}]")
 @_count_option("samples", "Draws kept from each chain. Without it or --steps, a short run works on.")
 @_count_option("warmup", "Draws that each chain first spends on tuning.")

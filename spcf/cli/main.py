@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import json
 import math
+from importlib import import_module
 from typing import TYPE_CHECKING, Any, NoReturn
 
 import click
@@ -20,18 +21,18 @@ if TYPE_CHECKING:
     from spcf.model import Backend
 
 EVAL_JSON_VERSION = 1
+_IN_THEIR_OWN_MODULES = ("infer", "predict")
 
 
 class _Commands(click.Group):
     command_class = Command
 
     def list_commands(self, ctx: click.Context) -> list[str]:
-        return sorted({*self.commands, "infer"})
+        return sorted({*self.commands, *_IN_THEIR_OWN_MODULES})
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        if cmd_name == "infer":
-            from spcf.cli.infer import command
-
+        if cmd_name in _IN_THEIR_OWN_MODULES:
+            command: click.Command = import_module(f"{__package__}.{cmd_name}").command
             return command
         if cmd_name.lower().endswith(".spcf") and not ctx.resilient_parsing:
             ctx.fail(f"Say what to do with it, as in 'spcf infer {cmd_name}' or 'spcf repl {cmd_name}'.")

@@ -52,8 +52,12 @@ def load_model(file: str, data: Sequence[str], backend: Backend = "native") -> M
     from spcf.model import Model
 
     program = check_source(read_program(file))
-    files = [*data, *(argument.partition("=")[2].strip() for argument in data)]
-    return Model(program, bind_arguments(program, data), backend, files)
+    return Model(program, bind_arguments(program, data), backend, data_files(data))
+
+
+def data_files(data: Sequence[str]) -> list[str]:
+    """All that the arguments of `--data` may name."""
+    return [*data, *(argument.partition("=")[2].strip() for argument in data)]
 
 
 class Count(click.ParamType):  # type: ignore[type-arg]

@@ -19,7 +19,7 @@ from spcf.data.table import Table
 from spcf.data.wanted import Wanted, headings
 from spcf.errors import DataError
 from spcf.folders import expanded
-from spcf.grammar.declarations import FactorType, as_given
+from spcf.grammar.declarations import FactorType, as_found, as_given, fields_among
 from spcf.grammar.display.type_printing import describe
 from spcf.grammar.program import InputValue, Program
 from spcf.grammar.types import REAL, RecordType, Type, holds_cases
@@ -52,8 +52,8 @@ def bind_arguments(
 ) -> dict[str, InputValue]:
     """The inputs given by the command's `--data` arguments.
 
-    Default files are looked for in `folder`, or else beside the program. Factors get the levels that they
-    have in `fitted`, the data of an earlier run.
+    Default files are looked for in `folder`, or else beside the program. Given `fitted`, the data of an
+    earlier run, factors get the levels that they have there, and inputs and fields may be left out.
     """
     with _binding(program, fitted) as binder:
         binder.with_room(binder.add_arguments, arguments)
@@ -75,7 +75,7 @@ def bind_data(
 
 class _Binder:
     def __init__(self, program: Program, fitted: Mapping[str, InputValue]) -> None:
-        self.program = program
+        self.program, self.is_partial = program, bool(fitted)
         self.inputs = {name: with_levels_of(fitted.get(name), each) for name, each in program.inputs.items()}
         self.values: dict[str, InputValue] = {}
         self.origins: dict[str, str] = {}
@@ -171,7 +171,7 @@ class _Binder:
             if (
                 name not in given
                 and isinstance(type_, RecordType)
-                and all(key in mapping for key in type_.names)
+                and all(key in mapping for key in fields_among(type_, mapping.__contains__).names)
             ):
                 given[name] = mapping
                 used.update(type_.names)
@@ -198,6 +198,8 @@ class _Binder:
             raise DataError(f"{origin}: {holds}. {self.declared()}{advice}")
 
     def finish(self, folder: Path | None, from_python: bool) -> dict[str, InputValue]:
+        if self.is_partial:
+            self.inputs = {name: as_found(self.inputs[name], value) for name, value in self.values.items()}
         absent = [name for name in self.inputs if name not in self.values]
         if missing := [name for name in absent if name not in self.program.input_files]:
             raise DataError("\n".join(self.explain_missing(name, from_python) for name in missing))

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from spcf.data import numerals
 from spcf.data.messages import closest, listed, note, quoted
 from spcf.errors import DataError
-from spcf.grammar.declarations import FactorType, SkipMissing, WithMissing
+from spcf.grammar.declarations import FactorType, SkipMissing, SomeFields, WithMissing
 from spcf.grammar.program import InputValue
 from spcf.grammar.types import RecordType, Type
 
@@ -135,7 +135,7 @@ def factors_in(data: Mapping[str, InputValue], prefix: str = "") -> Iterator[tup
 
 
 def with_levels_of(fitted: object, declared: Type) -> Type:
-    """`declared`, with its factors fixed to the levels that they have in `fitted`."""
+    """`declared`, with optional fields, and factors fixed to the levels that they have in `fitted`."""
     match declared, fitted:
         case FactorType(), Factor():
             return FactorType(fitted.levels)
@@ -143,7 +143,7 @@ def with_levels_of(fitted: object, declared: Type) -> Type:
             return type(declared)(with_levels_of(fitted, whole))
         case RecordType(names, items), Mapping():
             fields = zip(names, items, strict=True)
-            return RecordType(names, tuple(with_levels_of(fitted.get(name), item) for name, item in fields))
+            return SomeFields(names, tuple(with_levels_of(fitted.get(name), item) for name, item in fields))
     return declared
 
 

@@ -37,7 +37,7 @@ def _closed(value: Any, declared: Type, name: str, kept: dict[str, Mask]) -> Any
             return {field: _closed(value[field], item, f"{name}.{field}", kept) for field, item in fields}
     if isinstance(column := value.codes if isinstance(value, Factor) else value, np.ndarray):
         kept[name] = np.ones(len(column), bool)
-    return _split(value) if isinstance(declared, WithMissing) else value
+    return split_at_gaps(value) if isinstance(declared, WithMissing) else value
 
 
 def _columns(value: Any, declared: Type, name: str) -> Iterator[tuple[str, NDArray[np.float64], Type]]:
@@ -77,7 +77,7 @@ def _rows(value: Any, declared: Type, rows: Mask) -> Any:
     return value if declared == REAL else value[rows]
 
 
-def _split(value: Any) -> InputValue:
+def split_at_gaps(value: Any) -> InputValue:
     array = value.codes if isinstance(value, Factor) else value
     gaps = np.isnan(array)
     present, absent = ([axis.astype(float) for axis in np.nonzero(mask)] for mask in (~gaps, gaps))

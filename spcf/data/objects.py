@@ -16,7 +16,7 @@ from spcf.data.messages import counted, listed, note, quoted, suggestion
 from spcf.data.nested import is_nested, read_nested
 from spcf.data.table import UNNAMED, Table
 from spcf.errors import DataError
-from spcf.grammar.declarations import FactorType, as_given
+from spcf.grammar.declarations import FactorType, as_given, fields_among
 from spcf.grammar.program import InputValue
 from spcf.grammar.types import REAL, ListType, RecordType, Type
 
@@ -75,6 +75,7 @@ def as_input(value: Any, name: str, declared: Type, origin: str, allow_missing: 
         raise DataError(
             f"{origin}: {name} is a record of {listed(type_.names)}, so it needs named fields or columns."
         )
+    type_ = fields_among(type_, value.__contains__)
     for field in type_.names:
         if field not in value:
             raise DataError(f"{origin}: {name} lacks the field {field}.{suggestion(field, map(str, value))}")

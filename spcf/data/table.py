@@ -10,9 +10,8 @@ from numpy.typing import NDArray
 
 from spcf.data.factors import Factor
 from spcf.data.messages import counted, listed, note, suggestion
-from spcf.data.wanted import headings
 from spcf.errors import DataError
-from spcf.grammar.declarations import FactorType, as_given
+from spcf.grammar.declarations import FactorType, as_given, fields_among
 from spcf.grammar.program import InputValue
 from spcf.grammar.types import MATRIX, REAL, VECTOR, RecordType, Type
 
@@ -59,8 +58,12 @@ class Table(ABC):
     def offers(self, name: str, type_: Type) -> bool:
         """Whether the header names this input, or all its fields."""
         given = as_given(type_)
-        is_columns = isinstance(given, RecordType) or _is_column(given)
-        return is_columns and all(self.find(heading) is not None for heading in headings(name, type_))
+        if isinstance(given, RecordType):
+            return all(map(self._has, fields_among(given, self._has).names))
+        return _is_column(given) and self._has(name)
+
+    def _has(self, heading: str) -> bool:
+        return self.find(heading) is not None
 
     def as_input(self, name: str, declared: Type, allow_missing: bool = False) -> InputValue:
         type_ = as_given(declared)
@@ -68,7 +71,7 @@ class Table(ABC):
         if not self.height:
             note(f"{self.origin} has no rows of data, so {name} is empty.")
         if isinstance(type_, RecordType):
-            return self._record(name, type_, allow_missing)
+            return self._record(name, fields_among(type_, self._has), allow_missing)
         if type_ == MATRIX:
             return self._matrix(name, allow_missing)
         if not _is_column(type_):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 from spcf.grammar.types import MATRIX, REAL, VECTOR, RecordType, Type
@@ -29,6 +30,11 @@ class SkipMissing(Type):
     whole: Type
 
 
+@dataclass(frozen=True)
+class SomeFields(RecordType):
+    """A record of new data for a fit, which may leave fields out."""
+
+
 _COLUMN = {"values": VECTOR, "rows": VECTOR, "missing": VECTOR}
 _CELLS = dict.fromkeys(["values", "rows", "columns", "missing_rows", "missing_columns"], VECTOR)
 
@@ -52,6 +58,23 @@ def as_seen(declared: Type) -> Type:
 def as_given(declared: Type) -> Type:
     """What the data look like, be there gaps in them or not."""
     return as_given(declared.whole) if isinstance(declared, WithMissing | SkipMissing) else declared
+
+
+def fields_among(record: RecordType, is_there: Callable[[str], bool]) -> RecordType:
+    """The fields that must be read: all, unless some may be left out and others are there."""
+    there = {name: item for name, item in zip(record.names, record.items, strict=True) if is_there(name)}
+    return _record(there) if there and isinstance(record, SomeFields) else record
+
+
+def as_found(declared: Type, value: object) -> Type:
+    """`declared`, without the fields that `value` has left out."""
+    match declared:
+        case SkipMissing(whole):
+            return SkipMissing(as_found(whole, value))
+        case SomeFields(names, items) if isinstance(value, Mapping):
+            fields = zip(names, items, strict=True)
+            return _record({name: as_found(item, value[name]) for name, item in fields if name in value})
+    return declared
 
 
 def _record(fields: dict[str, Type]) -> RecordType:

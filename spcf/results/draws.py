@@ -3,21 +3,30 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from spcf.grammar.types import Type
 from spcf.results.names import Place
+from spcf.results.pointwise import Pointwise, widened, widened_type
 from spcf.results.shapes import Shapes, find_shapes
 from spcf.results.values import Cases, Floats, Integers, Series, is_informative, split, unflatten
 from spcf.seam.records import Batch
 
 # The fields of a `Batch` that tell how each draw was made.
 STATISTICS = {"trace_length": int, "acceptance": float, "diverging": bool, "moved": bool, "runs": int}
+ALL_STATISTICS = STATISTICS | {"energy": float}  # only Hamiltonian samplers have it
+
+
+class Traces(NamedTuple):
+    """As in a `Batch`."""
+
+    numbers: Floats
+    sizes: Integers
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,11 +38,18 @@ class Draws:
     log_weight: Floats
     statistics: Mapping[str, NDArray[Any]]  # empty if they were lost
     weighted: bool
+    traces: Traces | None = None
+    pointwise: Pointwise = field(default_factory=Pointwise)
 
     def __post_init__(self) -> None:
         lengths = {len(array) for array in (self.sizes, self.log_weight, *self.statistics.values())}
         if lengths != {sum(self.counts)} or self.sizes.sum() != len(self.values):
             raise ValueError("the number of draws is not the number recorded")
+        if self.traces and (len(self.traces.sizes), self.traces.sizes.sum()) != (
+            len(self),
+            len(self.traces.numbers),
+        ):
+            raise ValueError("the traces do not match the draws")
 
     @staticmethod
     def from_batches(result_type: Type, chains: Sequence[Sequence[Batch]], weighted: bool) -> Draws:
@@ -44,7 +60,18 @@ class Draws:
         values, sizes = joined("values", float), joined("value_sizes", int)
         counts = tuple(sum(len(batch.log_weight) for batch in chain) for chain in chains)
         statistics = {name: joined(name, dtype) for name, dtype in STATISTICS.items()}
-        return Draws(result_type, counts, values, sizes, joined("log_weight", float), statistics, weighted)
+        if np.isfinite(energy := joined("energy", float)).all() and energy.size:
+            statistics["energy"] = energy
+        traces = Traces(joined("traces", float), joined("trace_sizes", int))
+        log_weight, kept = joined("log_weight", float), traces if traces.numbers.size else None
+        return Draws(result_type, counts, values, sizes, log_weight, statistics, weighted, kept)
+
+    def widened(self) -> Draws:
+        """With the replicates and the log likelihood as further fields of the result."""
+        if not self.pointwise.groups:
+            return self
+        values, sizes = widened(self.values, self.sizes, self.pointwise)
+        return replace(self, type=widened_type(self.type, self.pointwise.shapes), values=values, sizes=sizes)
 
     def __len__(self) -> int:
         return len(self.log_weight)

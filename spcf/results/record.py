@@ -34,6 +34,8 @@ class RunRecord:
     cautions: tuple[Caution, ...] = ()  # about the program and its data
     time_limited: bool = False  # whether its length was left to a limit on time
     log_z: LogZ | None = None
+    notes: tuple[str, ...] = ()  # on the prior, the replicates or the predictions
+    is_prediction: bool = False  # then the draws and `data` are new, and the rest is of the fit
 
     @property
     def seed(self) -> int:

@@ -45,8 +45,10 @@ class Result:
     `result[name]` is a NumPy array whose first axis runs over the draws of all chains, end to end.
     """
 
-    def __init__(self, draws: Draws, record: RunRecord | None) -> None:
-        self._draws = draws
+    def __init__(self, draws: Draws, record: RunRecord | None, function: object = None) -> None:
+        self._stored, self._function = draws, function
+        is_predicted = record and record.is_prediction
+        self._draws = _with_replicates(draws) if is_predicted else draws
         self._summary: Summary | None = None
         self.record = record
         """The program, settings, data and timings; `None` for a CSV that has lost its sidecar."""
@@ -158,7 +160,7 @@ class Result:
 
     @property
     def sample_stats(self) -> dict[str, NDArray[Any]]:
-        """For each draw: `trace_length`, `acceptance`, `diverging`, `moved` and `runs`."""
+        """For each draw: `trace_length`, `acceptance`, `diverging`, `moved`, `runs` and perhaps `energy`."""
         return {name: array.copy() for name, array in self._draws.statistics.items()}
 
     @property
@@ -173,7 +175,7 @@ class Result:
 
     def with_record(self, **changes: Any) -> Result:
         """The same draws, with some fields of the record replaced."""
-        return Result(self._draws, self.record and replace(self.record, **changes))
+        return Result(self._stored, self.record and replace(self.record, **changes), self._function)
 
     @property
     def trusted(self) -> bool:
@@ -189,9 +191,44 @@ class Result:
             self._summary = summarise(self._draws, self.record)
         return self._summary
 
+    @property
+    def predictive(self) -> dict[str, Floats]:
+        """A replicate in each draw of all that is observed, by its name."""
+        return {name: array.copy() for name, array in self._stored.pointwise.predictive.items()}
+
+    @property
+    def log_likelihood(self) -> dict[str, Floats]:
+        """The log density in each draw of each observed point, by the same names."""
+        return {name: array.copy() for name, array in self._stored.pointwise.log_likelihood.items()}
+
+    @property
+    def observed(self) -> dict[str, Floats]:
+        """The points that those two stand for."""
+        return {name: array.copy() for name, array in self._stored.pointwise.observed.items()}
+
+    def predict(
+        self,
+        data: object = None,
+        *,
+        log_likelihood: bool = False,
+        samples: int | None = None,
+        seed: int | None = None,
+        model: object = None,
+    ) -> Result:
+        """The program's result and its replicates on new `data`, from these draws, with no refit.
+
+        The data may lack what is observed, and other inputs that are left out are those of the fit. `samples`
+        bounds the draws taken from each chain. A loaded fit of a Python function needs that as its `model`.
+        """
+        from spcf.running.prediction import binding_of, predict
+
+        bind, model = None if data is None else binding_of(data), model or self._function
+        options: dict[str, Any] = {"log_likelihood": log_likelihood, "samples": samples, "seed": seed}
+        return Result(*predict(self._stored, self.record, bind, model, **options))
+
     def save(self, path: PathLike) -> None:
         """Write a .csv, .nc or .jsonl file, atomically. `load` reads it back."""
-        formats.write(path, self._draws, self.record)
+        formats.write(path, self._stored, self.record)
 
     def plot(self, path: PathLike | None = None, names: Sequence[str] | None = None) -> Figure:
         """Draw densities and traces by chain, and save them if given a .png, .svg or .pdf path."""
@@ -203,13 +240,26 @@ class Result:
         """The draws as the installed ArviZ takes them: an `InferenceData` before 1.0, else a `DataTree`."""
         from spcf.results.formats.arviz_export import to_arviz
 
-        return to_arviz(self._draws, self.record)
+        return to_arviz(self._stored, self.record)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_function": None}  # which pickle may be unable to keep
 
     def __repr__(self) -> str:
         return f"<Result: {len(self)} draws of {', '.join(self.names) or 'nothing'}>"
 
     def _repr_html_(self) -> str:
         return self.summary()._repr_html_()
+
+
+def draws_of(result: Result) -> Draws:
+    return result._stored
+
+
+def _with_replicates(draws: Draws) -> Draws:
+    """They are what predictions are for, so there they are variables like any other."""
+    only_replicates = replace(draws, pointwise=replace(draws.pointwise, log_likelihood={}))
+    return replace(only_replicates.widened(), pointwise=draws.pointwise)
 
 
 def load(path: PathLike, weighted: bool | None = None) -> Result:

@@ -30,6 +30,9 @@ def infer(
     model: Inferable,
     data: object = None,
     *,
+    prior: bool | None = None,
+    predictive: bool | None = None,
+    log_likelihood: bool | None = None,
     algo: str | None = None,
     samples: int | None = None,
     warmup: int | None = None,
@@ -74,6 +77,9 @@ def infer(
     """
     options = validate(
         {
+            "prior": prior,
+            "predictive": predictive,
+            "log_likelihood": log_likelihood,
             "algo": algo,
             "samples": samples,
             "warmup": warmup,

@@ -21,6 +21,7 @@ from spcf.running.diagnosing import (
     refuse_if_hopeless,
     refuse_improper_priors,
 )
+from spcf.running.finishing import finished
 from spcf.running.local import LocalEngine
 from spcf.running.options import Options, complete, seconds, settings_of, usable_cores, whole_number
 from spcf.running.pace import Deadline, Pace
@@ -75,7 +76,7 @@ def sample(target: Target, given: Options, execution: Execution) -> Result:
         while True:
             result = run.result(interrupted=not run.go())
             if not run.works_on(result):
-                return run.with_evidence(result)
+                return finished(target, run.with_evidence(result))
 
 
 class _Run:

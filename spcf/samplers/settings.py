@@ -27,6 +27,7 @@ class Algorithm:
     given_start: bool = False  # whether the user has given starting values
     tempered: bool = False  # whether its chains are the rungs of a ladder
     needs_proper_priors: bool = False
+    prior: bool = False  # whether the weights are switched off
 
     @property
     def holding(self) -> bool:
@@ -76,7 +77,7 @@ class Settings:
     init: Init = ()
     temper: bool = False
     evidence: bool = False  # whether log Z is to be estimated afterwards
-    prior: bool = False  # whether the weights are switched off
+    prior: bool = False
     predictive: bool = False  # this and the next are made after the fit
     log_likelihood: bool = False
     limits: Limits = field(default_factory=Limits)
@@ -89,7 +90,8 @@ class Settings:
             moves=algorithm.moves and self.moves,
             given_start=bool(self.init),
             tempered=self.temper,
-            needs_proper_priors=self.temper or self.evidence,
+            needs_proper_priors=self.temper or self.evidence or self.prior,
+            prior=self.prior,
         )
 
     @property

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from spcf.data.factors import Factor
-from spcf.data.messages import note
+from spcf.data.messages import listed, note
 from spcf.data.objects import as_input, holds_names
 from spcf.embedding.functions.tensors import as_tensor
 from spcf.errors import DataError
-from spcf.grammar.declarations import FactorType
+from spcf.grammar.declarations import FactorType, SomeFields
 from spcf.grammar.program import InputValue
 from spcf.grammar.types import REAL, ListType, Type
 
@@ -22,13 +22,30 @@ def inputs_of(function: Callable[..., Any], data: Any) -> dict[str, InputValue]:
     """Of a data frame, only the columns that the function has parameters for."""
     if data is None:
         return {}
-    if not (isinstance(data, Mapping) or _is_frame(data)):
-        raise DataError(f"a function's data must be a dict or a data frame, not {type(data).__name__}")
     given = _members(data)
     parameters = list(inspect.signature(function).parameters.values())[1:]
     if _is_frame(data) and not any(each.kind is each.VAR_KEYWORD for each in parameters):
         given = {name: column for name, column in given.items() if any(p.name == name for p in parameters)}
     return {name: _input(name, value) for name, value in given.items()}
+
+
+def new_inputs(data: Any, fitted: Mapping[str, InputValue]) -> dict[str, InputValue]:
+    """Some of the inputs of a fit, read as those were."""
+    given = _members(data)
+    unknown = [name for name in given if name not in fitted]
+    if unknown and (not _is_frame(data) or len(unknown) == len(given)):
+        raise DataError(f"the fit has no input {listed(unknown)}. Its inputs are: {listed(fitted)}.")
+    return {
+        name: as_input(given[name], name, _type_of(fitted[name]), "data") for name in given if name in fitted
+    }
+
+
+def _type_of(fitted: InputValue) -> Type:
+    if isinstance(fitted, Factor):
+        return FactorType(fitted.levels)
+    if isinstance(fitted, Mapping):
+        return SomeFields(tuple(fitted), tuple(map(_type_of, fitted.values())))
+    return _array_type(fitted)
 
 
 def as_arguments(data: Mapping[str, InputValue]) -> dict[str, Any]:
@@ -78,5 +95,7 @@ def _is_frame(value: object) -> bool:
 
 
 def _members(table: Any) -> dict[str, Any]:
+    if not (isinstance(table, Mapping) or _is_frame(table)):
+        raise DataError(f"a function's data must be a dict or a data frame, not {type(table).__name__}")
     pairs = table.items() if hasattr(table, "items") else [(name, table[name]) for name in table.columns]
     return {str(name): value for name, value in pairs}

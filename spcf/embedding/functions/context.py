@@ -118,6 +118,9 @@ class Context:
             self._halt = halt
             raise
 
+    def _finish(self) -> None:
+        """The run has given a result."""
+
     def _close(self) -> Halt | None:
         """What ended the run early, which counts even if the model caught it."""
         self._run, self._maker, self._halt, halt = None, None, None, self._halt

@@ -42,14 +42,14 @@ def log_density(reals: Reals, distribution: Distribution, point: Any) -> Number:
         return reals.log_density(family, parameters, _number(point))
     points = as_tensor(point)
     if distribution.family in FAMILIES:
-        return _log_densities(reals, distribution, points).sum()
+        return log_densities(reals, distribution, points).sum()
     law = law_of(reals, distribution)
     if law.family == "mixture" and all(
         part.family in FAMILIES and not part.rank for part in law.arguments[1]
     ):
         weights = as_tensor(distribution.arguments[0])
         parts = [
-            weight.log() + _log_densities(reals, component, points)
+            weight.log() + log_densities(reals, component, points)
             for weight, component in zip(weights, distribution.arguments[1], strict=True)
             if weight > 0
         ]
@@ -64,7 +64,7 @@ def _scalar_draw(reals: Reals, family: Family, parameters: Sequence[Number], sit
     return as_tensor(distributions.sample_scalar(reals, family, parameters, site))
 
 
-def _log_densities(reals: Reals, distribution: Distribution, points: Tensor) -> Tensor:
+def log_densities(reals: Reals, distribution: Distribution, points: Tensor) -> Tensor:
     family = FAMILIES[distribution.family]
     arguments = dict(zip(family.parameters, map(as_tensor, distribution.arguments), strict=True))
     for condition in family.validity:

@@ -8,7 +8,7 @@ import math
 import sys
 import threading
 import traceback
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from types import CodeType, TracebackType
@@ -22,8 +22,10 @@ from spcf.embedding.functions import results
 from spcf.embedding.functions.arguments import as_arguments, inputs_of
 from spcf.embedding.functions.context import KINDS, Context
 from spcf.embedding.functions.observations import Observed, families_in
+from spcf.embedding.functions.prior import PriorContext
 from spcf.embedding.origins import origin_of
 from spcf.errors import Position, ProgramError, Source, improper_prior
+from spcf.grammar.program import InputValue
 from spcf.grammar.types import Type
 from spcf.primitives import Cause
 from spcf.samplers.settings import Algorithm
@@ -31,6 +33,8 @@ from spcf.seam.callback import CallbackFunction, Halt, RunContext
 from spcf.seam.replay import Replayer
 from spcf.seam.run import IMPROPER_FAMILIES, Kind, Status
 from spcf.seam.weight_function import Limits, Needs, SiteFacts, WeightFunction
+
+Maker = Callable[[RunContext], Context]
 
 # The unit of `Reals`, which charges for the formulas. The model's own arithmetic cannot be seen.
 _NANOSECONDS_PER_STEP = 10.0
@@ -73,20 +77,30 @@ class FunctionTarget:
 
     def weight_function(self, algorithm: Algorithm) -> WeightFunction:
         kinds = algorithm.kinds(KINDS)
-        public = self._refusing_improper() if algorithm.needs_proper_priors else Context
+        public = PriorContext if algorithm.prior else Context
+        public = self._refusing_improper(public) if algorithm.needs_proper_priors else public
         function = _Runner(self, kinds, algorithm.needs(kinds), public)
+        function.has_scores = not algorithm.prior
         self._check_repeatable(function)
         return function
+
+    def holding_function(self, public: Maker, data: Mapping[str, InputValue]) -> WeightFunction:
+        """On other data and with another context, to make the draws of a fit again."""
+        return _Runner(self, [Kind.JUMP] * len(KINDS), Needs(gradient=False, holding=True), public, data)
+
+    def place_of_call(self) -> Position:
+        """Where the model is calling its context."""
+        return self.place_of(_calls_under_way())
 
     def observations(self, entries: Iterable[float]) -> list[Observed]:
         """Those of the run on `entries`, which goes on whatever their weights, and may end in any way."""
         found: list[Observed] = []
-        place_of = self.place_of
+        place = self.place_of_call
 
         class Listener(Context):
             def observe(self, x: Any, distribution: Any) -> None:
                 self._perform(lambda _: None)
-                found.append(Observed(x, distribution, place_of(_calls_under_way())))
+                found.append(Observed(x, distribution, place()))
 
         with suppress(Exception):
             Replayer(_Runner(self, KINDS, Needs(gradient=False), Listener), _TRIAL_LIMITS)(entries)
@@ -109,16 +123,16 @@ class FunctionTarget:
             raise ProgramError(error.args[0], self.source, self.start, error.args[1]) from None
         return flat
 
-    def _refusing_improper(self) -> type[Context]:
-        source, place_of = self.source, self.place_of
+    def _refusing_improper(self, base: type[Context]) -> type[Context]:
+        source, place = self.source, self.place_of_call
 
-        class Proper(Context):
+        class Proper(base):  # type: ignore[valid-type, misc]
             def sample(self, distribution: Any, *shape: Any, **options: Any) -> torch.Tensor:
                 if isinstance(distribution, Distribution) and set(families_in(distribution)) & {
                     *IMPROPER_FAMILIES
                 }:
-                    raise improper_prior(source, place_of(_calls_under_way()))
-                return super().sample(distribution, *shape, **options)
+                    raise improper_prior(source, place())
+                return base.sample(self, distribution, *shape, **options)
 
         return Proper
 
@@ -157,11 +171,16 @@ class FunctionTarget:
 
 class _Runner(CallbackFunction):
     def __init__(
-        self, target: FunctionTarget, kinds: Sequence[Kind], needs: Needs, public: type[Context] = Context
+        self,
+        target: FunctionTarget,
+        kinds: Sequence[Kind],
+        needs: Needs,
+        public: Maker = Context,
+        data: Mapping[str, InputValue] | None = None,
     ) -> None:
         super().__init__(kinds, target.source, _NANOSECONDS_PER_STEP, holding=needs.holding)
         self.facts = tuple(SiteFacts(discrete=kind != Kind.SMOOTH) for kind in KINDS)
-        self._target, self._public = target, public
+        self._target, self._public, self._data = target, public, target.data if data is None else data
 
     def execute(self, context: RunContext) -> list[float]:
         # Python's own branches cannot be seen, and without them no boundary can be trusted.
@@ -169,7 +188,7 @@ class _Runner(CallbackFunction):
         context.charge(_STEPS_PER_RUN)
         public = self._public(context)
         try:
-            result = self._target.function(public, **as_arguments(self._target.data))
+            result = self._target.function(public, **as_arguments(self._data))
         except Halt:
             result = None
         finally:
@@ -181,6 +200,7 @@ class _Runner(CallbackFunction):
         context.charge(_STEPS_PER_NUMBER * len(flat))
         if any(map(math.isnan, flat)):
             context.fail(Status.OUT_OF_DOMAIN, Cause.NAN_RESULT)
+        public._finish()
         return flat
 
 

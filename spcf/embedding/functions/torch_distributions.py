@@ -119,10 +119,14 @@ def log_density(reals: Reals, distribution: Any, point: Any) -> Number:
     reals.context.charge(2 * _STEPS_PER_OBJECT + points.numel())
     if points.isnan().any():
         return math.nan
-    support = _support(distribution)
-    if support is not None and not support.check(points).all():
+    if not supports(distribution, points).all():
         return -math.inf
     return as_tensor(distribution.log_prob(points)).sum()
+
+
+def supports(distribution: Any, points: Tensor) -> Tensor:
+    support = _support(distribution)
+    return torch.as_tensor(True if support is None else support.check(points))
 
 
 def is_discrete(distribution: Any) -> bool:

@@ -11,6 +11,7 @@ from spcf.results.advice import (
     limits,
     log_z,
     mixing,
+    replicates,
     round_trips,
     rounding,
     tails,
@@ -33,6 +34,7 @@ ADVISERS: tuple[Callable[[Evidence], Iterable[Doubt | Note]], ...] = (
     tails.advise,
     domains.advise,
     log_z.advise,
+    replicates.advise,
 )
 
 

@@ -20,7 +20,10 @@ def heading(summary: Digest) -> str:
     counts, record = summary.draws_per_chain, summary.record
     each = f"{counts[0]:,}" if len(set(counts)) == 1 else ", ".join(f"{count:,}" for count in counts) or "0"
     size = f"{len(counts)} chain{'s' * (len(counts) != 1)} of {each} draw{'s' * (each != '1')}"
-    return f"{record.source.name}: {record.settings['algo']}, {size}, seed {record.seed}" if record else size
+    if not record:
+        return size
+    what = ["predictions"] * record.is_prediction + ["the prior"] * record.settings.get("prior", False)
+    return f"{record.source.name}: {', '.join([*what, record.settings['algo'], size])}, seed {record.seed}"
 
 
 def closing_lines(summary: Digest) -> list[str]:

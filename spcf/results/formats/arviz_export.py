@@ -15,7 +15,7 @@ from spcf.errors import SpcfError
 from spcf.grammar.flattening import Nested
 from spcf.grammar.program import InputValue
 from spcf.results.draws import Draws
-from spcf.results.names import to_file_name
+from spcf.results.names import Place, to_file_name
 from spcf.results.record import RunRecord
 from spcf.results.statistics.estimates import importance
 from spcf.results.values import Integers, padded
@@ -42,7 +42,7 @@ def to_arviz(draws: Draws, record: RunRecord | None) -> Any:
 
 
 def groups(draws: Draws, record: RunRecord | None) -> dict[str, Dataset]:
-    chains, rows = _resampled(draws) if draws.weighted else _equal_chains(draws)
+    chains, rows = rows_of(draws)
     attributes = _attributes(draws, record)
     posterior, left_out = {}, []
     for name, members in draws.arrays.items():
@@ -55,12 +55,56 @@ def groups(draws: Draws, record: RunRecord | None) -> dict[str, Dataset]:
     statistics["importance_log_weight" if draws.weighted else "lp"] = draws.log_weight[rows]
     coordinates = {"chain": chains, "draw": np.arange(rows.shape[1])}
     datasets = {
-        "posterior": _dataset(posterior, coordinates, attributes | {"left_out": ", ".join(left_out)}),
-        "sample_stats": _dataset(statistics, coordinates, attributes),
+        _source(record): _dataset(posterior, coordinates, attributes | {"left_out": ", ".join(left_out)}),
+        "sample_stats" + "_prior" * (_source(record) == "prior"): _dataset(
+            statistics, coordinates, attributes
+        ),
     }
-    if record and record.data:
-        datasets["observed_data"] = _dataset(dict(_inputs(record.data)), {}, attributes)
-    return datasets
+    for group, arrays in draws.pointwise.groups.items():
+        dataset = _dataset({name: array[rows] for name, array in arrays.items()}, coordinates, attributes)
+        if group == "log_likelihood" and len(arrays) > 1:
+            dataset = _as_one_variable(dataset)
+        datasets[pointwise_group(group, record)] = dataset.assign_attrs(
+            variables=json.dumps([*dataset.data_vars])
+        )
+    # Once there are replicates, ArviZ looks for those of all that is in `observed_data`.
+    inputs, observed = dict(input_arrays(record.data if record else {})), draws.pointwise.observed
+    constant = {name: array for name, array in inputs.items() if name not in observed}
+    data = (
+        {"observed_data": observed, "constant_data": constant}
+        if draws.pointwise.groups
+        else {"observed_data": inputs}
+    )
+    return datasets | {group: _dataset(arrays, {}, attributes) for group, arrays in data.items() if arrays}
+
+
+def pointwise_group(group: str, record: RunRecord | None) -> str:
+    return f"{_source(record)}_predictive" if group == "predictive" else group
+
+
+def _source(record: RunRecord | None) -> str:
+    return "prior" if record and record.settings.get("prior") else "posterior"
+
+
+def _as_one_variable(dataset: Dataset) -> Dataset:
+    """ArviZ's LOO takes one, so that it can leave out any point of any observation."""
+    import xarray
+
+    leading = [dataset.sizes["chain"], dataset.sizes["draw"]]
+    arrays = {str(name): variable.values for name, variable in dataset.data_vars.items()}
+    terms = np.concatenate(
+        [array.reshape(*leading, np.prod(array.shape[2:])) for array in arrays.values()], axis=2
+    )
+    points = [
+        Place((name, *index)).name for name, array in arrays.items() for index in np.ndindex(array.shape[2:])
+    ]
+    coordinates = {"chain": dataset["chain"], "draw": dataset["draw"], "point": points}
+    return xarray.Dataset({"observations": (list(coordinates), terms)}, coordinates, dataset.attrs)
+
+
+def rows_of(draws: Draws) -> tuple[Integers, Integers]:
+    """The chains that ArviZ is shown, and a table of their rows."""
+    return _resampled(draws) if draws.weighted else _equal_chains(draws)
 
 
 def _equal_chains(draws: Draws) -> tuple[Integers, Integers]:
@@ -103,10 +147,10 @@ def _storable(text: str) -> str:
     return re.sub("[\0\ud800-\udfff]", "\ufffd", text)
 
 
-def _inputs(data: Mapping[str, InputValue], prefix: str = "") -> Iterator[tuple[str, NDArray[Any]]]:
+def input_arrays(data: Mapping[str, InputValue], prefix: str = "") -> Iterator[tuple[str, NDArray[Any]]]:
     for name, value in data.items():
         if isinstance(value, Mapping):
-            yield from _inputs(value, f"{prefix}{name}.")
+            yield from input_arrays(value, f"{prefix}{name}.")
         elif not isinstance(value, Nested):
             yield prefix + name, np.atleast_1d(value)
 

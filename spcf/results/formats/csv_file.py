@@ -14,7 +14,7 @@ from spcf.grammar.types import REAL, ListType, RecordType, TupleType, Type
 from spcf.results.draws import Draws
 from spcf.results.formats.cases import CellReader
 from spcf.results.formats.csv_text import FIRST_COLUMNS, table_text
-from spcf.results.formats.header import DAMAGE, check_version, read_run, strict, write_header
+from spcf.results.formats.header import DAMAGE, as_table, check_version, read_run, strict
 from spcf.results.formats.type_json import read_type
 from spcf.results.formats.writing import atomic_write
 from spcf.results.names import Place, Step, from_file_name, parse_place
@@ -30,7 +30,8 @@ def sidecar(path: Path) -> Path:
 
 
 def write(path: Path, draws: Draws, record: RunRecord | None) -> None:
-    header = {**write_header(draws, record), "statistics": strict(dict(draws.statistics))}
+    draws, header = as_table(draws, record)
+    header["statistics"] = strict(dict(draws.statistics))
     with atomic_write(path) as table, atomic_write(sidecar(path)) as beside:
         beside.write_text(json.dumps(header, allow_nan=False) + "\n", encoding="utf-8")
         with table.open("wb") as file:

@@ -13,7 +13,8 @@ from spcf.caution import Caution
 from spcf.data.factors import Factor
 from spcf.errors import Position, Source, SpcfError
 from spcf.grammar.flattening import Nested
-from spcf.results.draws import STATISTICS, Draws
+from spcf.results.draws import ALL_STATISTICS, STATISTICS, Draws
+from spcf.results.formats.additions import from_widened, pointwise_shapes, read_traces, write_additions
 from spcf.results.formats.fields import read_fields, write_fields
 from spcf.results.formats.type_json import read_type, write_type
 from spcf.results.record import RunRecord
@@ -38,7 +39,15 @@ def write_header(draws: Draws, record: RunRecord | None) -> dict[str, Any]:
         "weighted": draws.weighted,
         "checksum": _checksum(draws),
         "run": record and _write_record(record),
+        **strict(write_additions(draws)),
     }
+
+
+def as_table(draws: Draws, record: RunRecord | None) -> tuple[Draws, dict[str, Any]]:
+    """For the formats that have a row for each draw: what the rows hold, and the header."""
+    table = draws.widened()
+    own = {} if table is draws else {"own_type": write_type(draws.type)}
+    return table, write_header(table, record) | own
 
 
 def check_version(header: Any, path: Path) -> None:
@@ -59,12 +68,18 @@ def read_run(
     statistics: Mapping[str, Any],
 ) -> tuple[Draws, RunRecord | None]:
     arrays: dict[str, NDArray[Any]] = {
-        name: np.array(statistics[name], dtype) for name, dtype in STATISTICS.items() if statistics
+        name: np.array(statistics[name], dtype)
+        for name, dtype in ALL_STATISTICS.items()
+        if statistics and (name in STATISTICS or name in statistics)
     }
     counts, weighted = tuple(map(int, header["draws_per_chain"])), bool(header["weighted"])
-    draws = Draws(read_type(header["type"]), counts, values, sizes, log_weight, arrays, weighted)
+    draws = Draws(
+        read_type(header["type"]), counts, values, sizes, log_weight, arrays, weighted, read_traces(header)
+    )
     if _checksum(draws) != header["checksum"]:
         raise ValueError("the draws do not match their checksum")
+    if "own_type" in header and pointwise_shapes(header):
+        draws = from_widened(draws, header, read_type(header["own_type"]))
     return draws, None if header["run"] is None else _read_record(header["run"])
 
 
@@ -100,6 +115,8 @@ def _write_record(record: RunRecord) -> Any:
             "settings": dict(record.settings),
             "interrupted": record.interrupted,
             "time_limited": record.time_limited,
+            "notes": record.notes,
+            "is_prediction": record.is_prediction,
             "cautions": [caution._asdict() for caution in record.cautions],
             "compile_seconds": record.compile_seconds,
             "chains": [write_fields(report) for report in record.reports],
@@ -122,6 +139,8 @@ def _read_record(run: Mapping[str, Any]) -> RunRecord:
         bool(run["interrupted"]),
         tuple(map(_read_caution, run.get("cautions", ()))),
         bool(run.get("time_limited")),
+        notes=tuple(map(str, run.get("notes", ()))),
+        is_prediction=bool(run.get("is_prediction")),
     )
 
 

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from spcf.results.draws import STATISTICS, Draws
+from spcf.results.draws import ALL_STATISTICS, STATISTICS, Draws
 from spcf.results.formats.cases import for_json
-from spcf.results.formats.header import DAMAGE, check_version, read_run, strict, write_header
+from spcf.results.formats.header import DAMAGE, as_table, check_version, read_run, strict
 from spcf.results.formats.type_json import read_type
 from spcf.results.formats.writing import atomic_write
 from spcf.results.record import RunRecord
@@ -16,6 +16,7 @@ from spcf.text import read_text
 
 
 def write(path: Path, draws: Draws, record: RunRecord | None) -> None:
+    draws, header = as_table(draws, record)
     columns = {
         "chain": strict(draws.chain),
         "draw": strict(draws.draw),
@@ -25,7 +26,7 @@ def write(path: Path, draws: Draws, record: RunRecord | None) -> None:
     }
     encode = json.JSONEncoder(allow_nan=False, separators=(",", ":")).encode
     with atomic_write(path) as temporary, temporary.open("w", encoding="utf-8", newline="\n") as file:
-        file.write(encode(write_header(draws, record)) + "\n")
+        file.write(encode(header) + "\n")
         for row in zip(*columns.values(), strict=True):
             file.write(encode(dict(zip(columns, row, strict=True))) + "\n")
 
@@ -48,7 +49,7 @@ def read(path: Path) -> tuple[Draws, RunRecord | None]:
                 flatten(type_, row["value"], values)
             ends.append(len(values))
             log_weight.append(float(row["log_weight"]))
-            for name in STATISTICS.keys() & row.keys():
+            for name in ALL_STATISTICS.keys() & row.keys():
                 statistics.setdefault(name, []).append(row[name])
         except DAMAGE:
             raise ValueError(f"line {number} is not a whole draw") from None
