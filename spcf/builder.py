@@ -8,7 +8,23 @@ import builtins as _python
 
 from spcf.embedding.building.data_types import cases, types, update
 from spcf.embedding.building.expressions import Expression
-from spcf.embedding.building.forms import and_, cons, fix, if_, input, let, letrec, match, or_, term, unpack
+from spcf.embedding.building.forms import (
+    and_,
+    cons,
+    fix,
+    if_,
+    import_,
+    input,
+    let,
+    letrec,
+    match,
+    mem,
+    mem_fix,
+    or_,
+    print,
+    term,
+    unpack,
+)
 from spcf.embedding.building.programs import Program, program
 from spcf.embedding.building.vocabulary import BUILTINS as _BUILTINS
 

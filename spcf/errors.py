@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 
 class Position(NamedTuple):
@@ -19,25 +19,49 @@ NOWHERE = Position()
 
 @dataclass(frozen=True)
 class Source:
-    """A program's text, and the name by which messages call it."""
+    """A program's text, and the name by which messages call it.
+
+    The lines of each file that it draws on are numbered in a range of their own, after those of `text`.
+    """
 
     text: str
     name: str = "<program>"
+    files: tuple[tuple[int, Source], ...] = field(default=(), kw_only=True)  # each with the line before it
+    imports: tuple[tuple[Position, int], ...] = field(default=(), kw_only=True)  # and which of those it reads
+
+    def with_file(self, file: Source) -> Self:
+        above = self.files[-1][0] + len(self.files[-1][1]._lines) if self.files else self._room
+        return replace(self, files=(*self.files, (above, file)))
+
+    def home(self, position: Position) -> tuple[Source, Position]:
+        """The text in which `position` lies, and its place there."""
+        for above, file in reversed(self.files):
+            if position.line > above:
+                return file, position._replace(line=position.line - above)
+        return self, position
 
     def locate(self, position: Position) -> str:
-        return f"{self.name}:{position.line}:{position.column}" if position.line else self.name
+        source, position = self.home(position)
+        return f"{source.name}:{position.line}:{position.column}" if position.line else self.name
 
     def line(self, position: Position) -> str:
-        return self._lines[position.line - 1] if 1 <= position.line <= len(self._lines) else ""
+        source, position = self.home(position)
+        return source._lines[position.line - 1] if 1 <= position.line <= len(source._lines) else ""
 
     def excerpt(self, position: Position, width: int = 100) -> str:
         """The line at `position` with a caret beneath it; of a long line, the part around the caret."""
-        if not 1 <= position.line <= len(self._lines):
+        source, position = self.home(position)
+        if not 1 <= position.line <= len(source._lines):
             return ""
         start = max(0, position.column - width)
-        shown = self.line(position)[start : start + width + 20].replace("\t", " ").rstrip()
+        shown = source.line(position)[start : start + width + 20].replace("\t", " ").rstrip()
         number = str(position.line)
         return f" {number} | {shown}\n {' ' * len(number)} | {' ' * (position.column - 1 - start)}^"
+
+    @property
+    def _room(self) -> int:
+        """The lines that are kept for `text`."""
+        return len(self._lines)
 
     @cached_property
     def _lines(self) -> list[str]:

@@ -100,7 +100,8 @@ class Model:
         self.program, self.data, self.backend = program, data, backend
         path = Path(program.source.name)
         defaults = [path.parent / name for name in program.input_files.values()]
-        self.files = tuple(expanded(file).absolute() for file in (path, *defaults, *data_files))
+        imported = [file.name for _, file in program.source.files]
+        self.files = tuple(expanded(file).absolute() for file in (path, *imported, *defaults, *data_files))
         """Where the program and its data may have come from. No output replaces these."""
         self._functions: dict[tuple[tuple[Kind, ...], Needs, bool], WeightFunction] = {}
         self._replayers: dict[tuple[bool, Limits | None], Replayer] = {}
@@ -154,6 +155,11 @@ class Model:
             if (gradient, limits) not in self._replayers:
                 self._replayers[gradient, limits] = Replayer(function, limits)
             replay = self._replayers[gradient, limits](entries, gradient=gradient)
+        if self.program.has_prints:
+            from spcf.diagnosis.prints import printed_on
+
+            for line in printed_on(self.program, self.data, entries, limits):
+                print(line, file=sys.stderr)
         if failure := _failure(replay, len(entries), function):
             detailed = partial(self._detailed, failure, replay)
             return Evaluation(None, -math.inf, np.zeros(len(entries)) if gradient else None, detailed)

@@ -75,6 +75,11 @@ def shape_text(data: InputValue) -> str:
     return f", {' × '.join(map(str, shape))} number{'s' * (shape != (1,))}" if shape else ""
 
 
+def show_prints(run: Reduction) -> None:
+    for line in run.machine.printed:
+        click.echo(line, err=True)
+
+
 def failure_text(run: Reduction) -> str:
     assert run.fail is not None
     if not run.fail.position.line:

@@ -6,7 +6,8 @@ from collections.abc import Iterable, Iterator, Mapping
 
 from spcf.errors import NOWHERE, Position
 from spcf.grammar.program import InputValue, Program
-from spcf.interpreter import CarryingReals, Fail, Machine, from_input
+from spcf.interpreter import CarryingReals, Fail, from_input
+from spcf.interpreter.prints import PrintingMachine
 from spcf.interpreter.traces import PATIENT, TraceContext
 from spcf.interpreter.weight_function import flatten
 from spcf.seam.callback import Halt
@@ -36,7 +37,7 @@ class Reduction:
         self.fail: Fail | None = None
         self.log_weight_so_far = 0.0  # which a step that fails leaves as it was
         self.context = TraceContext(trace, limits)
-        self.machine = Machine(program, from_input(data), CarryingReals(self.context))
+        self.machine = PrintingMachine(program, from_input(data), CarryingReals(self.context))
 
     @property
     def log_weight(self) -> float:

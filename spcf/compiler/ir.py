@@ -15,6 +15,11 @@ from spcf.grammar.types import BOOLEAN, REAL, ListType, RecordType, TupleType, T
 from spcf.primitives import FAMILIES, Family, Formula
 
 
+@dataclass(frozen=True)
+class TableType(Type):
+    """Of the table of a memoised function."""
+
+
 @dataclass(frozen=True, eq=False)
 class Variable:
     type: Type
@@ -125,6 +130,17 @@ class Call(Instruction):
 
 class CallClosure(Instruction):
     """Calls its first operand on the others."""
+
+
+class Remember(Instruction):
+    """Runs its block, unless it has already for these operands: a table, and then the leaves of a key.
+
+    No other instruction reads that table, so what it holds has all come from this block.
+    """
+
+
+class NewTable(Instruction):
+    pass
 
 
 # Data.

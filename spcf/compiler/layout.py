@@ -22,6 +22,7 @@ class Context(Struct):
     scores_left: int
     log_density: float
 
+    memos: Address  # the root `MemoNode` of all the memoised results, or null
     granted: int  # the steps taken, plus `fuel`
     halt: int  # why the run stopped early, packed by `halt_code`; 0 while it goes on
     sink: float  # the adjoint of whatever turns out to be constant
@@ -72,6 +73,35 @@ class Columns(Struct):
     stride: int  # from a column to the next, in bytes
     end: Address  # of the first column
     shadow: int
+
+
+@struct
+class MemoTable(Struct):
+    """What a memoised function is known by. It holds the scope of its making, if choices are recorded."""
+
+    address: int
+    forgotten: int
+
+
+@struct
+class Memo(Struct):
+    """One call of a memoised function."""
+
+    hash: int
+    table: Address
+    key: Address  # its numbers, flattened as a result is
+    size: int
+    result: Address  # null while the call is under way
+
+
+@struct
+class MemoNode(Struct):
+    """Of a digital search tree. A child for each value of the next bits of the hash follows it.
+
+    Neither a node nor a `Memo` ever changes, so runs that fork can share them.
+    """
+
+    memo: Address
 
 
 @struct

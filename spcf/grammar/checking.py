@@ -10,6 +10,7 @@ from spcf.grammar import terms
 from spcf.grammar.analysis.sites import Relevance, analyse_sites
 from spcf.grammar.display.type_printing import describe
 from spcf.grammar.lowering.desugaring import Desugarer, Reading
+from spcf.grammar.lowering.imports import with_imports
 from spcf.grammar.lowering.numbering import Numbering
 from spcf.grammar.mistakes import Mistake, OverLimit, run_pass
 from spcf.grammar.program import Program
@@ -41,11 +42,14 @@ def parse_term(text: str, free: Collection[str] = ()) -> Term:
 
 def check_source(source: Source) -> Program:
     """Parse and check a program, whatever the type of its result."""
-    return run_pass(source, lambda: _best_reading(require_expression(parse_text(source.text)), source))
+    tree = run_pass(source, lambda: require_expression(parse_text(source.text)))
+    if "import" in source.text:
+        tree, source = with_imports(tree, source)
+    return check_syntax(tree, source)
 
 
 def check_syntax(tree: Syntax, source: Source) -> Program:
-    """Check a tree, parsed or built, whose positions refer to `source`."""
+    """Check a tree, parsed or built, with no `import` left. Its positions refer to `source`."""
     return run_pass(source, lambda: _best_reading(tree, source))
 
 
@@ -121,7 +125,7 @@ def _yields_data(outcome: Program | Mistake) -> bool:
 
 
 def _check(term: Term, source: Source, inputs: Mapping[str, Type]) -> Program:
-    numbering = Numbering(inputs)
+    numbering = Numbering(inputs, source)
     term = numbering.copy(term)
     types = infer_types(term, numbering.inputs)
     return Program(source, term, numbering.inputs, analyse_sites(term), types, numbering.files)

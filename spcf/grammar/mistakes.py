@@ -14,6 +14,7 @@ Result = TypeVar("Result")
 SOURCE_LIMIT = 1_000_000  # characters
 NESTING_LIMIT = 20_000  # forms inside one another; each `let` and `;` counts
 TERM_LIMIT = 500_000  # nodes, with a copy of a prelude function at each use
+IMPORT_DEPTH_LIMIT = 100
 TYPE_LIMIT = 10_000  # nodes in one type
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import TYPE_CHECKING, TypeAlias
 
 from spcf.errors import Position, Source
@@ -55,6 +56,10 @@ class Program:
     @property
     def facts(self) -> tuple[SiteFacts, ...]:
         return tuple(site.facts for site in self.sites)
+
+    @cached_property
+    def has_prints(self) -> bool:
+        return any(isinstance(node, terms.Print) for node in terms.walk(self.term))
 
     @property
     def has_scores(self) -> bool:

@@ -185,6 +185,23 @@ class Builtin(Term):
     definition: Term = field(compare=False, repr=False)
 
 
+@dataclass(frozen=True)
+class Memo(Term):
+    """A copy of `function`, which takes a pair, that is run once for each value of the pair's second item."""
+
+    function: Term
+    # Its parameters were not in sight, so a result that is a function may be one that waits for more of them.
+    is_blind: bool = field(default=False, compare=False, repr=False, kw_only=True)
+
+
+@dataclass(frozen=True)
+class Print(Term):
+    """Yields `value`, and shows it if the run is being watched."""
+
+    value: Term
+    label: str = ""
+
+
 # Data types.
 
 

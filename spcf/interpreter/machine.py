@@ -10,6 +10,7 @@ from typing import Any, ClassVar, TypeAlias
 from spcf.grammar import terms
 from spcf.grammar.program import Program
 from spcf.grammar.terms import Term
+from spcf.interpreter.memos import Recall, Remember
 from spcf.interpreter.reals import Reals
 from spcf.interpreter.rules import RULES, State
 from spcf.interpreter.values import Built, Closure, Items, Substitution, Value, look_up
@@ -41,6 +42,10 @@ _OPERANDS: dict[type[Term], Callable[[Any], Sequence[Term]]] = {
     terms.Match: lambda term: (term.subject,),
     terms.Input: lambda term: (),
     terms.Builtin: lambda term: (),
+    terms.Memo: lambda term: (term.function,),
+    Recall: lambda term: (term.function, term.argument),
+    Remember: lambda term: (term.bound,),
+    terms.Print: lambda term: (term.value,),
     terms.Distribution: lambda term: term.arguments,
     terms.Sample: lambda term: (term.distribution,),
     terms.LogDensity: lambda term: (term.point, term.distribution),
@@ -70,7 +75,7 @@ class Machine:
         self.context = reals.context
         self.frames: list[Frame] = []
         self.value: Value = None
-        self.state = State(self.context, reals, program, inputs)
+        self.state = State(self.context, reals, program, inputs, {})
         self._moves = self._find_redex(Closure(program.term))
 
     @property

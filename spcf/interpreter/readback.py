@@ -3,9 +3,8 @@
 from spcf.grammar import terms
 from spcf.grammar.terms import Term
 from spcf.interpreter.machine import Frame, Machine
-from spcf.interpreter.rules import FRESH
 from spcf.interpreter.substitution import free_variables, fresh_name, substitute, with_children
-from spcf.interpreter.values import Built, Closure, Items, Law, Substitution, Value, look_up
+from spcf.interpreter.values import FRESH, Built, Closure, Items, Law, Substitution, Value, look_up
 from spcf.seam.callback import as_float
 
 

@@ -1,8 +1,8 @@
 """All that the rules know of reals. A subclass can run the same rules on symbolic ones."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
-from typing import NoReturn
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import NamedTuple, NoReturn
 
 from spcf.primitives import (
     LOG_GAMMA_DRAW,
@@ -25,6 +25,13 @@ Arguments = Mapping[str, Number]
 _STEPS_PER_OPERATION = 400
 _X = variable("x")
 _AT_MOST_ZERO, _POSITIVE = _X <= 0, _X > 0
+
+
+class Key(NamedTuple):
+    """A call of a memoised function."""
+
+    table: object
+    numbers: tuple[Number, ...]
 
 
 def compute(formula: Formula, arguments: Arguments) -> Number:
@@ -136,6 +143,10 @@ class Reals:
     def known(self, real: Number) -> float | None:
         """The float that `real` is; None if it is symbolic."""
         return as_float(real)
+
+    def same_key(self, key: Key, earlier: Iterable[Key]) -> Key:
+        """What to look `key` up as. Only symbols can be equal without looking alike."""
+        return key
 
     def require_number(self, real: Number, cause: Cause) -> None:
         if math.isnan(self.known(real) or 0):

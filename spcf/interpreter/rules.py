@@ -11,15 +11,12 @@ from spcf.grammar import terms
 from spcf.grammar.program import Program
 from spcf.grammar.terms import Term
 from spcf.grammar.types import DistributionType, ListType
-from spcf.interpreter import distributions
+from spcf.interpreter import distributions, memos
 from spcf.interpreter.lists import broadcast, list_primitive
-from spcf.interpreter.reals import Reals
-from spcf.interpreter.values import Built, Closure, Items, Law, Substitution, Value
+from spcf.interpreter.reals import Key, Reals
+from spcf.interpreter.values import FRESH, Built, Closure, Items, Law, Substitution, Value
 from spcf.primitives import SCALARS
 from spcf.seam.callback import Context, Number
-
-FRESH = "<z>"
-"""A variable that no program can contain."""
 
 
 class State(NamedTuple):
@@ -29,6 +26,7 @@ class State(NamedTuple):
     reals: Reals
     program: Program
     inputs: Mapping[str, Value]
+    memos: dict[Key, Value]
 
     def rank(self, term: Term) -> int:
         """How many lists deep the value of `term`, or a draw from it, is. An empty list cannot tell."""
@@ -149,6 +147,11 @@ def prelude(state: State, redex: terms.Builtin, scope: Substitution) -> Closure:
     return Closure(redex.definition)
 
 
+def print_(state: State, redex: terms.Print, scope: Substitution, value: Value) -> Value:
+    """print V → V"""
+    return value
+
+
 # Distributions.
 
 
@@ -199,6 +202,10 @@ RULES: dict[type[Term], Callable[..., Value]] = {
     terms.Match: match,
     terms.Input: input_,
     terms.Builtin: prelude,
+    terms.Memo: memos.memo,
+    memos.Recall: memos.recall,
+    memos.Remember: memos.remember,
+    terms.Print: print_,
     terms.Distribution: distribution,
     terms.Sample: sample,
     terms.LogDensity: density,

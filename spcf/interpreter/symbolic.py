@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Iterator, Sequence
 
-from spcf.interpreter.reals import Arguments, Reals, compute
+from spcf.interpreter.reals import Arguments, Key, Reals, compute
 from spcf.interpreter.symbols import ANYTHING, TINY, Bounds, Operand, Symbol, bounds_after, bounds_of
 from spcf.primitives import SCALARS, Cause, Family, Formula
 from spcf.seam.callback import Context, Number
@@ -95,6 +95,13 @@ class SymbolicReals(Reals):
             case Symbol():
                 return self._ask(test)
         return super().decide(test)
+
+    def same_key(self, key: Key, earlier: Iterable[Key]) -> Key:
+        def is_equal(other: Key) -> bool:
+            pairs = zip(key.numbers, other.numbers, strict=False)
+            return other.table is key.table and all(self.decide(self.apply("==", *pair)) for pair in pairs)
+
+        return next(filter(is_equal, earlier), key)
 
     def log_of_score(self, factor: Number) -> Number:
         if not isinstance(factor, Symbol):

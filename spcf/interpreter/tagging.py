@@ -28,6 +28,7 @@ from spcf.interpreter.marks import (
     stripped,
     tag_of,
 )
+from spcf.interpreter.memos import Recall, recall
 from spcf.interpreter.sums import Sums
 from spcf.interpreter.values import Built, Closure, Items, Law, Substitution, Value
 from spcf.primitives import FAMILIES, SCALARS, Cause
@@ -64,6 +65,8 @@ class TaggingMachine(Machine):
             case _Decided(tag, outer_control):
                 self._control = outer_control
                 return marked(values[0], tag)
+            case Recall():
+                return self._recall(redex, scope, values)
             case terms.If() | terms.Match() | terms.Apply() | terms.Fix():
                 self._decide(redex, scope, values)
                 return rule([bare(values[0]), *values[1:]])
@@ -102,6 +105,19 @@ class TaggingMachine(Machine):
                 self._sums.tangle()
             self.frames.insert(-1, (_Decided(tag, self._control, position=redex.position), None, [redex], []))
             self._control = control
+
+    def _recall(self, redex: Recall, scope: Substitution, values: Sequence[Value]) -> Value:
+        """What a table holds must not depend on a chosen entry, though which of it is read may."""
+        tags, size = list[Tag](), len(self.state.memos)
+
+        def unwrap(value: Value) -> Value:
+            tags.append(tag_of(value))
+            return bare(value)
+
+        contractum = recall(self.state, redex, scope, values[0], values[1], unwrap)
+        if len(self.state.memos) > size and join(self._control, *tags):
+            self._sums.tangle()
+        return marked(contractum, *tags)
 
     def _score(self, factor: Value, *, is_log: bool) -> Value:
         for term in factor.terms if is_log and isinstance(factor, Marked) and factor.terms else [factor]:

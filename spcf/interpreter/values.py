@@ -16,6 +16,9 @@ from spcf.grammar.types import Constructor, DataType, ListType, Type
 
 Value: TypeAlias = Any
 
+FRESH = "<z>"
+"""A variable that no program can contain."""
+
 Substitution: TypeAlias = "tuple[str, Value, Substitution] | None"
 """[V/y] in front of an older substitution, which it shadows."""
 

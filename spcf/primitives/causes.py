@@ -36,6 +36,8 @@ class Cause(IntEnum):
     BAD_WEIGHTS = _code("weights must be at least 0, with a positive and finite sum")
     BAD_CONCENTRATIONS = _code("dirichlet needs one or more concentrations, each positive and finite")
     MIXTURE_LENGTHS = _code("mixture needs as many weights as components")
+    NAN_KEY = _code("an argument of a memoised function is not a number (NaN)")
+    CIRCULAR_MEMO = _code("a memoised function needs its own result for the same arguments")
 
 
 # The failures of indices and lengths, which no rounding explains.

@@ -218,7 +218,9 @@ def _read_chain(archive: zipfile.ZipFile, folder: str, entry: dict[str, Any] | N
 
 
 def _identity(target: Target) -> dict[str, str]:
-    program = hashlib.sha256(target.source.text.strip("\n").encode(errors="backslashreplace"))
+    source = target.source
+    texts = [source.text, *(source.files[number][1].text for _, number in source.imports)]
+    program = hashlib.sha256("\0".join(text.strip("\n") for text in texts).encode(errors="backslashreplace"))
     return {"program": program.hexdigest(), "data": _digest(target.data), "backend": target.backend}
 
 
@@ -231,8 +233,9 @@ def _digest(value: InputValue) -> str:
 
 
 def _check_identity(path: Path, header: Mapping[str, Any], target: Target) -> None:
+    edited = "this one or a file that it imports" if target.source.imports else "this one"
     differences = {
-        "program": "it is from another program, or this one has been edited since",
+        "program": f"it is from another program, or {edited} has been edited since",
         "data": "it is from other data",
         "backend": f"it was made with `backend` {header['backend']}",
     }

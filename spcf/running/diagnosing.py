@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import random
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, TypeGuard
@@ -25,6 +26,14 @@ _TRIAL = Limits(steps=50_000_000, draws=50_000)
 
 def cautions_before(target: Target) -> tuple[Caution, ...]:
     return cautions_about(target.program, target.data) if isinstance(target, Model) else ()
+
+
+def show_prints(target: Target, seed: int) -> None:
+    """Of a run or two: a chain makes millions. The program asks for this, so it is never silenced."""
+    if isinstance(target, Model) and target.program.has_prints:
+        from spcf.diagnosis.prints import printed_from_prior
+
+        print(*printed_from_prior(target.program, target.data, seed), sep="\n", file=sys.stderr, flush=True)
 
 
 def cautions_after(target: Target) -> tuple[Caution, ...]:

@@ -20,6 +20,7 @@ from spcf.running.diagnosing import (
     explaining_no_start,
     refuse_if_hopeless,
     refuse_improper_priors,
+    show_prints,
 )
 from spcf.running.finishing import finished
 from spcf.running.local import LocalEngine
@@ -91,6 +92,7 @@ class _Run:
         self._cautions = cautions_before(target)
         for caution in self._cautions:
             self._display.say(caution.shown(target.source))
+        show_prints(target, options["seed"])
         self._is_vetted = execution.executor is not None  # then nothing is compiled here
         self._is_open_ended = options["open_ended"] and self._stage.can_be_mended
         self._pace = Pace()

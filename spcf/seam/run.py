@@ -122,6 +122,8 @@ class Run(Struct):
     want_choices: bool  # only if `Needs.holding`, and never together with a gradient or boundaries
     want_positions: bool  # with `want_choices`
     forget: int  # with `want_choices`: an address, or 0
+    exchanged_key: float  # with `want_choices`: calls of memoised functions on these two numbers
+    exchanged_for: float  # have each other's addresses
     choices: Buffer[Choice]  # the model empties and then fills it, in the order read
     make_room: Address  # `void make_room(Run *)` raises the capacity of `choices`, and may move them
     # Only if `can_tag`, and with nothing else wanted. Such a run gives no weight, and has steps of its own.

@@ -37,6 +37,7 @@ class SiteFacts(NamedTuple):
     holds: bool = False  # whether smooth draws reach its parameters, so trajectories hold its values
     families: tuple[str, ...] = ()  # that it may draw from
     has_fixed_parameters: bool = False  # whether no draw reaches them, as far as is known
+    flips_memoised_coins: bool = False  # whether it is Boolean, with parameters from a memoised function
 
 
 class Attachment(Protocol):

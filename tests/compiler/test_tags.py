@@ -55,6 +55,15 @@ PROGRAMS = {
         factor([1, 2, 3][k * (1 + (x > 2))] + log(3 - k * k * (x > 1)))) (zip z y)""",
         1,
     ),
+    "a table that is full": (
+        LABELS + r"let f = mem (\k. normal) in map f [0, 1, 2]; observe_all(y, normal(map f z, 1))",
+        1,
+    ),
+    "a table of labels": (
+        r"""let z = mem (\i. sample categorical(w)) in
+        repeat 6 (\i. observe(y[i], normal(means[z i], 1 + z i)))""",
+        1,
+    ),
     "a chain": (
         ROWS + r"scan (\s x. let s = sample categorical(rows[s]) in observe(x, normal(means[s], 1)); s) 0 y",
         2,

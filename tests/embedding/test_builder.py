@@ -227,3 +227,13 @@ def test_a_star_import_hides_nothing_of_pythons():
 
 def test_the_stub_is_up_to_date():
     assert stub.PATH.read_text(encoding="utf-8") == stub.text(), f"run python -m {stub.__name__}"
+
+
+def test_memoised_functions():
+    @b.program
+    def built():
+        noise = b.mem(lambda i, j: b.normal())
+        walk = b.mem_fix(lambda walk, t: b.if_(t == 0, 0, lambda: walk(t - 1) + b.normal()))
+        return [noise(0, 1), noise(1, 0), noise(0, 1), walk(2), walk(1)]
+
+    assert spcf.compile(built).value([1, 2, 3, 4]) == [1, 2, 1, 7, 3]

@@ -41,6 +41,8 @@ def test_a_definition_is_a_value(name):
         ("map snd (sort_by fst [(2, 0), (1, 1), (2, 2), (1, 3), (1, 4)])", [1, 3, 4, 0, 2]),
         ("(mean [1, 3], variance [1, 3], product [2, 3], cumsum [1, 2])", [2, 2, 6, [1, 3]]),
         ("(minimum [2, 1, 3], maximum [2, 3, 1], softmax [-inf, 5])", [1, 3, [0, 1]]),
+        ("(argmin [2, 1, 3, 1], argmax [2, 3, 3], argmax [-inf])", [1, 1, 0]),
+        ("(replace [1, 2, 3] 1 9, replace [(1, true)] 0 (2, false))", [[1, 9, 3], [[2, False]]]),
         ("matmul [[1, 2], [3, 4]] [[1, 0, 2], [0, 1, 1]]", [[1, 2, 4], [3, 4, 10]]),
     ],
 )
@@ -55,7 +57,11 @@ def test_effects_happen_once_for_each_item_and_in_order():
 
 
 @pytest.mark.parametrize(
-    "text", ["head []", "tail []", "last []", "zip [1] []", "zip [] [1]", "take (-1) [1]"]
+    "text",
+    [
+        *("head []", "tail []", "last []", "zip [1] []", "zip [] [1]", "take (-1) [1]"),
+        *("argmax []", "argmin [1, nan]", "replace [1] 1 0", "replace [1, 2] 0.5 0"),
+    ],
 )
 def test_misuse_fails_where_the_function_is_used(text):
     assert ":2:" in evaluate(f"{text}; 0").failure

@@ -109,6 +109,7 @@ def _show_definition(session: Session, binding: Binding) -> None:
         click.echo(f"{_signature(binding)}\nnote: {error}")
         return
     run.advance()
+    display.show_prints(run)
     if run.fail and not run.context.read:
         raise SpcfError(display.failure_text(run).removeprefix("fail: "))
     if run.fail:

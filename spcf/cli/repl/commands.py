@@ -20,6 +20,7 @@ from spcf.cli.repl.session import Session
 from spcf.cli.steps import show_steps
 from spcf.errors import DataError, SpcfError
 from spcf.grammar import show, show_type, syntax
+from spcf.grammar.lowering.imports import find_import
 from spcf.grammar.mistakes import did_you_mean
 from spcf.grammar.program import Program
 
@@ -69,7 +70,9 @@ def execute(session: Session, entry: str) -> None:
         find_command(arguments.command).action(session, arguments)
     elif arguments.has_term:
         tree = session.parse(entry)
-        if isinstance(tree, syntax.Definition):
+        if isinstance(tree, syntax.Import):
+            load(session, str(find_import(tree, session.sources)))
+        elif isinstance(tree, syntax.Definition):
             define(session, tree)
         else:
             _show_run(session.run(_warned(session, session.program(tree))))
@@ -149,6 +152,7 @@ def _finished(session: Session, arguments: Arguments, required: bool) -> Reducti
 
 def _show_run(run: Reduction) -> None:
     run.advance()
+    display.show_prints(run)
     display.show_outcome(run)
 
 

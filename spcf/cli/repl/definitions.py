@@ -7,13 +7,14 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from spcf.cli.repl.sources import names_in, rewritten
+from spcf.cli.repl.sources import names_in
 from spcf.errors import Source
 from spcf.grammar import syntax, terms
 from spcf.grammar.lowering.data_types import Meaning, meanings_in
 from spcf.grammar.lowering.desugaring import Desugarer, Reading
 from spcf.grammar.lowering.patterns import with_constructor
 from spcf.grammar.mistakes import Mistake, run_pass
+from spcf.grammar.reading.rewriting import rewritten
 from spcf.grammar.terms import Term, Variable
 from spcf.grammar.types import FunctionType, Type, mentioned
 from spcf.interpreter.substitution import free_variables

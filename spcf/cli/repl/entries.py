@@ -5,11 +5,14 @@ from collections.abc import Callable, Collection, Iterator
 
 from spcf.errors import ProgramError, Source
 from spcf.grammar import IncompleteProgram, parse_entry, syntax
+from spcf.grammar.mistakes import run_pass
+from spcf.grammar.reading.parsing import parse_definitions
 
 COMMAND = re.compile(r"\s*:(?!:)([\w?]*)")
 
 _COMMENTS = re.compile(r"#[^\n]*|\(\*[\s\S]*?\*\)")
 _CANNOT_END = re.compile(r"(?:\b(?:in|then|else)|[,;=])\s*$")
+_LAST_IS_IN = re.compile(r"(?<![\w'])in\s*\Z")
 _CANNOT_BEGIN = re.compile(r"\s*(?:(?:in|then|else|and)(?![\w'])|[|;*/^]|::)")
 
 
@@ -77,7 +80,9 @@ def _indent(line: str) -> int:
 
 
 def parse_file(source: Source) -> list[syntax.Syntax]:
-    """A whole program; or definitions with no `in`, and perhaps a program after them."""
+    """A whole program; a file for `import`; or definitions with no `in`, and perhaps a program after them."""
+    if _LAST_IS_IN.search(_COMMENTS.sub("", source.text)):
+        return list(run_pass(source, lambda: parse_definitions(source.text)))
     try:
         whole = parse_entry(source)
     except ProgramError:

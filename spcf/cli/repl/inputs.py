@@ -8,7 +8,6 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
-from spcf.cli.repl.sources import Sources
 from spcf.data import bind_arguments
 from spcf.data.factors import share_levels
 from spcf.errors import DataError, Source
@@ -32,7 +31,7 @@ def declarations(within: Iterable[Term], source: Source) -> dict[str, Declaratio
     found = {}
     for node in (node for term in within for node in terms.walk(term)):
         if isinstance(node, terms.Input) and node.declared and (node.file or node.name not in found):
-            home = source.home(node.position)[0] if isinstance(source, Sources) else source
+            home = source.home(node.position)[0]
             default = str(Path(home.name).parent / node.file) if node.file else None
             found[node.name] = Declaration(node.declared, default)
     return found

@@ -13,7 +13,7 @@ from spcf.cli.reduction import Reduction, normal_entries
 from spcf.cli.repl.definitions import Binding, Definitions, anonymous
 from spcf.cli.repl.entries import parse_file, parse_part
 from spcf.cli.repl.inputs import Declaration, Inputs, declarations
-from spcf.cli.repl.sources import Sources, moved
+from spcf.cli.repl.sources import Sources
 from spcf.errors import Position, ProgramError, Source, SpcfError
 from spcf.grammar import (
     IncompleteProgram,
@@ -24,7 +24,9 @@ from spcf.grammar import (
     syntax,
     terms,
 )
+from spcf.grammar.lowering.imports import under, with_imports
 from spcf.grammar.program import InputValue, Program
+from spcf.grammar.reading.rewriting import moved
 from spcf.grammar.types import TupleType
 from spcf.recursion import deeply
 from spcf.seam.weight_function import Limits
@@ -37,6 +39,7 @@ class Loaded:
     source: Source
     bindings: tuple[Binding, ...]
     result: Binding
+    has_imports: bool
 
 
 @dataclass(frozen=True)
@@ -79,7 +82,10 @@ class Session:
 
     def parse(self, text: str) -> syntax.Syntax:
         """`text` is the entry that was recorded last, with all but the term blanked."""
-        return parse_part("\n" * self._lines_above + text, self.sources, self.definitions.visible)
+        tree = parse_part("\n" * self._lines_above + text, self.sources, self.definitions.visible)
+        if not isinstance(tree, syntax.Import):
+            tree, self.sources = with_imports(tree, self.sources)
+        return tree
 
     def awaits_cases(self, text: str) -> bool:
         """Whether `text` ends in an arm of a `match` that is not complete, or in a case of a `type`."""
@@ -151,7 +157,7 @@ class Session:
     def _loaded_program(self, loaded: Loaded) -> Program:
         remaining = [binding for binding in loaded.bindings if binding in self.definitions.uses]
         bindings = self.definitions.bearing_on([*remaining, *self._used_by(loaded.result)])
-        if tuple(bindings) == loaded.bindings:
+        if tuple(bindings) == loaded.bindings and not loaded.has_imports:
             with suppress(ProgramError):  # the file may be definitions with no `in`, and then a program
                 return check_source(loaded.source)  # so that summaries have the file's own name and text
         return self._check(bindings, loaded.result)
@@ -167,9 +173,7 @@ class Session:
             definitions.append(binding.placed_under(hidden))
             hidden |= builtin_names().intersection(binding.names)
         tree = result.placed_under(hidden).bound if result else syntax.Tuple(())
-        for definition in reversed(definitions):
-            tree = syntax.Let(definition, tree, position=definition.position)
-        return check_syntax(tree, self.sources)
+        return check_syntax(under(definitions, tree), self.sources)
 
     # Changes.
 
@@ -181,10 +185,13 @@ class Session:
 
     def load(self, file: Source) -> list[Binding]:
         """A file sees no other definitions. It replaces its earlier version, and a program the one before."""
-        trees = _peeled(parse_file(file))
-        self.sources, lines = self.sources.with_file(file)
-        added = deeply(self._read_all, trees, lines, file.name)
-        result = None if isinstance(trees[-1], syntax.Definition) else added.pop()
+        trees, sources = parse_file(file), self.sources.with_file(file)
+        is_program = not isinstance(trees[-1], syntax.Definition)
+        whole = under(trees[:-1], trees[-1]) if is_program else under(trees, syntax.Tuple(()))
+        whole, self.sources = with_imports(moved(whole, sources.files[-1][0]), sources)
+        *definitions, last = _peeled([whole])
+        added = deeply(self._read_all, [*definitions, *[last] * is_program], file.name)
+        result = added.pop() if is_program else None
         self._note_types(added, result)
 
         loaded, dropped = self.state.loaded, {file.name}
@@ -193,15 +200,15 @@ class Session:
             loaded = None
         files = (*(name for name in self.state.files if name not in dropped), file.name)
         kept = Definitions(each for each in self.definitions.bindings if each.file not in dropped)
-        loaded = Loaded(file, tuple(added), result) if result else loaded
+        loaded = Loaded(file, tuple(added), result, self.sources is not sources) if result else loaded
         self._install(added, State(kept, self.state.inputs.given([]), files, loaded))
         return added
 
-    def _read_all(self, trees: list[syntax.Syntax], lines: int, file: str) -> list[Binding]:
+    def _read_all(self, trees: list[syntax.Syntax], file: str) -> list[Binding]:
         bindings: list[Binding] = []
         bound: dict[str, Binding] = {}
         for tree in trees:
-            definition = moved(tree if isinstance(tree, syntax.Definition) else anonymous(tree), lines)
+            definition = tree if isinstance(tree, syntax.Definition) else anonymous(tree)
             bindings.append(Binding.read(definition, bound, self.sources, file))
             bound.update(dict.fromkeys(bindings[-1].names, bindings[-1]))
         return bindings

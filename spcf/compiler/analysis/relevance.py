@@ -66,7 +66,7 @@ class _Dependencies:
         for source, target in ir.transfers(instruction):
             self._flow([target], [source])
         match instruction:
-            case ir.Branch():
+            case ir.Branch() | ir.Remember():
                 self._link([*instruction.blocks, *results, *_lengths(results)], operands)
             case ir.Match() | ir.Case():
                 self._link([*instruction.blocks, *results, *_lengths(results)], _lengths(operands))

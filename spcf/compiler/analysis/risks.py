@@ -46,6 +46,8 @@ def risks(instruction: ir.Instruction, extents: Extents) -> Iterator[Risk]:
             if numbers_in(extents[operands[0]]).nan:
                 yield Risk(operands[:1])
             yield from _of_lengths(operands, extents) if name in FAMILIES else [Risk((), operands)]
+        case ir.Remember():
+            yield Risk(operands)
         case ir.Branch() if numbers_in(extents[operands[0]]).nan:
             yield Risk(operands)
 

@@ -43,12 +43,12 @@ class Scope:
 
 
 def find_keys(unit: ir.Unit, kinds: Sequence[Kind]) -> dict[ir.Instruction, int]:
-    """A key for each draw that is recorded, and for each call and loop that can lead to one.
+    """A key for each table and recorded draw, and for each call and loop that can lead to one.
 
     Only those are counted, since the passes change the others with the data, and predictions need the
     same addresses on other data.
     """
-    drawing = leading_to(unit, lambda instruction: is_recorded(instruction, kinds))
+    drawing = leading_to(unit, lambda item: is_recorded(item, kinds) or isinstance(item, ir.NewTable))
     keyed = [item for item in unit.instructions() if item in drawing]
     return {item: key_of(number) for number, item in enumerate(keyed)}
 

@@ -121,6 +121,7 @@ def _run(plan: Plan, variant: Variant, code: Code) -> None:
         fuel = run["step_limit"].min(FUEL_SLICE)
         context.update(fuel=fuel, granted=fuel, halt=0, log_weight=0.0, scores_left=run["score_limit"])
         context.update(heap=context["arena"], tape=context["arena_end"], runs=context["runs"] + 1)
+        context["memos"] = 0
         run.update(line=0, column=0)
         if plan.holding:
             context["log_density"] = 0.0

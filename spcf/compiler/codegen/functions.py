@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 from spcf.compiler import costs, ir
-from spcf.compiler.codegen import broadcasting, cases, distributions, draws, lists, scalars, vectors
+from spcf.compiler.codegen import broadcasting, cases, distributions, draws, lists, memos, scalars, vectors
 from spcf.compiler.codegen.addresses import Scope, named, numbered
 from spcf.compiler.codegen.broadcasting import Argument
 from spcf.compiler.codegen.choices import Origin
@@ -190,6 +190,11 @@ class _Writer:
                 return self._branch(instruction, items.length.equals(0), items)
             case ir.Case(), [Object() as subject]:
                 return self._case(instruction, subject)
+            case ir.NewTable(), []:
+                return [memos.new_table(frame, self._address(instruction))]
+            case ir.Remember(blocks=(block,)), [Object(address=table), *key]:
+                slots = self._slots(instruction.results)
+                return memos.remembered(frame, table, key, slots, lambda: self.run(block, []))
             case ir.Loop(), _:
                 return self._loop(instruction, leaves)
             case ir.Repeat(loop), _:

@@ -18,47 +18,52 @@ from spcf.primitives import Cause
 
 
 def write_result(frame: Frame, leaves: Sequence[Leaf]) -> None:
-    """The numbers go at the top of the heap, where nothing else is allocated meanwhile."""
+    start, size = write_numbers(frame, leaves, Cause.NAN_RESULT)
+    frame.run.update(value=start, value_size=size)
+
+
+def write_numbers(frame: Frame, leaves: Sequence[Leaf], if_nan: Cause) -> tuple[Value, Value]:
+    """Their address and count. They go at the top of the heap, where nothing else is allocated meanwhile."""
     start, slots = frame.state["heap"].value, [Slot(slot_of(leaf).type, False) for leaf in leaves]
 
     def write(inner: Frame) -> list[Value]:
-        _write(inner, from_words(inner.parameters, slots))
+        _write(inner, from_words(inner.parameters, slots), if_nan)
         return []
 
     if not all(isinstance(leaf, Real) for leaf in leaves):
         with frame.in_mode(tape=False, boundaries=False):
-            frame.subroutine("result", None, to_words(frame, leaves, slots), [], write)
+            frame.subroutine("numbers", (if_nan, *slots), to_words(frame, leaves, slots), [], write)
     else:
-        _write(frame, leaves)
-    frame.run.update(value=start, value_size=(frame.state["heap"].value - start) / WORD)
+        _write(frame, leaves, if_nan)
+    return start, (frame.state["heap"].value - start) / WORD
 
 
-def _write(frame: Frame, leaves: Sequence[Leaf], *, is_counted: bool = False) -> None:
+def _write(frame: Frame, leaves: Sequence[Leaf], if_nan: Cause, *, is_counted: bool = False) -> None:
     """With `is_counted`, they lie inside a data value, whose count covers them."""
     for leaf in leaves:
         if isinstance(leaf, Real):
-            frame.require(leaf.value.equals(leaf.value), Cause.NAN_RESULT)
+            frame.require(leaf.value.equals(leaf.value), if_nan)
             frame.allocate(1).store(leaf.value)
         elif isinstance(leaf, List):
             frame.allocate(1).store(leaf.length.to_double())
             after = frame.code.label()
             if ir.holds_numbers(leaf.type):
                 with frame.code.when(Fields(leaf.node, Node)["end"].differs(0)):
-                    _write_array(frame, flattened(frame, replace(leaf, is_flat=True)))
+                    _write_array(frame, flattened(frame, replace(leaf, is_flat=True)), if_nan)
                     frame.code.jump(after)
             with each_item(frame, leaf) as (_, item):
                 frame.work(max(1, len(item)))
-                _write(frame, item, is_counted=is_counted)
+                _write(frame, item, if_nan, is_counted=is_counted)
             frame.code.start(after)
         elif is_counted:
-            _write_case(frame, leaf)
+            _write_case(frame, leaf, if_nan)
         else:
             count = frame.allocate(1)
-            _write_case(frame, leaf)
+            _write_case(frame, leaf, if_nan)
             count.store(((frame.state["heap"].value - count) / WORD - 1).to_double())
 
 
-def _write_case(frame: Frame, value: Object) -> None:
+def _write_case(frame: Frame, value: Object, if_nan: Cause) -> None:
     """The recursion is on the model's own stack, which grows as far as the limit on memory."""
     assert isinstance(value.type, DataType)
     cases = cases_of(value.type)
@@ -71,18 +76,18 @@ def _write_case(frame: Frame, value: Object) -> None:
         for case in each_case(inner, subject, range(len(cases))):
             types = ir.leaves(TupleType(cases[case].fields))
             inner.work(3 + len(types))
-            _write(inner, fields_of(inner, subject, types), is_counted=True)
+            _write(inner, fields_of(inner, subject, types), if_nan, is_counted=True)
         return []
 
-    frame.subroutine("case", value.type, [value.address], [], write)
+    frame.subroutine("case", (value.type, if_nan), [value.address], [], write)
 
 
-def _write_array(frame: Frame, numbers: Array) -> None:
+def _write_array(frame: Frame, numbers: Array, if_nan: Cause) -> None:
     frame.work(1 + (numbers.length >> 2))
     frame.reserve(numbers.length * WORD)
     start = frame.state["heap"].value
     with steps(frame.code, numbers.length) as step:
         values = step.load(numbers.start)
-        frame.require(~(step.mask & values.differs(values)).any(), Cause.NAN_RESULT)
+        frame.require(~(step.mask & values.differs(values)).any(), if_nan)
         step.store(start, values)
     frame.state["heap"].value = start + numbers.length * WORD

@@ -23,7 +23,7 @@ Runner = Callable[[ir.Unit], NDArray[np.float64] | None]
 """Gives the flattened result of a unit without draws, unless it fails."""
 
 _EFFECT = "effect"
-_EFFECTS = ir.Draw | ir.Normal | ir.Score | ir.Factor | ir.MakeClosure | ir.CallClosure
+_EFFECTS = ir.Draw | ir.Normal | ir.Score | ir.Factor | ir.MakeClosure | ir.CallClosure | ir.NewTable
 _SHORT = 16  # items: work on so few does not repay the compiling of a second program
 _INSTANT = ("length", "index", "slice")
 

@@ -44,8 +44,8 @@ def _tail_instructions(block: ir.Block) -> Iterator[ir.Instruction]:
     while pending:
         block = pending.pop()
         if block.instructions and block.instructions[-1].results == block.results:
-            yield block.instructions[-1]
-            pending.extend(block.instructions[-1].blocks)
+            yield (last := block.instructions[-1])
+            pending.extend(() if isinstance(last, ir.Remember) else last.blocks)
 
 
 def _replace(block: ir.Block, call: ir.Instruction, replacement: ir.Instruction) -> None:

@@ -9,7 +9,7 @@ from spcf.compiler.analysis.risks import risks
 from spcf.compiler.passes.exports import can_export
 from spcf.grammar.types import BOOLEAN, ListType
 
-_NEVER_SKIPPED = ir.Score | ir.Factor | ir.Call | ir.CallClosure
+_NEVER_SKIPPED = ir.Score | ir.Factor | ir.Call | ir.CallClosure | ir.Remember
 
 
 def postpone(unit: ir.Unit, extents: Extents, needed: Container[Hashable]) -> None:

@@ -112,6 +112,10 @@ class _Specialiser:
                 fields, record_type = self.evaluate(record, scope), self._type_of(record)
                 assert isinstance(fields, tuple) and isinstance(record_type, RecordType)
                 return fields[record_type.names.index(name)]
+            case terms.Memo(function):
+                return self._memoised(self.evaluate(function, scope), type, term)
+            case terms.Print(value):
+                return self.evaluate(value, scope)
             case terms.Update(record, names, items):
                 fields = self.evaluate(record, scope)
                 assert isinstance(fields, tuple) and isinstance(type, RecordType)
@@ -263,6 +267,19 @@ class _Specialiser:
         function.body = self.block(parameters, lambda: self.evaluate(definition.body, scope))
         self.functions.append(function)
         return function
+
+    def _memoised(self, callee: _Value, type: Type, term: terms.Memo) -> _Function:
+        """It is never inlined, so that one instruction has its table to itself."""
+        assert isinstance(type, FunctionType)
+        at, (pair, parameters) = term.position, _unknown(type.parameter)
+        assert isinstance(pair, tuple)
+        operands = self._leaves([self._emit(ir.NewTable(), (), ir.TableType(), at), pair[1]])
+        first_call = ir.Remember(blocks=(self.block((), lambda: self._apply(callee, pair, type.result, at)),))
+        function = ir.Function(ir.leaves(type.result), at)
+        function.body = self.block(parameters, lambda: self._emit(first_call, operands, type.result, at))
+        self.functions.append(function)
+        definition = Definition({"pair": type.parameter}, term, type, at, None, frozenset())
+        return _Function(_Closure(definition, _Scope(), compiled=function), type)
 
     def _wrap(self, known: _Function) -> ir.Function:
         """The code of a run-time closure, which takes one argument."""

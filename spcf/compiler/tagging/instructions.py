@@ -51,6 +51,17 @@ class ShareTag(OnTags):
     types: tuple[Type, ...]
 
 
+@dataclass(eq=False)
+class JoinAll(OnTags):
+    """From the tags of leaves of these types, the tag of what depends on everything in them."""
+
+    types: tuple[Type, ...]
+
+
+class RequireNoTag(OnTags):
+    """Otherwise the run is tangled."""
+
+
 class Copy(OnTags):
     pass
 

@@ -23,8 +23,10 @@ from spcf.compiler.tagging.entries import EntryTags
 from spcf.compiler.tagging.instructions import (
     Copy,
     Join,
+    JoinAll,
     NoItemTags,
     OnTags,
+    RequireNoTag,
     ShareTag,
     SplitTags,
     Tagged,
@@ -34,6 +36,7 @@ from spcf.compiler.tagging.selection import Marked
 from spcf.compiler.tagging.tags import Tags, join
 from spcf.grammar.types import MATRIX, REAL, VECTOR, DistributionType, Type
 from spcf.primitives import FAMILIES, SCALARS
+from spcf.seam.run import Status
 
 Perform = Callable[[ir.Instruction, list[Argument]], Sequence[Argument]]
 """Writes an instruction's ordinary code, for these operands."""
@@ -52,11 +55,16 @@ def execute(frame: Frame, instruction: OnTags, leaves: list[Leaf], perform: Perf
             return [tags.as_leaf(tag)]
         case ShareTag(fields):
             return tags.packed([Tags.of(frame, field, tags.from_leaf(leaves[0])) for field in fields])
+        case JoinAll(types):
+            return [tags.as_leaf(join(*[each.overall for each in tags.unpacked(frame, types, leaves)]))]
+        case RequireNoTag():
+            frame.halt_if(join(*map(tags.from_leaf, leaves)).differs(0), Status.TANGLED)
+            return []
         case SplitTags(type):
             return tags.packed(tags.unpacked(frame, [type], leaves)[0].split())
     assert isinstance(instruction, Tagged)
     control, *rest = leaves
-    types = [atom.type for atom in instruction.operation.operands]
+    types = tuple(atom.type for atom in instruction.operation.operands)
     operands = list(map(Marked, rest, tags.unpacked(frame, types, rest[len(types) :])))
     operation = _Operation(
         frame, instruction.operation, perform, tags.from_leaf(control), instruction.is_scored

@@ -5,7 +5,17 @@ from dataclasses import replace
 
 from spcf.compiler import ir
 from spcf.compiler.codegen.addresses import is_recorded, leading_to
-from spcf.compiler.tagging.instructions import Copy, Join, NoItemTags, ShareTag, SplitTags, Tagged, tag_types
+from spcf.compiler.tagging.instructions import (
+    Copy,
+    Join,
+    JoinAll,
+    NoItemTags,
+    RequireNoTag,
+    ShareTag,
+    SplitTags,
+    Tagged,
+    tag_types,
+)
 from spcf.grammar.types import REAL, ListType
 from spcf.seam.run import Kind
 
@@ -89,8 +99,19 @@ class _Rewriter:
             case ir.CallClosure():
                 inner = self._decision(old, control)
                 emit(ir.CallClosure(), operands[0], inner, *self._used(operands[1:]))
+            case ir.Remember():
+                emit(Copy(), *self._remembered(old, control))
             case _:
                 emit(Tagged(old), control, *self._used(operands))
+
+    def _remembered(self, old: ir.Instruction, control: ir.Atom) -> Atoms:
+        """What a table holds must not depend on a chosen entry, though which of it is read may."""
+        types, tags = tuple(atom.type for atom in old.operands), self._used(old.operands)[len(old.operands) :]
+        key = self._emit(JoinAll(types), [ir.Variable(REAL)], *tags)
+        body, kept = self.block(old.blocks[0], _NONE), [ir.Variable(result.type) for result in old.results]
+        body.instructions.insert(0, RequireNoTag(operands=(control, key), position=old.position))
+        self._written.append(replace(old, results=self._declared(kept), blocks=(body,)))
+        return self._used(kept, key)
 
     def _decision(self, instruction: ir.Instruction, control: ir.Atom) -> ir.Atom:
         """The tag of control once the instruction has looked at its first operand."""

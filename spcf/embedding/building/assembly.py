@@ -25,6 +25,7 @@ from spcf.embedding.origins import Origin
 from spcf.errors import NOWHERE, Position
 from spcf.grammar import builtin_names, is_name, syntax
 from spcf.grammar.mistakes import NESTING_LIMIT, too_deep
+from spcf.grammar.reading.memoised import Memoised, memoised_group
 from spcf.grammar.syntax import Syntax
 
 _COLUMNS_IN_A_FILE = 1 << 20
@@ -36,6 +37,7 @@ class Assembler:
         """What the positions in the tree stand for."""
         self._names: dict[Variable, str] = {}
         self._taken = {*builtin_names(), "or", "_"}
+        self._imports: set[Position] = set()
         self._numbers = count(1)
         self._depth = 0
 
@@ -84,11 +86,18 @@ class Assembler:
                 node = replace(self._pattern(variable), position=at)
             case Nested(block):
                 node = self.block(block, at)
-            case Recursion(itself, parameters, body):
+            case Recursion(itself, parameters, body, is_memoised):
                 patterns = self._nested(parameters, pending, at)
                 node = syntax.Fix(
                     self._name(itself.variable), patterns, self.block(body.block, at), position=at
                 )
+                node = memoised_group([Memoised(**vars(node))]) if is_memoised else node
+            case syntax.Import(pattern, file):  # it is known by its position, which a Python loop may repeat
+                while at in self._imports:
+                    at, origin = Position(at.line, at.column + _COLUMNS_IN_A_FILE), self.origins[at]
+                    self.origins.setdefault(at, origin)
+                self._imports.add(at)
+                node = syntax.Import(pattern, replace(file, position=at), position=at)
             case tuple() if node is not NOWHERE:
                 node = tuple([self._nested(item, pending, at) for item in reversed(node)][::-1])
             case Syntax():

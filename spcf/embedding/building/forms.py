@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable, Mapping
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 from spcf.embedding.building import recording
 from spcf.embedding.building.expressions import (
     Expression,
     Value,
     as_syntax,
+    call,
     emit,
     field_names,
     operator,
@@ -84,11 +86,36 @@ def match(xs: Value, /, if_empty: Value, otherwise: Callable[[Expression, Expres
 
 def fix(function: Callable[..., Value]) -> Expression:
     """A recursive function. The first parameter of `function` is the function itself."""
-    if not callable(function) or not parameter_names(function):
-        raise mistake("`fix` takes a function of itself", "Write `fix(lambda loop, x: ...)`.")
-    (itself, *parameters), body = trace(function)
-    unread = Binder(recording.Variable(body.block))
-    return emit(recording.Recursion(itself, tuple(parameters or [unread]), body), harmless=True)
+    return _recursion("fix", function)
+
+
+def mem(function: Value) -> Expression:
+    """A copy of `function` that is run once for each set of arguments, in each run of the program."""
+    require_program("`mem`")
+    return emit(call("mem", function), harmless=True)
+
+
+def mem_fix(function: Callable[..., Value]) -> Expression:
+    """As `fix`, but the function is memoised, and so are its calls of itself."""
+    require_program("`mem_fix`")
+    return _recursion("mem_fix", function)
+
+
+def print(*values: Value) -> Expression:
+    """The value, or the tuple of several, which is shown for debugging. A label may come first."""
+    require_program("`print`")
+    labels = [syntax.Text(label) for label in values[:1] if isinstance(label, str)]
+    if any(not label.value.isprintable() or '"' in label.value for label in labels):
+        raise mistake("a label is one line with no double quotes", 'Write `print("name", x)`.')
+    return emit(syntax.Call(syntax.Name("print"), (*labels, *map(as_syntax, values[len(labels) :]))))
+
+
+def import_(file: str | os.PathLike[str], name: str, *others: str) -> Any:
+    """One definition of an SPCF file, or a tuple of several. The built program holds a copy of the file."""
+    require_program("`import_`")
+    node = syntax.Import(syntax.TuplePattern(()), syntax.Text(os.fspath(file)))
+    wanted = syntax.Let(node, syntax.Group(tuple(map(syntax.Name, (name, *others)))))
+    return tuple(map(Expression, recording.record(wanted, items=1 + len(others)))) if others else emit(wanted)
 
 
 def letrec(*functions: Callable[..., Value]) -> tuple[Expression, ...]:
@@ -121,6 +148,15 @@ def overridden(kind: str, draws: Value) -> Expression:
     require_program(f"`{kind}`")
     inside = as_branch(draws) if _is_delayed(draws) else as_syntax(draws)
     return emit(syntax.Call(syntax.Name(kind), (inside,)))
+
+
+def _recursion(form: str, function: Callable[..., Value]) -> Expression:
+    if not callable(function) or not parameter_names(function):
+        raise mistake(f"`{form}` takes a function of itself", f"Write `{form}(lambda loop, x: ...)`.")
+    (itself, *parameters), body = trace(function)
+    unread = Binder(recording.Variable(body.block))
+    recursion = recording.Recursion(itself, tuple(parameters or [unread]), body, form == "mem_fix")
+    return emit(recursion, harmless=True)
 
 
 def _type_syntax(type_: InputType) -> Syntax:

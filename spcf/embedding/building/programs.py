@@ -12,6 +12,7 @@ from spcf.embedding.building.recording import Block, here, mistake
 from spcf.embedding.origins import Origin, origin_of
 from spcf.errors import Position, ProgramError, Source
 from spcf.grammar import check_source, check_syntax, require_data_result, show, terms
+from spcf.grammar.lowering.imports import with_imports
 from spcf.grammar.mistakes import run_pass
 from spcf.grammar.program import Program as Checked
 from spcf.grammar.types import REAL, FunctionType, ListType, TupleType
@@ -50,20 +51,29 @@ def program(function: Callable[[], Value]) -> Program:
         _traced(function),
         Assembler(),
     )
-    start, unwritten = assembler.position(here()), Source("", name)
+    start = assembler.position(here())
     try:
-        checked = check_syntax(run_pass(unwritten, lambda: assembler.block(block, start)), unwritten)
+        tree = run_pass(Source("", name), lambda: assembler.block(block, start))
+        unwritten = Source("\n" * max(assembler.origins).line, name)  # imported lines come after Python's
+        checked = check_syntax(*with_imports(tree, unwritten))
         require_data_result(checked)
         _refuse_surprises(checked, start)
         printed = check_source(Source(show(checked.term, width=_WIDTH), name))
     except ProgramError as error:
-        if error.source is not unwritten:
+        if error.source.home(error.position)[0].name != name:
+            raise
+        if error.source.text.strip():
             hint = "Give large arrays as data, with `input`, and write long loops with `repeat` or `fold`."
             raise mistake(error.message, hint) from None
         hint = "" if "`;`" in error.hint else error.hint
         raise mistake(error.message, hint, assembler.origins.get(error.position)) from None
+
+    def origin(position: Position) -> Origin:
+        file, place = checked.source.home(position)
+        return assembler.origins.get(position) or Origin(file.name, place)
+
     pairs = zip(terms.walk(printed.term), terms.walk(checked.term), strict=True)
-    origins = {new.position: assembler.origins[old.position] for new, old in pairs if old.position.line}
+    origins = {new.position: origin(old.position) for new, old in pairs if old.position.line}
     return Program(printed.source.text, name, origins)
 
 
@@ -86,6 +96,8 @@ def _refuse_surprises(checked: Checked, start: Position) -> None:
     if checked.result_type == TupleType(()):
         raise ProgramError("this program returns nothing", checked.source, start, "Is a `return` missing?")
     for node in terms.walk(checked.term):
+        if checked.source.home(node.position)[0] is not checked.source:  # imported, and so not Python
+            continue
         if isinstance(node, terms.If) and checked.type_of(node.test) == REAL:
             hint = "Compare it with something, as in `x != 0` or `x <= 0`."
             raise ProgramError("a test must be a boolean, not a number", checked.source, node.position, hint)

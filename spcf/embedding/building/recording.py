@@ -63,6 +63,7 @@ class Recursion(Syntax):
     itself: Binder
     parameters: tuple[Binder, ...]
     body: Nested
+    is_memoised: bool = False
 
 
 @dataclass(frozen=True)

@@ -69,6 +69,8 @@ class Flow:
     def __init__(self, term: Term) -> None:
         self.families: dict[int, dict[str, None]] = {}
         self._draws: dict[Cell, int] = {}
+        self._memoised: list[Cell] = []  # the results of memoised functions
+        self._barriers: set[Cell] = set()  # the results of `smoothly`
         self._sinks: list[tuple[Discontinuity, Cell]] = []
         self._scope: Scope[Cell | _NamedFunction] = Scope()
         self._arrivals: deque[tuple[Cell, Structure]] = deque()
@@ -92,7 +94,13 @@ class Flow:
 
     def dependants(self, sites: Container[int], held: Container[int]) -> set[int]:
         """Those of `held` whose parameters the draws of `sites` reach."""
-        pending = [cell for cell, site in self._draws.items() if site in sites]
+        return self._downstream([cell for cell, site in self._draws.items() if site in sites], held)
+
+    def after_memos(self, sites: Container[int]) -> set[int]:
+        """Those of `sites` whose parameters the result of a memoised function reaches first."""
+        return self._downstream(list(self._memoised), sites)
+
+    def _downstream(self, pending: list[Cell], held: Container[int]) -> set[int]:
         reached, found = set(pending), set()
         while pending:
             for target in pending.pop().targets:
@@ -120,11 +128,16 @@ class Flow:
             case terms.Lambda(name, body):
                 parameter = Cell()
                 return self._structure(term, [parameter, self._under([(name, parameter)], body)])
+            case terms.Apply(terms.Builtin("smoothly"), argument):
+                self._barriers.add(barrier := self._join([self._cell(argument)]))
+                return barrier
             case terms.Apply(function, argument):
                 return self._call(self._cell(function), self._cell(argument), Cell())
             case terms.Fix(function):
                 itself = Cell()
                 return self._call(self._cell(function), itself, itself)
+            case terms.Memo():
+                return self._memo(term)
             case terms.Primitive():
                 return self._primitive(term)
             case terms.If(test, then, otherwise):
@@ -207,6 +220,25 @@ class Flow:
         if scalar and scalar.jump:
             self._sink(result, term, "a comparison" if scalar.is_boolean else f"`{term.name}`")
         return result
+
+    def _memo(self, term: terms.Memo) -> Cell:
+        """All calls share the function's cells, as they share its results. A key decides which they get."""
+        function, pairs = self._join([self._cell(term.function)]), Cell()
+        keys = self._part(pairs, 1)
+
+        def take_apart(data: Structure) -> None:
+            for part in data.parts:
+                self._connect(part, keys)
+
+        def calls(callee: Structure) -> None:
+            if isinstance(callee.term, terms.Lambda):
+                self._connect(callee.parts[0], pairs)
+                self._memoised.append(callee.parts[1])
+
+        function.uses.append(calls)
+        keys.uses.append(take_apart)
+        self._sink(keys, term, "an argument of a memoised function")
+        return function
 
     def _sample(self, term: terms.Sample) -> Cell:
         draw = self._draw(term.site)
@@ -320,7 +352,7 @@ class Flow:
         pending = deque(reached)
         while pending:
             cell = pending.popleft()
-            for source in () if self._draws.get(cell) in held else cell.sources:
+            for source in () if self._draws.get(cell) in held or cell in self._barriers else cell.sources:
                 if source not in reached:
                     reached[source] = reached[cell]
                     pending.append(source)

@@ -54,7 +54,7 @@ def analyse_sites(
         anything = {node.family for node in terms.walk(term) if isinstance(node, terms.Distribution)}
         families = {draw.site: anything for draw in draws if isinstance(draw, terms.Sample)}
         verdicts = {draw.site: settled[draw.site] or _TANGLED for draw in draws}
-        return _sites(draws, verdicts, families, names, under_cdf, set(), set())
+        return _sites(draws, verdicts, families, names, under_cdf, set(), set(), set())
     holdable = {draw.site for draw in draws if holding and _can_be_held(draw, flow)}
     jumps = flow.jumps(holdable | free, places)
     verdicts = {draw.site: settled[draw.site] or _verdict(draw, flow, jumps) for draw in draws}
@@ -64,7 +64,16 @@ def analyse_sites(
     on_unit_interval = under_cdf | {
         site for site, drawn in flow.families.items() if drawn and all(map(_has_unit_quantile, drawn))
     }
-    return _sites(draws, verdicts, flow.families, names, on_unit_interval, held, fixed)
+    return _sites(
+        draws,
+        verdicts,
+        flow.families,
+        names,
+        on_unit_interval,
+        held,
+        fixed,
+        flow.after_memos(verdicts) - free,
+    )
 
 
 def _draws(term: Term) -> tuple[list[Draw], set[int]]:
@@ -86,6 +95,7 @@ def _sites(
     on_unit_interval: set[int],
     held: set[int],
     fixed: set[int],
+    after_memos: set[int],
 ) -> tuple[Site, ...]:
     def site(draw: Draw) -> Site:
         kind, reason, cause = verdicts[draw.site]
@@ -101,6 +111,7 @@ def _sites(
             draw.site in held,
             tuple(drawn),
             draw.site in fixed,
+            draw.site in after_memos and bool(drawn) and all(map(_is_boolean, drawn)),
         )
         return Site(draw.position, kind, reason, cause, facts)
 
@@ -131,3 +142,7 @@ def _verdict(draw: Draw, flow: Flow, jumps: Mapping[int, Discontinuity]) -> _Ver
 
 def _has_unit_quantile(family: str) -> bool:
     return FAMILIES[family].unit_quantile is not None if family in FAMILIES else family == "categorical"
+
+
+def _is_boolean(family: str) -> bool:
+    return family in FAMILIES and FAMILIES[family].is_boolean

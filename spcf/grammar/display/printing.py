@@ -125,6 +125,12 @@ class _Printer:
                 return Block(self._subject(record), f".{name}"), _Level.ATOM
             case terms.Cons(head, tail):
                 return self._infix(head, _Level.SUM, "::", tail, _Level.CONS), _Level.CONS
+            case terms.Memo(function):
+                return self._call("mem_with", [function])
+            case terms.Print(value, label):
+                labels = [f"“{label}”" if '"' in label else f'"{label}"'] * bool(label)
+                listed = _enclosed("(", [*labels, self.layout(value)], ")")
+                return Block(self._builtin("print"), listed), _Level.CALL
             case terms.Input():
                 return self._input(term, f'"{term.name}" '), _Level.PREFIXED
         return self._probabilistic(term)

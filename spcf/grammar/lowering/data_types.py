@@ -30,8 +30,8 @@ from spcf.grammar.types import (
     parts,
 )
 
-Meaning: TypeAlias = Constructor | DataType | None
-"""Of a name in scope. That of a variable is `None`."""
+Meaning: TypeAlias = Constructor | DataType | int | None
+"""Of a name in scope. That of a variable is `None`, or the number of its parameters if those are known."""
 Meanings: TypeAlias = Scope[Meaning] | Mapping[str, Meaning]
 
 _PLAIN = {"real": REAL, "boolean": BOOLEAN, "vector": VECTOR, "matrix": MATRIX}

@@ -19,6 +19,7 @@ from spcf.grammar.lowering.data_types import (
     require_distinct_fields,
 )
 from spcf.grammar.lowering.inputs import declare_input
+from spcf.grammar.lowering.memos import arity, mem_of_arity
 from spcf.grammar.lowering.names import builtin_names, unknown_name
 from spcf.grammar.lowering.patterns import Matcher, is_plain, with_constructor
 from spcf.grammar.lowering.vocabulary import (
@@ -138,7 +139,7 @@ class Desugarer:
             case syntax.Field(record, name):
                 return terms.Field(self._term(record), name, position=at)
             case syntax.Text():
-                raise Mistake("there are no strings; only `input` takes a quotation", at)
+                raise Mistake("there are no strings; only `input`, `import` and `print` take a quotation", at)
         raise Mistake("expected an expression", at)
 
     # Binding.
@@ -154,8 +155,9 @@ class Desugarer:
         if isinstance(pattern, syntax.TuplePattern):
             names, rest = self._bind(pattern.items, lambda: self._term(body))
             return terms.Split(names, bound, rest, position=at)
-        (name,), rest = self._bind((pattern,), lambda: self._term(body))
-        return terms.Let(name, bound, rest, position=at)
+        assert isinstance(pattern, syntax.NamePattern)
+        with self._scope.binding([(pattern.name, arity(bound, self._scope))]):
+            return terms.Let(pattern.name, bound, self._term(body), position=at)
 
     def _mutual(self, functions: Sequence[syntax.Fix], body: Syntax, at: Position) -> Term:
         require_distinct(map(self._own_name, functions), "functions")
@@ -163,7 +165,8 @@ class Desugarer:
         with self._scope.binding((name, None) for name in names):
             made = [self._function(each.parameters, each.body, each.position) for each in functions]
             lambdas = tuple(each for each in made if isinstance(each, terms.Lambda))
-            return terms.LetRec(names, lambdas, self._term(body), position=at)
+            with self._scope.binding(zip(names, [arity(each, self._scope) for each in made], strict=True)):
+                return terms.LetRec(names, lambdas, self._term(body), position=at)
 
     def _own_name(self, function: syntax.Fix) -> syntax.NamePattern:
         if found := constructor_called(function.name, self._scope):
@@ -309,6 +312,10 @@ class Desugarer:
             return self._prelude_call(head, calls)
         if name in OVERRIDES:
             return self._overridden(OVERRIDES[OVERRIDES.index(name)], calls, at)
+        if name == "mem":
+            return self._mem(head, calls)
+        if name == "print":
+            return self._print(calls, at)
         if name == "input":
             return declare_input(_all_arguments(calls), None, at, self._scope)
         raise unknown_name(head, self._scope, self._being_defined)
@@ -347,6 +354,13 @@ class Desugarer:
         return self._applied(function, calls)
 
     def _prelude_call(self, head: syntax.Name, calls: list[syntax.Call]) -> Term:
+        function = self._builtin(head, _prelude_term(head.name))
+        parameters = [syntax.bound_names(each)[0] for each in prelude.definition(head.name).parameters]
+        if len(parameters) > 1:
+            calls = _spread(head, parameters, calls, partial=True)
+        return self._applied(function, calls)
+
+    def _builtin(self, head: syntax.Name, definition: Term) -> Term:
         at = head.position
 
         def copy(term: Term) -> Term:
@@ -355,11 +369,25 @@ class Desugarer:
                 raise too_large(at)
             return self._site(terms.rebuilt(term, copy, position=at))
 
-        function = terms.Builtin(head.name, copy(_prelude_term(head.name)), position=at)
-        parameters = [syntax.bound_names(each)[0] for each in prelude.definition(head.name).parameters]
-        if len(parameters) > 1:
-            calls = _spread(head, parameters, calls, partial=True)
-        return self._applied(function, calls)
+        return terms.Builtin(head.name, copy(definition), position=at)
+
+    def _mem(self, head: syntax.Name, calls: list[syntax.Call]) -> Term:
+        if not (calls := _spread(head, ["f"], calls, partial=False)):
+            return self._builtin(head, _mem_term(None))
+        function = self._term(_argument(calls[0]))
+        mem = self._builtin(head, _mem_term(arity(function, self._scope)))
+        return self._applied(terms.Apply(mem, function, position=head.position), calls[1:])
+
+    def _print(self, calls: list[syntax.Call], at: Position) -> Term:
+        if not calls:
+            return terms.Lambda("x", terms.Print(terms.Variable("x", position=at), position=at), position=at)
+        (first, *later), label = calls, ""
+        match first.arguments:
+            case (syntax.Text(label),) if later:
+                first, *later = later
+            case (syntax.Text(label), *shown):
+                first = replace(first, arguments=tuple(shown))
+        return self._applied(terms.Print(self._term(_argument(first)), label, position=at), later)
 
     # Sites.
 
@@ -384,6 +412,15 @@ class Desugarer:
 @cache
 def _prelude_term(name: str) -> Term:
     return Desugarer(Reading()).desugar(prelude.definition(name))
+
+
+@cache
+def _mem_term(count: int | None) -> Term:
+    def marked(term: Term) -> Term:
+        is_blind = count is None and isinstance(term, terms.Memo)
+        return terms.rebuilt(term, marked, **({"is_blind": True} if is_blind else {}))
+
+    return marked(Desugarer(Reading()).desugar(mem_of_arity(count or 1)))
 
 
 def _as_boolean(test: Term) -> Term:

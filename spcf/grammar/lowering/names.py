@@ -25,6 +25,11 @@ _KNOWN_ELSEWHERE = {
     "double_exponential": "laplace",
     "infinity": "inf",
     "iter": "for_each",
+    "memoize": "mem",
+    "memoise": "mem",
+    "display": "print",
+    "set": "replace",
+    "update": "replace",
 }
 # For these, the nearest spelling would be a different thing.
 _WRITTEN_OTHERWISE = {
@@ -50,7 +55,7 @@ _WRITTEN_OTHERWISE = {
 @cache
 def builtin_names() -> frozenset[str]:
     """Every one of them can be shadowed."""
-    return frozenset({*CONSTANTS, *FORMS, *OVERRIDES, *prelude.sources(), "input"})
+    return frozenset({*CONSTANTS, *FORMS, *OVERRIDES, *prelude.sources(), "input", "mem", "print"})
 
 
 def unknown_name(node: syntax.Name, bound: Iterable[str], being_defined: Iterable[str]) -> Mistake:

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from pathlib import Path
 
+from spcf.errors import Source
 from spcf.grammar import terms
 from spcf.grammar.display.type_printing import describe
 from spcf.grammar.mistakes import NESTING_LIMIT, TERM_LIMIT, Mistake, too_deep, too_large
@@ -12,7 +14,8 @@ from spcf.grammar.types import Type
 
 
 class Numbering:
-    def __init__(self, inputs: Mapping[str, Type]) -> None:
+    def __init__(self, inputs: Mapping[str, Type], source: Source) -> None:
+        self._source = source
         self.inputs = dict(inputs)
         self.files: dict[str, str] = {}
         self._sites = self._size = self._depth = 0
@@ -42,5 +45,9 @@ class Numbering:
         elif self.inputs.setdefault(name, term.declared) != term.declared:
             (earlier,) = describe(self.inputs[name])
             raise Mistake(f"the input `{name}` has been declared as {earlier} already", term.position)
-        if term.file is not None and self.files.setdefault(name, term.file) != term.file:
+        if term.file is None:
+            return
+        home = self._source.home(term.position)[0]
+        file = term.file if home is self._source else str(Path(home.name).parent.absolute() / term.file)
+        if self.files.setdefault(name, file) != file:
             raise Mistake(f"the input `{name}` has another default file already", term.position)

@@ -93,6 +93,7 @@ FORMS: dict[str, Form] = {
         for name, entry in table.items()
     },
     "Y": Form(("f",), partial(_former, terms.Fix)),
+    "mem_with": Form(("f",), partial(_former, terms.Memo)),
     "sample": Form(("distribution",), partial(_former, terms.Sample)),
     "score": Form(("weight",), partial(_former, terms.Score)),
     "factor": Form(("log_weight",), partial(_former, terms.Factor)),

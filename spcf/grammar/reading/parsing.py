@@ -8,6 +8,7 @@ from typing import Any, cast
 
 import lark
 
+from spcf.errors import NOWHERE
 from spcf.grammar import syntax
 from spcf.grammar.mistakes import NESTING_LIMIT, Mistake, Unfinished, too_deep
 from spcf.grammar.reading.scanning import END, Token, scan
@@ -19,23 +20,42 @@ from spcf.grammar.reading.tree_building import LacksAnArm, head_and_tail
 _OPERAND_STARTS = frozenset(
     {"NAME", "NUMBER", "BUILTIN", "SIGN", "CALLED_IF", "(", "(|", "[", "{", "if", "let", "letrec", "match"}
 ) | {"UPDATE"}
+_DEFINITION_STARTS = ("let", "letrec", "IMPORT", "TYPE")
 _LONGEST_RULE = 8
 
 
 def parse_text(text: str, bound: Collection[str] = ()) -> syntax.Syntax:
     """An expression, or a `Definition` with no `in`. The names in `bound` are defined around it."""
-    tokens = scan(text)
+    return _parse(text, bound)
+
+
+def parse_definitions(text: str) -> list[syntax.Definition]:
+    """Those of a file that holds nothing else. An `in` may be left out before the margin or the end."""
+    tree, definitions = _parse(text, (), supplies_in=True), []
+    while isinstance(tree, syntax.Let):
+        definitions.append(tree.definition)
+        tree = tree.body
+    if tree != syntax.Group(()) or tree.position != NOWHERE:
+        hint = "It is a series of `let name = value in`, with no result."
+        raise Mistake("an imported file can hold only definitions", syntax.start_of(tree), hint)
+    return definitions
+
+
+def _parse(text: str, bound: Collection[str], *, supplies_in: bool = False) -> syntax.Syntax:
+    tokens, fed, parser = scan(text), list[Token](), _Parser(bound, supplies_in=supplies_in)
     mark_soft_words(tokens)
-    parser = _Parser(bound)
     for index, token in enumerate(tokens):
         if token.text in ("or", "not") and parser.is_operator(token, tokens[index + 1]):
-            token = tokens[index] = token._replace(type=token.text)
-        try:
-            tree = parser.feed(token)
-        except lark.UnexpectedToken:
-            raise _unexpected(tokens[: index + 1], bound) from None
-        except LacksAnArm as mistake:
-            raise (Unfinished if token.type == END else Mistake)(mistake.message, mistake.position) from None
+            token = token._replace(type=token.text)
+        for each in (*parser.left_out(fed[-1] if fed else None, token), token):
+            fed.append(each)
+            try:
+                tree = parser.feed(each)
+            except lark.UnexpectedToken:
+                raise _unexpected(fed, bound) from None
+            except LacksAnArm as mistake:
+                kind = Unfinished if token.type == END else Mistake
+                raise kind(mistake.message, mistake.position) from None
     return tree
 
 
@@ -55,7 +75,8 @@ def require_expression(tree: syntax.Syntax) -> syntax.Syntax:
 
 
 class _Parser:
-    def __init__(self, bound: Collection[str]) -> None:
+    def __init__(self, bound: Collection[str], *, supplies_in: bool = False) -> None:
+        self._supplies_in = supplies_in
         self._terminals = _terminal_names()
         self._parser: Any = lalr_parser().parse_interactive("")
         self._state = self._parser.parser_state
@@ -81,6 +102,16 @@ class _Parser:
     def expected(self) -> set[str]:
         spellings = {terminal: spelling for spelling, terminal in self._terminals.items()}
         return {spellings.get(terminal, terminal) for terminal in self._parser.accepts()}
+
+    def left_out(self, before: Token | None, token: Token) -> list[Token]:
+        """What a file of definitions need not write before `token`: an `in`, and at the end a result."""
+        at_margin = token.position.column == 1 and token.type in _DEFINITION_STARTS
+        if not (self._supplies_in and (at_margin or token.type == END)):
+            return []
+        words = ["in"] if before and before.type != "in" and "in" in self.expected() else []
+        if token.type == END and (words or before is None or before.type == "in"):
+            words += ["(", ")"]
+        return [Token(word, word, NOWHERE) for word in words]
 
     def is_operator(self, token: Token, following: Token) -> bool:
         """`or` and `not` are not reserved: they are operators where they fit and nothing binds them."""

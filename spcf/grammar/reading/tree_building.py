@@ -6,6 +6,7 @@ from typing import Any
 
 from spcf.grammar import syntax
 from spcf.grammar.mistakes import Mistake
+from spcf.grammar.reading.memoised import Memoised, memoised_group, under_mem
 
 Parts = list[Any]
 
@@ -101,6 +102,9 @@ class TreeBuilder:
     def define_recursive(self, parts: Parts) -> syntax.Syntax:
         keyword, functions = parts
         names = tuple(syntax.NamePattern(each.name, position=each.position) for each in functions)
+        if any(isinstance(each, Memoised) for each in functions):
+            pattern = names[0] if len(names) == 1 else syntax.TuplePattern(names)
+            return syntax.Definition(pattern, memoised_group(functions), position=keyword.position)
         if len(functions) == 1:
             return syntax.Definition(names[0], functions[0], position=keyword.position)
         group = syntax.Mutual(tuple(functions), position=keyword.position)
@@ -108,6 +112,8 @@ class TreeBuilder:
 
     def recursive(self, parts: Parts) -> syntax.Syntax:
         name, parameters, _, body = parts
+        if parameters is None and (kept := under_mem(body)):
+            return Memoised(name.name, kept.parameters, kept.body, position=kept.position)
         if parameters is None:
             if not isinstance(body, syntax.Function):
                 hint = "Give it a parameter, as in `letrec f x = ...`, or use `let`."

@@ -14,6 +14,7 @@ from spcf.grammar.mistakes import TYPE_LIMIT, Mistake, OverLimit, counted
 from spcf.grammar.scope import Scope
 from spcf.grammar.terms import Term
 from spcf.grammar.typechecking import type_errors
+from spcf.grammar.typechecking.memos import memo_constraints
 from spcf.grammar.typechecking.overloading import (
     MATRIX_RANK,
     Broadcast,
@@ -138,6 +139,15 @@ class _Inference:
                 return self._check(otherwise, result, "the first branch is {}")
             case terms.Fix(function):
                 return self._fix(function)
+            case terms.Memo(function):
+                key, result = fresh(), fresh()
+                made = FunctionType(TupleType((fresh(), key)), result)
+                self._check(function, made, "`mem_with` needs {}")
+                for constraint in memo_constraints(term, key, result):
+                    self._solver.require(constraint)
+                return made
+            case terms.Print(value):
+                return self._infer(value)
             case terms.Score(weight) | terms.Factor(weight):
                 return self._scalars(term, [weight], REAL)
             case terms.Boolean():
@@ -265,7 +275,8 @@ class _Inference:
         except Mismatch:
             raise type_errors.bad_argument(call, function, argument) from None
         except Mistake as inner:
-            if type_errors.start_of(call.argument) < inner.position:
+            end = max(node.position for node in terms.walk(call.argument))
+            if type_errors.start_of(call.argument) < inner.position <= end:
                 raise
             raise type_errors.bad_argument(call, function, argument, inner) from None
         return function.result

@@ -112,6 +112,7 @@ def _write_record(record: RunRecord) -> Any:
             "spcf_version": record.version,
             "program_name": record.source.name,
             "program": record.source.text,
+            **_write_imports(record.source),
             "settings": dict(record.settings),
             "interrupted": record.interrupted,
             "time_limited": record.time_limited,
@@ -130,7 +131,7 @@ def _read_record(run: Mapping[str, Any]) -> RunRecord:
     if missing := {"seed", "algo", "samples", "limits"} - settings.keys():
         raise KeyError(min(missing))
     return RunRecord(
-        Source(run["program"], run["program_name"]),
+        _read_source(run),
         {key: _with_tuples(value) for key, value in settings.items()},
         _read_data(run["data"]),
         run["spcf_version"],
@@ -142,6 +143,18 @@ def _read_record(run: Mapping[str, Any]) -> RunRecord:
         notes=tuple(map(str, run.get("notes", ()))),
         is_prediction=bool(run.get("is_prediction")),
     )
+
+
+def _write_imports(source: Source) -> dict[str, Any]:
+    files = [{"name": file.name, "text": file.text, "lines_above": above} for above, file in source.files]
+    imports = [{"position": list(position), "file": number} for position, number in source.imports]
+    return {"files": files, "imports": imports} if files else {}
+
+
+def _read_source(run: Mapping[str, Any]) -> Source:
+    files = [(int(each["lines_above"]), Source(each["text"], each["name"])) for each in run.get("files", ())]
+    imports = [(Position(*each["position"]), int(each["file"])) for each in run.get("imports", ())]
+    return Source(run["program"], run["program_name"], files=tuple(files), imports=tuple(imports))
 
 
 def _with_tuples(value: Any) -> Any:
