@@ -66,8 +66,12 @@ def children(random: np.random.Generator) -> Table:
     return np.column_stack([np.round(random.normal(25 + 0.6 * mom_iq, 18)), mom_iq])
 
 
+def clusters(random: np.random.Generator) -> Table:
+    return random.normal(random.choice([-6.0, 0.0, 5.0], size=20), 1)
+
+
 def write_all(folder: Path) -> None:
-    streams = iter(np.random.default_rng(SEED).spawn(9))
+    streams = iter(np.random.default_rng(SEED).spawn(10))
     mixture = points(next(streams))
     tables = {
         "points": ("x,y,z", mixture[:200]),
@@ -81,6 +85,7 @@ def write_all(folder: Path) -> None:
         "ark_order": ("K", np.array([5.0])),
         "schools": ("y,sigma", schools(next(streams))),
         "children": ("kid_score,mom_iq", children(next(streams))),
+        "clusters": ("ys", clusters(next(streams))),
     }
     for name, (header, table) in tables.items():
         np.savetxt(folder / f"{name}.csv", table, fmt="%.6g", delimiter=",", header=header, comments="")

@@ -15,7 +15,8 @@ from spcf.embedding.functions.target import FunctionTarget
 from spcf.native import memory
 from spcf.samplers.chain import Chain
 from spcf.samplers.moves import MOVES
-from spcf.samplers.moves.edit import Edit
+from spcf.samplers.moves.edit import Edit, FittedBirth
+from spcf.samplers.moves.exchange import Exchange
 from spcf.samplers.moves.redraw_all import RedrawAll
 from spcf.samplers.moves.redraw_some import RedrawSome
 from spcf.samplers.moves.restart import Restart
@@ -58,6 +59,14 @@ let seat tables y =
   tables in
 let tables = fold seat [] {YS} in
 [length(tables), fst tables[0], snd tables[0], fst (last tables), snd (last tables)]
+"""
+STICKS = f"""
+let stick = mem (\\k. sample beta(1, 1.5)) in
+let centre = mem (\\k. sample normal(0, 1)) in
+letrec pick k = if flip (stick k) then k else pick (k + 1) in
+let labels = map (\\y. let k = pick 0 in observe(y, normal(centre k, 0.7)); k) {YS} in
+let tables = count (\\k. any (\\label. label == k) labels) (range (1 + maximum labels)) in
+[tables, labels[0], maximum labels, centre labels[1], stick 0]
 """
 TWO_MODES = """
 let x = sample normal(0.2, 1) in let y = sample gamma(3, 3) in
@@ -126,7 +135,7 @@ def chain_on(program):
 
 def home_of(kind):
     """The first chain to which the move is offered."""
-    for program in (TWO_MODES,) if kind is Restart else (TREE, RESTAURANT, LABELS):
+    for program in (TWO_MODES,) if kind is Restart else (TREE, RESTAURANT, LABELS, STICKS):
         chain = chain_on(program)
         for index, move in enumerate(chain.moves):
             if type(move) is kind and move.is_offered():
@@ -157,7 +166,9 @@ KERNELS = [kind for kind in MOVES if not issubclass(kind, Scout | SweepEdits | T
 
 
 @pytest.mark.parametrize(
-    ("program", "truth"), [(TREE, mean_of_tree), (RESTAURANT, mean_tables)], ids=["tree", "tables"]
+    ("program", "truth"),
+    [(TREE, mean_of_tree), (RESTAURANT, mean_tables), (STICKS, mean_tables)],
+    ids=["tree", "tables", "sticks"],
 )
 def test_the_starts_are_exact(program, truth):
     starts = before_and_after(chain_on(program), 0, STARTS)[0][:, 0]
@@ -169,6 +180,13 @@ def test_a_move_keeps_the_posterior(kind):
     before, after = before_and_after(*home_of(kind), STARTS)
     assert np.mean((np.abs(after - before) > 1e-9).any(axis=1)) > 0.02
     assert largest_shift(before, after) < Z_LIMIT
+
+
+@pytest.mark.parametrize("kind", [Edit, FittedBirth, Exchange], ids=lambda kind: kind.name)
+def test_an_edit_keeps_the_posterior_where_it_changes_which_memoised_call_comes_first(kind):
+    chain = chain_on(STICKS)
+    index = [type(move) for move in chain.moves].index(kind)
+    assert largest_shift(*before_and_after(chain, index, STARTS)) < Z_LIMIT
 
 
 @pytest.mark.parametrize(

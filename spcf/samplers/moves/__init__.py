@@ -8,6 +8,7 @@ from spcf.samplers.moves.nudge import Nudge
 from spcf.samplers.moves.redraw_all import RedrawAll
 from spcf.samplers.moves.redraw_one import RedrawOne
 from spcf.samplers.moves.redraw_some import RedrawSome
+from spcf.samplers.moves.relabel import Relabel
 from spcf.samplers.moves.reseat import Reseat
 from spcf.samplers.moves.restart import Restart
 from spcf.samplers.moves.scout import Scout
@@ -34,6 +35,7 @@ MOVES: tuple[type[Move], ...] = (
     Restart,
     Exchange,
     Reseat,
+    Relabel,
     Transport,
     Scout,
 )
