@@ -12,7 +12,7 @@ import platformdirs
 from benchmarks import options
 from benchmarks.problems import PAPER_MODELS, POSTERIORDB, Problem, load_problems
 from benchmarks.report import Table, machine_table, publish
-from benchmarks.speed import efficiency, jags, scaling, startup
+from benchmarks.speed import algebra, efficiency, jags, scaling, startup
 from benchmarks.speed.peers import Peers
 from benchmarks.speed.systems import Systems
 
@@ -27,6 +27,7 @@ CHOICES = {
         "growth",
         "sweeps",
         "rows",
+        "algebra",
         "jags",
     ),
     "models": tuple(efficiency.CONTESTS),
@@ -144,6 +145,8 @@ def _tables(
         yield scaling.sweeps(rounds, seed)
     if "rows" in only.sections:
         yield scaling.rows(problems["gmm"], rounds, seed)
+    if "algebra" in only.sections:
+        yield algebra.multi_normal(rounds, seed)
     if "jags" in only.sections:
         yield jags.compare(field, scratch, rounds, scale, seed)
     machine = machine_table("machine", peers.versions)

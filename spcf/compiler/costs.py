@@ -9,7 +9,7 @@ from spcf.primitives import OPERATIONS, SCALARS, Formula
 
 _QUICK = {"floor": 1, "sqrt": 2, "exp": 5, "log": 5, "log1p": 8, "expm1": 8}
 _LIBRARY, _SPECIAL, _ITERATIVE = 15, 30, 400
-_VECTORISED = ("floor", "sqrt", "exp", "log", "log1p")
+_VECTORISED = ("floor", "sqrt", "exp", "log", "log1p", "sin", "cos")
 KERNEL = 5  # for starting one
 
 

@@ -5,9 +5,11 @@ import weakref
 from llvmlite import binding
 from llvmlite.binding.newpassmanagers import NewPassManager
 
+from spcf.compiler.blas import ONE_THREAD
 from spcf.compiler.linking import native_addresses
 from spcf.compiler.llvm import Code, Module, Target
 from spcf.native.library import processor
+from spcf.primitives import OPERATIONS
 
 _HUGE = 40_000  # instructions: past this, optimising would take more than a few seconds, and is skipped
 _TIDYING = (
@@ -31,6 +33,7 @@ class MachineCode:
     def __init__(self, entry: Code) -> None:
         host()
         module = entry.module
+        addresses = native_addresses(module.symbols.values())  # first, since it may fail
         is_huge = module.size > _HUGE
         machine = binding.Target.from_triple(binding.get_process_triple()).create_target_machine(
             cpu=module.target.cpu, features=module.target.features, opt=0 if is_huge else 2, jit=True
@@ -41,7 +44,8 @@ class MachineCode:
         parsed.verify()
         if not is_huge:
             _optimise(parsed, machine, module)
-        addresses = native_addresses(module.symbols.values())
+        if not addresses.keys() <= OPERATIONS.keys():
+            ONE_THREAD.while_alive(self)
         for name, operation in module.symbols.items():
             binding.add_symbol(name, addresses[operation])
         self._engine = binding.create_mcjit_compiler(parsed, machine)

@@ -1,18 +1,21 @@
-"""The addresses of the functions that formulas call, for generated code."""
+"""The addresses of the functions that generated code calls."""
 
 import ctypes
 from collections.abc import Collection
 
+from spcf.compiler import blas
 from spcf.native.library import addresses_of
 from spcf.primitives import OPERATIONS
 
 
 def native_addresses(names: Collection[str]) -> dict[str, int]:
-    """For each name, the address of `double name(double, ...)`, valid until this process ends."""
+    """The address of each operation of formulas or routine of BLAS, valid until this process ends."""
+    routines = {name: blas.address_of(name) for name in names if name not in OPERATIONS}
+    names = [name for name in names if name not in routines]
     special = {name: OPERATIONS[name].evaluate for name in names if OPERATIONS[name].linkage == "special"}
     compiled = addresses_of([f"{function.__module__}.{function.__name__}" for function in special.values()])
     in_c_library = {name: _c_library_address(name) for name in names if name not in special}
-    return in_c_library | dict(zip(special, compiled, strict=True))
+    return routines | in_c_library | dict(zip(special, compiled, strict=True))
 
 
 def _c_library_address(name: str) -> int:

@@ -15,10 +15,12 @@ from spcf.compiler.lowering import lower
 from spcf.compiler.passes.activity import find_active
 from spcf.compiler.passes.carry import carry_forms
 from spcf.compiler.passes.condense import condense
+from spcf.compiler.passes.covariances import bypass_factors
 from spcf.compiler.passes.fuse import find_fused
 from spcf.compiler.passes.hoist import Runner, hoist
 from spcf.compiler.passes.lift import lift
 from spcf.compiler.passes.postpone import postpone
+from spcf.compiler.passes.products import find_products
 from spcf.compiler.passes.vectorise import vectorise
 from spcf.compiler.passes.watch import watch_rounding
 from spcf.compiler.preparation import Preparation
@@ -55,10 +57,12 @@ def optimise(
     if not needs.boundaries:  # which kernels do not record
         vectorise(unit, extents)
     unit = lift(carry_forms(watch_rounding(unit)))
+    find_products(unit, inputs)
     if run:
         inputs |= hoist(unit, extents, run)
     if run and not needs.boundaries:
         inputs |= condense(unit, inputs)
+    bypass_factors(unit)
     if Kind.FREE in kinds:
         extents = Extents(unit, inputs)
         chained = [site for site, kind in enumerate(kinds) if kind != Kind.FREE]

@@ -6,7 +6,14 @@ import random
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 
-from spcf.diagnosis.offenders import Details, about_density, about_domain, about_index, about_lengths
+from spcf.diagnosis.offenders import (
+    Details,
+    about_density,
+    about_domain,
+    about_index,
+    about_lengths,
+    about_matrix,
+)
 from spcf.diagnosis.replay import Entries, Replay
 from spcf.errors import NoStart, Position
 from spcf.grammar import terms
@@ -62,6 +69,8 @@ def _details(replay: Replay, halt: Halt) -> Details | None:
         return about_index(replay, frame)
     if halt.cause in (Cause.UNEQUAL_LENGTHS, Cause.RAGGED_MATRIX, Cause.MIXTURE_LENGTHS):
         return about_lengths(replay, frame)
+    if halt.cause in (Cause.NOT_SQUARE, Cause.ASYMMETRIC):
+        return about_matrix(replay, frame, Cause(halt.cause))
     if replay.reals.culprits:
         return about_domain(replay)
     return _about_weight(replay, frame[0]) if isinstance(frame[0], terms.Score | terms.Factor) else None

@@ -4,6 +4,7 @@ from spcf.grammar import terms
 from spcf.grammar.analysis.flow import is_discrete
 from spcf.grammar.program import Program
 from spcf.grammar.terms import Term
+from spcf.primitives import MODIFIERS
 from spcf.seam.run import Kind
 
 EQUALITIES = ("==", "!=")
@@ -18,7 +19,10 @@ def may_mix_measures(program: Program) -> bool:
         match node:
             case terms.Sample(distribution):
                 drawn.add(id(distribution))
-            case terms.Distribution(family) if id(node) not in drawn and family != "mixture":
+            case terms.Distribution(family) if id(node) not in drawn and family not in (
+                "mixture",
+                *MODIFIERS,
+            ):
                 families.add(family)
             case terms.Primitive("exp", (terms.LogDensity(),)):
                 primitives.add("pdf")

@@ -6,15 +6,21 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from spcf.diagnosis.places import Drawn, Places, rank_of
 from spcf.diagnosis.replay import Density, Replay, WatchfulReals
 from spcf.grammar import terms
+from spcf.grammar.analysis.flow import is_discrete
 from spcf.grammar.mistakes import counted
 from spcf.interpreter.distributions import log_density
+from spcf.interpreter.linear_algebra import asymmetries
 from spcf.interpreter.machine import Frame
 from spcf.interpreter.reals import compute
-from spcf.interpreter.values import Items, Law, Value, look_up
-from spcf.primitives import FAMILIES, margin_of
+from spcf.interpreter.values import Items, Law, Value, look_up, to_python
+from spcf.primitives import BY_FACTOR, FAMILIES, LINEAR_ALGEBRA, STRUCTURED_FAMILIES, Cause, margin_of
+from spcf.primitives.composite import COMPOSITES
+from spcf.primitives.composite.recipe import spread_operands
 
 
 class Details(NamedTuple):
@@ -61,10 +67,37 @@ def about_lengths(replay: Replay, frame: Frame) -> Details | None:
             lists = [(row, f"row {index}") for index, row in enumerate(values[0])]
         case _:
             lists = list(zip(values, ("the first operand", "the second", "the third"), strict=False))
+    if _has_matrix_parameter(redex, values):  # whose rows do not meet the other lists, as in broadcasting
+        sizes = [_sized(replay, value, words) for value, words in lists if isinstance(value, Items)]
+        return Details(_sentence(", and ".join(sizes)), True) if sizes else None
     pair = _unequal([(value, words) for value, words in lists if isinstance(value, Items)])
     if not pair:
         return None
     return Details(_sentence(f"{_sized(replay, *pair[0])}, but {_sized(replay, *pair[1])}"), True)
+
+
+def _has_matrix_parameter(redex: terms.Term, values: Sequence[Value]) -> bool:
+    match redex:
+        case terms.Primitive(name):
+            return name in LINEAR_ALGEBRA
+        case terms.Distribution(family):
+            return family.startswith("multi_normal")
+    return isinstance(values[-1], Law) and values[-1].family.startswith(("multi_normal", "lkj"))
+
+
+def about_matrix(replay: Replay, frame: Frame, cause: Cause) -> Details | None:
+    """One that is not square, or not symmetric."""
+    redex, _, _, values = frame
+    rows = values[-1] if isinstance(redex, terms.Distribution) else values[0]
+    if rank_of(rows) != 2:
+        return None
+    if cause == Cause.NOT_SQUARE:
+        index, row = next((index, row) for index, row in enumerate(rows) if len(row) != len(rows))
+        words = f"{_sized(replay, rows, 'it')}, but row {index} has {counted(len(row), 'item')}"
+        return Details(_sentence(words), True)
+    i, j = asymmetries(np.array(to_python(rows), float))[0].tolist()
+    words = f"Item [{i}, {j}] is {_number(rows[i][j])}, but item [{j}, {i}] is {_number(rows[j][i])}."
+    return Details(words, not _is_drawn(rows))
 
 
 def about_domain(replay: Replay) -> Details | None:
@@ -107,6 +140,9 @@ def _observations(
 ) -> Iterator[tuple[tuple[int, ...], Value, Law]]:
     """Each datum with its place in `point` and its own distribution, as broadcasting pairs them."""
     rank = rank_of(point)
+    if law.family in COMPOSITES:
+        yield from _rows_observed(point, law, path)
+        return
     if law.family not in FAMILIES:
         if rank <= law.rank:
             yield path, point, law
@@ -125,15 +161,39 @@ def _observations(
         yield from _observations(item, part, (*path, index) if rank == top else path)
 
 
+def _rows_observed(
+    point: Value, law: Law, path: tuple[int, ...]
+) -> Iterator[tuple[tuple[int, ...], Value, Law]]:
+    composite = COMPOSITES[law.family]
+    values, ranks = (point, *law.arguments), (rank_of(point), *law.ranks)
+    are_spread = spread_operands(ranks, (composite.point_rank, *composite.ranks))
+    if not any(are_spread):
+        yield path, point, law
+        return
+    inner = [rank - is_spread for rank, is_spread in zip(ranks, are_spread, strict=True)][1:]
+    for index in range(len(values[are_spread.index(True)])):
+        item, *row = (value[index] if it else value for value, it in zip(values, are_spread, strict=True))
+        part = Law(law.family, tuple(row), tuple(inner), composite.rank_of_draw(inner))
+        yield from _rows_observed(item, part, (*path, index) if are_spread[0] else path)
+
+
 def _is_hopeless(datum: Value, law: Law, densities: Sequence[Density]) -> bool:
     """Whether the density is 0 or infinite whatever the drawn parameters are."""
-    if Drawn in map(type, datum if isinstance(datum, Items) else [datum]):
+    if _is_drawn(datum):
         return False
+    if law.family == "ordered_logistic":
+        return datum not in range(len(law.arguments[1]) + 1)
+    if law.family in COMPOSITES:
+        return not any(map(_is_drawn, law.arguments))
     if law.family == "categorical":
         return datum not in range(len(law.arguments[0]))
     if law.family == "mixture":
         return len(densities) == len(law.arguments[1]) and all(map(_is_at_or_past_an_edge, densities))
     return law.family not in FAMILIES or all(map(_is_at_or_past_an_edge, densities))
+
+
+def _is_drawn(value: Value) -> bool:
+    return any(map(_is_drawn, value)) if isinstance(value, Items) else isinstance(value, Drawn)
 
 
 def _is_at_or_past_an_edge(density: Density) -> bool:
@@ -148,12 +208,11 @@ def _is_at_or_past_an_edge(density: Density) -> bool:
 
 
 def _verdict(law: Law, densities: Sequence[Density], is_hopeless: bool) -> str:
-    measure = "probability" if law.family == "categorical" else "density"
+    measure = "probability" if is_discrete(law.family) and law.family != "mixture" else "density"
     if law.family not in FAMILIES:
         is_infinite = any(density.log_density > 0 for density in densities)
         return f"the {law.family} {measure} is {'infinite' if is_infinite else 0}"
     family, arguments, value = densities[0]
-    measure = "probability" if family.is_discrete else measure
     if is_hopeless and Drawn in map(type, arguments.values()):
         on_the_edge = all(compute(test, arguments) for test in family.support)
         return f"the {family.name} {measure} is 0{' or infinite' * on_the_edge}"
@@ -162,16 +221,24 @@ def _verdict(law: Law, densities: Sequence[Density], is_hopeless: bool) -> str:
 
 
 def _hint(datum: Value, law: Law) -> str:
+    if law.family == "multinomial":
+        return f"Its counts sum to {_number(sum(datum))}, and n is {_number(law.arguments[0])}."
+    if law.family.startswith("lkj"):
+        return f"It must be {'the Cholesky factor of ' * (law.family != 'lkj')}a correlation matrix."
+    if law.family == "multi_normal_cholesky":
+        return ""
     if isinstance(datum, Items):
         return f"Its items must be positive and sum to 1; they sum to {_number(sum(datum))}."
     outcomes = (
         len(law.arguments[0]) if law.family == "categorical" else 2 * law.family.startswith("bernoulli")
     )
+    if law.family == "ordered_logistic":
+        outcomes = len(law.arguments[1]) + 1
     if outcomes and datum == outcomes:
         return f"The outcomes count from 0 to {outcomes - 1}: if the data count from 1, subtract 1."
     if law.family == "geometric" and datum == 0:
         return "It counts trials, from 1: if the data count failures, add 1."
-    if law.family == "binomial" and datum > law.arguments[0]:
+    if law.family in ("binomial", "binomial_logit", "beta_binomial") and datum > law.arguments[0]:
         return f"It is more than n, which is {_number(law.arguments[0])}."
     return ""
 
@@ -182,6 +249,8 @@ def _parameters(law: Law) -> Iterator[tuple[Value, str]]:
             yield from _parameters(component)
         return
     names = FAMILIES[law.family].parameters if law.family in FAMILIES else ("parameter",)
+    if law.family in (*COMPOSITES, *BY_FACTOR):  # of ordered_logistic, any number of cutpoints will do
+        names = STRUCTURED_FAMILIES[law.family].parameters[: 1 if law.family == "ordered_logistic" else 2]
     for value, name in zip(law.arguments, names, strict=False):
         if law.family != "categorical":
             yield value, f"the {name} of `{law.family}`"

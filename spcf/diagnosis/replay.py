@@ -64,6 +64,11 @@ class WatchfulReals(Reals):
         self.has_chosen |= SCALARS[name].jump is not None or name in ("min", "max")
         return value if isinstance(value, bool) else Drawn(value)
 
+    def together(
+        self, name: str, operands: Sequence[Number], count: int, compute: Callable[[], list[Number]]
+    ) -> list[Number]:
+        return list(map(Drawn, compute())) if Drawn in map(type, operands) else compute()
+
     def decide(self, test: Number) -> bool:
         self.has_chosen |= isinstance(test, Drawn)
         return super().decide(test)

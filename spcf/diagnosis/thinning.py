@@ -12,6 +12,7 @@ from spcf.grammar.flattening import Nested
 from spcf.grammar.program import InputValue, Program
 from spcf.interpreter.values import Items, Law, Value
 from spcf.primitives import FAMILIES
+from spcf.primitives.composite import COMPOSITES
 
 _FIRST_ROWS = 12
 _LONGEST_KEPT = 40
@@ -46,7 +47,7 @@ class Thinning:
 
 def thinned_observation(point: Value, law: Law) -> tuple[Value, Law]:
     """A few items of a long vector, with the parameters that go with them."""
-    if rank_of(point) != 1 or len(point) <= _LONGEST_KEPT or law.family == "dirichlet":
+    if rank_of(point) != 1 or len(point) <= _LONGEST_KEPT or law.family in ("dirichlet", *COMPOSITES):
         return point, law
     rows = sorted({*range(_FIRST_ROWS), *_notable_rows(np.array(list(point)))})
 

@@ -14,7 +14,7 @@ from spcf.diagnosis.places import Drawn
 from spcf.diagnosis.replay import above_underflow
 from spcf.errors import Position
 from spcf.interpreter import Reals
-from spcf.primitives import Family
+from spcf.primitives import TAILS, Family
 from spcf.seam.callback import Context, Number
 
 
@@ -80,7 +80,7 @@ class WeighingReals(Reals):
         return value if isinstance(value, bool) else Drawn(value)
 
     def log_density(self, family: Family, parameters: Sequence[Number], point: Number) -> Number:
-        if isinstance(point, Drawn | bool):
+        if isinstance(point, Drawn | bool) or family.name.startswith(TAILS):
             return super().log_density(family, parameters, point)
         observation = Observation(float(point), family.is_discrete, family.name, self.context.position)
         return Weight.of(super().log_density(family, parameters, point), True, [observation], None)

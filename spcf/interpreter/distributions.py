@@ -1,13 +1,18 @@
 """Checking, sampling and the density of distributions, scalar or structured."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from functools import partial
 from itertools import accumulate
 
-from spcf.interpreter.lists import broadcast, common_length, log_sum_exp, total, whole_number
+from spcf.interpreter.composites import Evaluator
+from spcf.interpreter.lists import broadcast, common_length, list_primitive, log_sum_exp, total, whole_number
 from spcf.interpreter.reals import Reals
 from spcf.interpreter.values import Items, Law, Value
-from spcf.primitives import FAMILIES, SIMPLEX_TOLERANCE, Cause, Family, variable
+from spcf.primitives import BY_FACTOR, FAMILIES, MODIFIERS, SIMPLEX_TOLERANCE, Cause, Family, variable
+from spcf.primitives.composite import COMPOSITES, Numbers
+from spcf.primitives.derived import derived_family
 from spcf.primitives.edges import on_half_line
 from spcf.primitives.elementary import exp
 from spcf.primitives.holding import LOG_HUGE
@@ -15,6 +20,25 @@ from spcf.primitives.special.floats import LOG_SQRT_TAU
 from spcf.seam.callback import Number
 
 _POSITIVE_DRAW = on_half_line(exp(variable("y")))
+
+
+def made(reals: Reals, written: Law) -> Law:
+    """The distribution that is written so, checked."""
+    law = resolved(reals, written, lambda matrix: list_primitive(reals, "cholesky", [matrix], [2]))
+    validate(reals, law)
+    return law
+
+
+def resolved(reals: Reals, law: Law, factorise: Callable[[Value], Value]) -> Law:
+    """As one of the families that the rules below know."""
+    if law.family in BY_FACTOR:
+        *others, matrix = law.arguments
+        return replace(law, family=BY_FACTOR[law.family], arguments=(*others, factorise(matrix)))
+    if law.family in MODIFIERS:
+        original, *bounds = law.arguments
+        family = derived_family(law.family, original.family) or reals.fail(Cause.NOT_SCALAR_FAMILY)
+        return Law(family, (*original.arguments, *bounds), (*original.ranks, *law.ranks[1:]), law.rank)
+    return law
 
 
 def validate(reals: Reals, law: Law) -> None:
@@ -27,6 +51,8 @@ def validate(reals: Reals, law: Law) -> None:
         case "dirichlet", [alphas]:
             if not alphas or not all(0 < alpha < math.inf for alpha in _known(reals, alphas)):
                 reals.fail(Cause.BAD_CONCENTRATIONS)
+        case name, _ if name in COMPOSITES:
+            COMPOSITES[name].validate(Evaluator(reals).numbers(law))
         case name, arguments if name in FAMILIES:
             broadcast(reals, lambda *row: reals.validate(FAMILIES[name], row), arguments, law.ranks)
 
@@ -54,6 +80,9 @@ def sample(reals: Reals, law: Law, site: int) -> Value:
             return reals.draw("flat", [], site, lambda: _flat(reals, site))
         case "half_flat", _:
             return reals.draw("half_flat", [], site, lambda: _half_flat(reals, site))
+        case name, _ if name in COMPOSITES:
+            evaluator = Evaluator(reals, lambda part: sample(reals, part, site))
+            return COMPOSITES[name].draw(evaluator.numbers(law)).value
     family = FAMILIES[law.family]
     return broadcast(reals, lambda *row: sample_scalar(reals, family, row, site), law.arguments, law.ranks)
 
@@ -119,6 +148,9 @@ def log_density(reals: Reals, law: Law, point: Value, rank: int) -> Number:
             [rank, *law.ranks],
         )
         return terms[0] if len(terms) == 1 else total(reals, terms)
+    if law.family in COMPOSITES:
+        evaluator = Evaluator(reals, scalar_density=partial(log_density, reals))
+        return COMPOSITES[law.family].density(Numbers(evaluator, point, rank), evaluator.numbers(law)).value
     if rank > law.rank:
         return total(reals, (log_density(reals, law, item, rank - 1) for item in point))
     match law.family, law.arguments:

@@ -4,9 +4,10 @@ import math
 from collections.abc import Callable, Iterable, Sequence
 from itertools import islice
 
+from spcf.interpreter.linear_algebra import matrix_primitive
 from spcf.interpreter.reals import Reals
 from spcf.interpreter.values import Items, Value
-from spcf.primitives import Cause
+from spcf.primitives import LINEAR_ALGEBRA, Cause
 from spcf.seam.callback import Number
 
 _STEPS_PER_ITEM = 20  # for one that is only passed over or copied
@@ -92,10 +93,13 @@ _PRIMITIVES: dict[str, Callable[..., Value]] = {
     "logsumexp": log_sum_exp,
     "dot": _dot,
     "transpose": _transpose,
+    "reverse": lambda _, items: Items(list(items)[::-1]),
 }
 
 
 def list_primitive(reals: Reals, name: str, arguments: Sequence[Value], ranks: Sequence[int]) -> Value:
+    if name in LINEAR_ALGEBRA:
+        return matrix_primitive(reals, name, arguments, ranks)
     if name == "dot" and ranks[0] == 2:
         return Items([_dot(reals, row, arguments[1]) for row in arguments[0]])
     if name == "index" and ranks[1]:

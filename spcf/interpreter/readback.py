@@ -5,6 +5,7 @@ from spcf.grammar.terms import Term
 from spcf.interpreter.machine import Frame, Machine
 from spcf.interpreter.substitution import free_variables, fresh_name, substitute, with_children
 from spcf.interpreter.values import FRESH, Built, Closure, Items, Law, Substitution, Value, look_up
+from spcf.primitives import FAMILIES, MODIFIERS
 from spcf.seam.callback import as_float
 
 
@@ -29,7 +30,7 @@ def as_term(value: Value) -> Term:
         case Items():
             return terms.List(tuple([as_term(item) for item in value]))
         case Law(family, arguments):
-            return terms.Distribution(family, tuple([as_term(item) for item in arguments]))
+            return _distribution(family, tuple([as_term(item) for item in arguments]))
     return terms.Real(as_float(value))
 
 
@@ -54,3 +55,12 @@ def _plug(frame: Frame, hole: list[Term]) -> Term:
     blanks: list[Term] = [terms.Real(0.0)] * len(done)
     rest = _carry_out(with_children(term, blanks + terms.children(term)[len(done) :]), substitution)
     return with_children(rest, done + terms.children(rest)[len(done) :])
+
+
+def _distribution(family: str, arguments: tuple[Term, ...]) -> Term:
+    """A derived family is written around its original."""
+    modifier, _, original = family.partition(" ")
+    if modifier not in MODIFIERS or not original:
+        return terms.Distribution(family, arguments)
+    count = len(FAMILIES[original].parameters)
+    return terms.Distribution(modifier, (_distribution(original, arguments[:count]), *arguments[count:]))

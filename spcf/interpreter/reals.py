@@ -66,6 +66,12 @@ class Reals:
             self._record(as_float(compute(scalar.jump.outcome, arguments)), scalar.jump.margin, arguments)
         return compute(scalar.value, arguments)
 
+    def together(
+        self, name: str, operands: Sequence[Number], count: int, compute: Callable[[], list[Number]]
+    ) -> list[Number]:
+        """The `count` results of a primitive on matrices, which `compute` finds if the operands are known."""
+        return compute()
+
     def decide(self, test: Number) -> bool:
         """Whether a boolean is true, or a real is at most 0."""
         if isinstance(test, bool):

@@ -158,8 +158,7 @@ def print_(state: State, redex: terms.Print, scope: Substitution, value: Value) 
 def distribution(state: State, redex: terms.Distribution, scope: Substitution, *arguments: Value) -> Law:
     """d(V₁, ..., Vₙ) → itself as a value, or fail if the parameters are not valid"""
     law = Law(redex.family, arguments, tuple(map(state.rank, redex.arguments)), state.rank(redex))
-    distributions.validate(state.reals, law)
-    return law
+    return distributions.made(state.reals, law)
 
 
 def sample(state: State, redex: terms.Sample, scope: Substitution, law: Law) -> Value:

@@ -1,7 +1,7 @@
 """The interpreter's rules on an unknown trace, along one branch of the program tree."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 from spcf.interpreter.reals import Arguments, Key, Reals, compute
 from spcf.interpreter.symbols import ANYTHING, TINY, Bounds, Operand, Symbol, bounds_after, bounds_of
@@ -80,6 +80,18 @@ class SymbolicReals(Reals):
         if scalar.is_boolean:
             return self._symbol(name, operands, (0.0, 1.0), is_boolean=True)
         return self._symbol(name, operands, bounds_after(name, operands))
+
+    def together(
+        self, name: str, operands: Sequence[Number], count: int, compute: Callable[[], list[Number]]
+    ) -> list[Number]:
+        if not _any_symbol(operands):
+            return compute()
+        whole = self._symbol(name, operands)
+        return (
+            [self._symbol("index", (whole, float(place))) for place in range(count)]
+            if count != 1
+            else [whole]
+        )
 
     def decide(self, test: Number) -> bool:
         """Every inequality is asked as the paper asks it, with <=."""

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, ClassVar
 
@@ -11,7 +11,8 @@ from spcf.grammar.program import Program
 from spcf.grammar.terms import Term
 from spcf.interpreter import distributions
 from spcf.interpreter.choices import SeamReals
-from spcf.interpreter.lists import whole_number
+from spcf.interpreter.composites import Evaluator
+from spcf.interpreter.lists import list_primitive, whole_number
 from spcf.interpreter.machine import Machine
 from spcf.interpreter.marks import (
     NONE,
@@ -31,7 +32,8 @@ from spcf.interpreter.marks import (
 from spcf.interpreter.memos import Recall, recall
 from spcf.interpreter.sums import Sums
 from spcf.interpreter.values import Built, Closure, Items, Law, Substitution, Value
-from spcf.primitives import FAMILIES, SCALARS, Cause
+from spcf.primitives import FAMILIES, MODIFIERS, SCALARS, Cause, point_rank
+from spcf.primitives.composite import COMPOSITES
 
 
 @dataclass(frozen=True, eq=False)
@@ -167,7 +169,15 @@ class TaggingMachine(Machine):
             self._sums.blame(join(self._control, tag_of(items), tag_of(position)))
         return selected(items, index or 0, tag_of(position))
 
-    def _validated(self, law: Law) -> Law:
+    def _validated(self, written: Law) -> Value:
+        def factorise(matrix: Value) -> Value:
+            return marked(list_primitive(self._reals, "cholesky", [stripped(matrix)], [2]), overall(matrix))
+
+        tag = NONE
+        if written.family in MODIFIERS:
+            original, *bounds = written.arguments
+            written, tag = replace(written, arguments=(bare(original), *bounds)), tag_of(original)
+        law = distributions.resolved(self._reals, written, factorise)
         if law.family in FAMILIES:
             check = partial(
                 self._on_scalars, lambda *row: self._reals.validate(FAMILIES[law.family], row), None
@@ -175,7 +185,7 @@ class TaggingMachine(Machine):
             each(self._reals, check, law.arguments, law.ranks)
         else:
             distributions.validate(self._reals, stripped(law))
-        return law
+        return marked(law, tag)
 
     def _density(self, point: Value, rank: int, distribution: Value) -> Value:
         law, reals, found = bare(distribution), self._reals, list[Value]()
@@ -202,6 +212,9 @@ class TaggingMachine(Machine):
         law, reals, sums = bare(distribution), self._reals, self._sums
         rank = 0 if law.family == "mixture" else law.rank
         longest = [item for item, its in zip(law.arguments, law.ranks, strict=True) if its == rank > 0]
+        if law.family in COMPOSITES:
+            longest = [item for item, its in zip(law.arguments, law.ranks, strict=True) if its]
+            longest += law.arguments[:1] * law.family.startswith("lkj")
         owner = join(control, tag_of(distribution), *map(tag_of, longest))
         if sums.is_too_wide(owner) and not reals.context.skips(site):
             sums.tangle()
@@ -219,6 +232,8 @@ class TaggingMachine(Machine):
                 ]
                 shares = distributions.shares_of(reals, list(map(bare, logs)))
                 return marked(Items(marked(share, overall(*logs)) for share in shares), owner)
+            case family, _ if family in COMPOSITES:
+                return self._composite(law, site, owner)
             case family, arguments if rank:
                 return each(
                     reals,
@@ -229,6 +244,28 @@ class TaggingMachine(Machine):
         if owner and law.family in ("flat", "half_flat") and not reals.context.skips(site):
             sums.tangle()
         return sums.entry(site, owner, overall(law), lambda: distributions.sample(reals, stripped(law), site))
+
+    def _composite(self, law: Law, site: int, owner: Tag) -> Value:
+        """Each part may depend on those before it."""
+        parameters, drawn = overall(law), NONE
+
+        def next_part(part: Law) -> Value:
+            nonlocal drawn
+            draw = partial(distributions.sample, self._reals, part, site)
+            value = self._sums.entry(site, owner, join(parameters, drawn), draw)
+            drawn = join(drawn, tag_of(value))
+            return bare(value)
+
+        whole = COMPOSITES[law.family].draw(Evaluator(self._reals, next_part).numbers(stripped(law))).value
+        return marked(
+            _with_tagged_numbers(whole, drawn, parameters if point_rank(law.family) else NONE), owner
+        )
+
+
+def _with_tagged_numbers(value: Value, *tags: Tag) -> Value:
+    if isinstance(value, Items):
+        return Items(_with_tagged_numbers(item, *tags) for item in value)
+    return marked(value, *tags)
 
 
 def _sum(parts: Sequence[Value]) -> Marked:

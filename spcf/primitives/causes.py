@@ -33,6 +33,21 @@ class Cause(IntEnum):
     BAD_INDEX = _code("an index must be a whole number from 0 to the list's length - 1")
     BAD_SLICE = _code("slice needs whole numbers with 0 <= start <= stop <= the list's length")
     RAGGED_MATRIX = _code("the rows of a matrix have different lengths")
+    NOT_SQUARE = _code("the matrix must be square")
+    INFINITE_MATRIX = _code("linear algebra needs finite numbers")
+    ASYMMETRIC = _code("the matrix must be symmetric")
+    NOT_POSITIVE_DEFINITE = _code("the matrix must be positive definite, by more than rounding")
+    SINGULAR = _code("the matrix is singular, to within rounding")
+    NOT_LOWER_TRIANGULAR = _code("the matrix must be lower triangular, with zeros above its diagonal")
+    NOT_UPPER_TRIANGULAR = _code("the matrix must be upper triangular, with zeros below its diagonal")
+    BAD_FACTOR = _code("a Cholesky factor needs a positive diagonal")
+    BAD_MEAN = _code("multi_normal needs a finite mean")
+    BAD_LKJ = _code("lkj needs a whole number n >= 1, and a finite eta > 0")
+    BAD_TRIALS = _code("multinomial needs a whole number n >= 0")
+    BAD_PREDICTOR = _code("ordered_logistic needs a finite predictor")
+    BAD_CUTPOINTS = _code("ordered_logistic needs finite cutpoints in ascending order")
+    BAD_BOUNDS = _code("truncated needs lower <= upper, with some probability between them")
+    NOT_SCALAR_FAMILY = _code("only a scalar family has tails, or can be truncated, and that only once")
     BAD_WEIGHTS = _code("weights must be at least 0, with a positive and finite sum")
     BAD_CONCENTRATIONS = _code("dirichlet needs one or more concentrations, each positive and finite")
     MIXTURE_LENGTHS = _code("mixture needs as many weights as components")
@@ -48,6 +63,8 @@ SHAPE_REASONS = frozenset(
         Cause.BAD_INDEX,
         Cause.BAD_SLICE,
         Cause.RAGGED_MATRIX,
+        Cause.NOT_SQUARE,
+        Cause.NOT_SCALAR_FAMILY,
         Cause.MIXTURE_LENGTHS,
     )
 )

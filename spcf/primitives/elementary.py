@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable
 
 from spcf.primitives.formula import Formula, Operand, Operation, Partials, declare, equal, select
-from spcf.primitives.special import beta, counts, floats, gamma, normal
+from spcf.primitives.special import beta, beta_binomial, counts, floats, gamma, normal
 from spcf.primitives.special.floats import LOG_SQRT_TAU
 
 # From the C library, under the same names.
@@ -118,6 +118,21 @@ def _log_variance(odds: Formula) -> Formula:
     return -abs(odds) - 2 * log1p(exp(-abs(odds)))
 
 
+def _gamma_odds_partials(odds: Formula, t: Formula, shape: Formula) -> tuple[Formula, ...]:
+    return exp(gamma_log_density(t, shape) - _log_variance(odds)), gamma_odds_by_shape(t, shape)
+
+
+def _beta_odds_partials(odds: Formula, t: Formula, a: Formula, b: Formula) -> tuple[Formula, ...]:
+    by_point = exp(beta_log_density(t, a, b) - _log_variance(odds))
+    return by_point, beta_odds_by_shape(t, a, b), -beta_odds_by_shape(-t, b, a)
+
+
+def _beta_binomial_partials(
+    _: Formula, k: Formula, n: Formula, a: Formula, b: Formula
+) -> tuple[Operand, ...]:
+    return 0, 0, beta_binomial_odds_by_shape(k, n, a, b), -beta_binomial_odds_by_shape(n - k - 1, n, b, a)
+
+
 def _binomial_cdf_partials(_: Formula, k: Formula, n: Formula, p: Formula) -> tuple[Operand, ...]:
     density = times_log(k, log(p)) + times_log(n - k - 1, log1p(-p)) - log_beta(k + 1, n - k)
     return 0, 0, select(k < n, -exp(density), 0)
@@ -134,11 +149,16 @@ half_normal_quantile = _special(
     normal.half_normal_quantile, lambda z, q: (0.5 * exp(0.5 * (z - q) * (z + q)),)
 )
 truncated_normal_quantile = _special(normal.truncated_normal_quantile, _truncated_partials)
+quantile_of_odds = _special(
+    normal.quantile_of_odds, lambda z, odds: (exp(_log_variance(odds) - log_pdf_normal(z)),)
+)
 gamma_log_density = _special(gamma.gamma_log_density)
 gamma_odds_by_shape = _special(gamma.gamma_odds_by_shape)
+gamma_odds = _special(gamma.gamma_odds, _gamma_odds_partials)
 gamma_log_quantile = _special(gamma.gamma_log_quantile, _gamma_partials)
 beta_log_density = _special(beta.beta_log_density)
 beta_odds_by_shape = _special(beta.beta_odds_by_shape)
+beta_odds = _special(beta.beta_odds, _beta_odds_partials)
 beta_logit_quantile = _special(beta.beta_logit_quantile, _beta_partials)
 poisson_quantile = _special(counts.poisson_quantile)
 poisson_cdf = _special(
@@ -146,6 +166,10 @@ poisson_cdf = _special(
 )
 binomial_quantile = _special(counts.binomial_quantile)
 binomial_cdf = _special(counts.binomial_cdf, _binomial_cdf_partials)
+negative_binomial_quantile = _special(counts.negative_binomial_quantile)
+beta_binomial_quantile = _special(counts.beta_binomial_quantile)
+beta_binomial_odds = _special(beta_binomial.beta_binomial_odds, _beta_binomial_partials)
+beta_binomial_odds_by_shape = _special(beta_binomial.beta_binomial_odds_by_shape)
 
 
 def log_odds_normal(q: Formula) -> Formula:

@@ -9,9 +9,11 @@ from typing import NamedTuple
 from spcf.primitives import elementary as fn
 from spcf.primitives.calculus import substitute
 from spcf.primitives.carrying import odds_of_log
+from spcf.primitives.discrete import dispersion, in_form
 from spcf.primitives.edges import TINY, between, clamp, in_unit_interval, on_half_line
-from spcf.primitives.elementary import exp, log, log1p, softplus
-from spcf.primitives.families import FAMILIES, LOG_GAMMA_DRAW, beta_logit
+from spcf.primitives.elementary import beta_odds, exp, gamma_odds, log, log1p, quantile_of_odds, softplus
+from spcf.primitives.families import LOG_GAMMA_DRAW, beta_logit
+from spcf.primitives.family import FAMILIES
 from spcf.primitives.formula import (
     TRUE,
     ZERO,
@@ -19,24 +21,19 @@ from spcf.primitives.formula import (
     Operand,
     as_formula,
     branch,
-    declare,
     equal,
     select,
     usually,
     variable,
 )
 from spcf.primitives.saddle import LARGE
-from spcf.primitives.special import beta, gamma, normal
 from spcf.primitives.special.floats import LOG_2, LOG_SQRT_TAU
 
-y, q, u = map(variable, "yqu")
+x, y, q, u = map(variable, "xyqu")
 a, b, n, p = map(variable, "abnp")
 mean, sd, lo, hi, mu, sigma = map(variable, ("mean", "sd", "lo", "hi", "mu", "sigma"))
 location, scale, shape, rate, df, logit = map(variable, ("location", "scale", "shape", "rate", "df", "logit"))
 
-_gamma_odds = declare("gamma_odds", gamma.gamma_odds, None, "special")
-_beta_odds = declare("beta_odds", beta.beta_odds, None, "special")
-_score_of_odds = declare("quantile_of_odds", normal.quantile_of_odds, None, "special")
 LOG_HUGE = math.log(sys.float_info.max)
 _LINEAR_TAIL = 30  # past this log of a ratio, the first term of a series in it is exact
 
@@ -52,6 +49,7 @@ class Holding(NamedTuple):
     lowest: Formula = as_formula(-math.inf)
     highest: Formula = as_formula(math.inf)
     is_discrete: bool = False
+    of_draw: Formula = x  # y from the draw x; infinite outside the range of `draw`
 
     @property
     def placeholder(self) -> Formula:
@@ -82,7 +80,8 @@ def _as_drawn(name: str, score: Formula) -> Holding:
 
 
 def _in_logs(log_density: Formula, score: Formula, quantile: Formula) -> Holding:
-    return Holding(on_half_line(exp(y)), log_density, score, fn.cdf_normal(score), quantile)
+    of_draw = select(x > 0, log(x), -math.inf)
+    return Holding(on_half_line(exp(y)), log_density, score, fn.cdf_normal(score), quantile, of_draw=of_draw)
 
 
 def _discrete(name: str, lowest: Operand, highest: Operand, odds: Formula) -> Holding:
@@ -91,7 +90,7 @@ def _discrete(name: str, lowest: Operand, highest: Operand, odds: Formula) -> Ho
     assert family.cdf is not None
     draw, cdf = equal(y, 1) if family.is_boolean else y, substitute(family.cdf, {"x": y})
     ends = as_formula(lowest), as_formula(highest)
-    return Holding(draw, _in_family(name, y), _score_of_odds(odds), cdf, None, *ends, is_discrete=True)
+    return Holding(draw, _in_family(name, y), quantile_of_odds(odds), cdf, None, *ends, is_discrete=True)
 
 
 def _normaliser(name: str) -> Formula:
@@ -109,23 +108,25 @@ def _of_shape(name: str, log_kernel: Formula) -> Formula:
 _z, _log_ratio = (y - location) / scale, y - log(scale)
 
 
-def _symmetric(log_tail: Formula) -> Formula:
-    """The score of a point with this much mass beyond it."""
-    return _score_of_odds(select(_z < 0, odds_of_log(log_tail), -odds_of_log(log_tail)))
+def _symmetric(name: str, log_tail: Formula) -> Holding:
+    """`log_tail` is of the mass beyond y. At the median it has no slope, and the tangent stands in."""
+    tangent = 4 * exp(_normaliser(name)) * (y - location)
+    odds = select(_z < 0, odds_of_log(log_tail), -odds_of_log(log_tail))
+    return _as_drawn(name, quantile_of_odds(select(abs(_z) < 1e-9, tangent, odds)))
 
 
 def _student_odds(log_magnitude: Formula) -> Formula:
-    return _beta_odds(2 * log_magnitude - log(df), 0.5, 0.5 * df)
+    return beta_odds(2 * log_magnitude - log(df), 0.5, 0.5 * df)
 
 
 def _hazard_score(log_hazard: Formula) -> Formula:
-    return _score_of_odds(select(log_hazard < -_LINEAR_TAIL, log_hazard, -odds_of_log(-exp(log_hazard))))
+    return quantile_of_odds(select(log_hazard < -_LINEAR_TAIL, log_hazard, -odds_of_log(-exp(log_hazard))))
 
 
 def _half_normal_score() -> Formula:
     z, log_z = exp(y) / sd, y - log(sd)
     odds = log(fn.erf(z * math.sqrt(0.5))) - LOG_2 - fn.log_cdf_normal(-z)
-    return _score_of_odds(select(log_z < -_LINEAR_TAIL, log_z + LOG_2 - LOG_SQRT_TAU, odds))
+    return quantile_of_odds(select(log_z < -_LINEAR_TAIL, log_z + LOG_2 - LOG_SQRT_TAU, odds))
 
 
 def _log_measure(log_draw: Formula) -> Formula:
@@ -140,11 +141,11 @@ def _log_atan(log_x: Formula) -> Formula:
 def _between(name: str, odds: Formula) -> Holding:
     """A draw that has rounded to a bound keeps a finite score."""
     finite = select(fn.is_finite(odds), odds, select(y - lo < hi - y, 1, -1) * math.log(TINY))
-    return _as_drawn(name, _score_of_odds(finite))._replace(draw=between(y, lo, hi), lowest=lo, highest=hi)
+    return _as_drawn(name, quantile_of_odds(finite))._replace(draw=between(y, lo, hi), lowest=lo, highest=hi)
 
 
 def _truncated_odds() -> Formula:
-    start, point, end = ((x - mean) / sd for x in (lo, y, hi))
+    start, point, end = (select(fn.is_finite(at), (at - mean) / sd, at) for at in (lo, y, hi))
     return fn.log_normal_mass(start, point) - fn.log_normal_mass(point, end)
 
 
@@ -154,25 +155,25 @@ def _with_parameters(holding: Holding, **values: float) -> Holding:
 
 
 _log_hazard = log(-fn.log_cdf_normal(-q))
-_beta_score = _score_of_odds(_beta_odds(y, a, b))
+_beta_score = quantile_of_odds(beta_odds(y, a, b))
 
 HOLDINGS: dict[str, Holding] = {
     "normal": _as_drawn("normal", (y - mean) / sd),
-    "cauchy": _as_drawn("cauchy", _symmetric(log(fn.atan(1 / abs(_z)) / math.pi))),
-    "laplace": _as_drawn("laplace", _symmetric(-abs(_z) - LOG_2)),
-    "logistic": _as_drawn("logistic", _score_of_odds(_z)),
-    "student_t": _as_drawn("student_t", _symmetric(-softplus(_student_odds(log(abs(_z)))) - LOG_2)),
+    "cauchy": _symmetric("cauchy", log(fn.atan(1 / abs(_z)) / math.pi)),
+    "laplace": _symmetric("laplace", -abs(_z) - LOG_2),
+    "logistic": _as_drawn("logistic", quantile_of_odds(_z)),
+    "student_t": _symmetric("student_t", -softplus(_student_odds(log(abs(_z)))) - LOG_2),
     "half_normal": _in_logs(
         _in_family("half_normal", exp(y)) + y, _half_normal_score(), _log_quantile("half_normal")
     ),
     "half_cauchy": _in_logs(
         y - softplus(2 * _log_ratio) + _normaliser("half_cauchy"),
-        _score_of_odds(_log_atan(_log_ratio) - _log_atan(-_log_ratio)),
+        quantile_of_odds(_log_atan(_log_ratio) - _log_atan(-_log_ratio)),
         _log_quantile("half_cauchy"),
     ),
     "half_student_t": _in_logs(
         y - 0.5 * (df + 1) * softplus(2 * _log_ratio - log(df)) + _normaliser("half_student_t"),
-        _score_of_odds(_student_odds(_log_ratio)),
+        quantile_of_odds(_student_odds(_log_ratio)),
         log(scale) + 0.5 * (log(df) + fn.beta_logit_quantile(fn.log_odds_normal(q), 0.5, 0.5 * df)),
     ),
     "lognormal": _in_logs(
@@ -183,12 +184,12 @@ HOLDINGS: dict[str, Holding] = {
     ),
     "gamma": _in_logs(
         _of_shape("gamma", shape * y - rate * exp(y)),
-        _score_of_odds(_gamma_odds(y + log(rate), shape)),
+        quantile_of_odds(gamma_odds(y + log(rate), shape)),
         LOG_GAMMA_DRAW - log(rate),
     ),
     "inverse_gamma": _in_logs(
         _of_shape("inverse_gamma", -shape * y - scale * exp(-y)),
-        _score_of_odds(-_gamma_odds(-_log_ratio, shape)),
+        quantile_of_odds(-gamma_odds(-_log_ratio, shape)),
         log(scale) - substitute(LOG_GAMMA_DRAW, {"q": -q}),
     ),
     "weibull": _in_logs(
@@ -208,16 +209,24 @@ HOLDINGS: dict[str, Holding] = {
         _beta_score,
         fn.cdf_normal(_beta_score),
         beta_logit(),
+        of_draw=select(x > 0, select(x < 1, log(x) - log1p(-x), math.inf), -math.inf),
     ),
     "bernoulli": _discrete("bernoulli", 0, 1, log1p(-p) - log(p)),
     "bernoulli_logit": _discrete("bernoulli_logit", 0, 1, -logit),
-    "binomial": _discrete("binomial", 0, n, -_beta_odds(log(p) - log1p(-p), y + 1, n - y)),
-    "poisson": _discrete("poisson", 0, math.inf, -_gamma_odds(log(rate), y + 1)),
+    "binomial": _discrete("binomial", 0, n, -beta_odds(log(p) - log1p(-p), y + 1, n - y)),
+    "poisson": _discrete("poisson", 0, math.inf, -gamma_odds(log(rate), y + 1)),
     "geometric": _discrete("geometric", 1, math.inf, -odds_of_log(y * log1p(-p))),
     "discrete_uniform": _discrete("discrete_uniform", lo, hi, log(y - lo + 1) - log(hi - y)),
+    "negative_binomial": _discrete(
+        "negative_binomial", 0, math.inf, beta_odds(log(dispersion) - log(mean), dispersion, y + 1)
+    ),
+    "beta_binomial": _discrete("beta_binomial", 0, n, fn.beta_binomial_odds(y, n, a, b)),
     "flat": Holding(y, select(fn.is_finite(y), 0, -math.inf), y, fn.cdf_normal(y)),
     "half_flat": _in_logs(_log_measure(y), y, q),
 }
+
+HOLDINGS["binomial_logit"] = in_form(HOLDINGS["binomial"])
+HOLDINGS["poisson_log"] = in_form(HOLDINGS["poisson"])
 
 # The draws that are of no family of the language: `normal`, `cdf_normal(normal)`, and a part of a Dirichlet.
 HOLDINGS["standard_normal"] = _with_parameters(HOLDINGS["normal"], mean=0, sd=1)
@@ -251,4 +260,4 @@ QUANTILES = {
 def weighted_position(*, unit: bool) -> Formula:
     """The position that parts the weights of a categorical draw into the sums `below` and `above`."""
     below, above = variable("below"), variable("above")
-    return below / (below + above) if unit else _score_of_odds(log(below) - log(above))
+    return below / (below + above) if unit else quantile_of_odds(log(below) - log(above))

@@ -1,34 +1,16 @@
 """Hidden families, which take a form in place of their last parameter or yield one in place of their draw."""
 
-import math
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple
 
-from spcf.primitives.calculus import replace_parts
 from spcf.primitives.carrying import Form
-from spcf.primitives.causes import Condition
+from spcf.primitives.discrete import in_form
 from spcf.primitives.edges import in_unit_interval, on_half_line, on_line
-from spcf.primitives.elementary import exp, is_finite, log, log1p, log_sigmoid, sigmoid
-from spcf.primitives.families import FAMILIES, Family
+from spcf.primitives.elementary import exp, sigmoid
+from spcf.primitives.family import FAMILIES, Family
 from spcf.primitives.formula import ZERO, Formula, variable
-from spcf.primitives.holding import HOLDINGS, QUANTILES, Holding, Quantile
-from spcf.primitives.special.floats import LOG_LARGEST
+from spcf.primitives.holding import HOLDINGS, QUANTILES, Quantile
 
-_p, _rate, _logit, _log_rate, _y = map(variable, ("p", "rate", "logit", "log_rate", "y"))
-_Formulas = TypeVar("_Formulas", Family, Holding)
-
-_MEANINGS = {
-    _p: sigmoid(_logit),
-    1 - _p: sigmoid(-_logit),
-    log(_p): log_sigmoid(_logit),
-    log1p(-_p): log_sigmoid(-_logit),
-    _p >= 0: _logit >= -math.inf,
-    _p > 0: _logit > -math.inf,
-    _p <= 1: _logit <= math.inf,
-    _rate: exp(_log_rate),
-    log(_rate): _log_rate,
-    _rate >= 0: _log_rate >= -math.inf,
-    is_finite(_rate): _log_rate <= LOG_LARGEST,
-}
+_y, _q, _mean, _sd = map(variable, ("y", "q", "mean", "sd"))
 
 
 class Reparametrised(NamedTuple):
@@ -36,25 +18,16 @@ class Reparametrised(NamedTuple):
     family: Family
 
 
-def _in_form(formula: Formula) -> Formula:
-    return replace_parts(formula, dict(_MEANINGS))
-
-
-def _all_in_form(record: _Formulas) -> _Formulas:
-    items: list[Any] = [_in_form(item) if isinstance(item, Formula) else item for item in record]
-    return type(record)(*items)
-
-
 def _reparametrised(name: str, form: Form, like: str | None = None) -> Reparametrised:
     """`like` is a family of the language that takes the form already."""
     plain = FAMILIES[name]
-    family = _all_in_form(FAMILIES[like or name]._replace(unit_quantile=plain.unit_quantile))._replace(
+    family = in_form(FAMILIES[like or name]._replace(unit_quantile=plain.unit_quantile))._replace(
         name=f"{name} by {form.value}",
-        parameters=(*plain.parameters[:-1], (_log_rate if form is Form.LOG else _logit).name),
-        validity=tuple(Condition(_in_form(holds), cause) for holds, cause in plain.validity),
+        parameters=(*plain.parameters[:-1], "log_rate" if form is Form.LOG else "logit"),
+        validity=tuple(map(in_form, plain.validity)),
     )
     FAMILIES.hide(family)
-    HOLDINGS[family.name] = _all_in_form(HOLDINGS[like or name])
+    HOLDINGS[family.name] = in_form(HOLDINGS[like or name])
     QUANTILES[family.name] = Quantile(family.parameters, family.quantile, family.unit_quantile, family.margin)
     return Reparametrised(form, family)
 
@@ -99,3 +72,9 @@ UNCONSTRAINED = {
     "beta": _unconstrained("beta", 2, "sigmoid", in_unit_interval(sigmoid(_y))),
     "dirichlet": _unconstrained("log_gamma", 1, "exp", on_half_line(exp(_y))),  # once y is `LOG_SHARE`
 }
+
+
+NORMAL_SCORE = FAMILIES.hide(Family("normal score", ("mean", "sd"), (), (), ZERO, ZERO, _q, None, None))
+"""A normal draw, which is held as any other is, but yields its distance from the mean in sds."""
+HOLDINGS[NORMAL_SCORE] = HOLDINGS["normal"]._replace(draw=(_y - _mean) / _sd, quantile=_mean + _sd * _q)
+QUANTILES[NORMAL_SCORE] = Quantile(("mean", "sd"), _q)

@@ -20,6 +20,12 @@ def _half_student(df, scale):
     )
 
 
+def _beta_binomial(n, a, b):
+    """SciPy's upper tail is 1 - cdf."""
+    law, mirrored = stats.betabinom(n, a, b), stats.betabinom(n, b, a)
+    return SimpleNamespace(logpmf=law.logpmf, ppf=law.ppf, cdf=law.cdf, sf=lambda k: mirrored.cdf(n - k - 1))
+
+
 _TABLE = {
     "normal": (stats.norm, [(0.5, 2)]),
     "cauchy": (stats.cauchy, [(0.5, 2)]),
@@ -50,6 +56,13 @@ _TABLE = {
     "bernoulli_logit": (lambda logit: stats.bernoulli(1 / (1 + math.exp(-logit))), [(0.7,), (-3,)]),
     "binomial": (stats.binom, [(10, 0.3), (5000, 0.6), (40, 0.999), (0, 0.5), (4, 1), (4, 0)]),
     "poisson": (stats.poisson, [(0.2,), (10,), (99,), (2500.5,), (0,)]),
+    "binomial_logit": (lambda n, logit: stats.binom(n, 1 / (1 + math.exp(-logit))), [(10, -0.8), (900, 2)]),
+    "poisson_log": (lambda log_rate: stats.poisson(math.exp(log_rate)), [(-1,), (5,)]),
+    "negative_binomial": (
+        lambda mean, r: stats.nbinom(r, r / (r + mean)),
+        [(3, 2), (40, 0.05), (700, 30), (0, 1)],
+    ),
+    "beta_binomial": (_beta_binomial, [(10, 2, 3), (40, 0.3, 0.2), (1, 1, 2), (1500, 30, 4)]),
     "geometric": (stats.geom, [(0.2,), (1e-3,)]),
     "discrete_uniform": (lambda lo, hi: stats.randint(lo, hi + 1), [(1, 7), (-3, -3)]),
 }

@@ -15,6 +15,14 @@ def binomial(k, n, p):
     return lgamma(n + 1) - lgamma(k + 1) - lgamma(n - k + 1) + k * log(p) + (n - k) * log(1 - p)
 
 
+def negative_binomial(k, mean, r):
+    return lgamma(k + r) - lgamma(r) - lgamma(k + 1) + r * log(r / (r + mean)) + k * log(mean / (r + mean))
+
+
+def beta_binomial(k, n, a, b):
+    return binomial(k, n, mp.mpf(0.5)) + beta(mp.mpf(0.5), a, b) - beta(mp.mpf(0.5), a + k, b + n - k)
+
+
 def beta(x, a, b):
     return lgamma(a + b) - lgamma(a) - lgamma(b) + (a - 1) * log(x) + (b - 1) * log(1 - x)
 
@@ -32,6 +40,32 @@ DENSITIES = {
     "poisson": (
         lambda k, r: k * log(r) - r - lgamma(k + 1),
         [(1e15, 1e15 + 3e7), (0, 1e6), (7, 1e6), (1e15, 2)],
+    ),
+    "poisson_log": (lambda k, t: k * t - mp.exp(t) - lgamma(k + 1), [(3, -2000), (1e9, 20.7233)]),
+    "binomial_logit": (
+        lambda k, n, t: lgamma(n + 1) - lgamma(k + 1) - lgamma(n - k + 1) + k * t - n * mp.log1p(mp.exp(t)),
+        [(3, 5, 900), (3, 5, -900), (1e15 - 4, 1e15, 33)],
+    ),
+    "negative_binomial": (
+        negative_binomial,
+        [
+            (4, 3, 1e15),
+            (0, 3, 1e9),
+            (1e15, 1.1e15, 2),
+            (1e14 + 1e7, 1e14, 1e14),
+            (5, 2, 1e-30),
+            (0, 1e200, 3),
+        ],
+    ),
+    "beta_binomial": (
+        beta_binomial,
+        [
+            (3, 10, 1e15, 3e15),
+            (3e14, 1e15, 2, 3),
+            (0, 1e12, 0.5, 1),
+            (2.5e11, 1e12, 1e12, 3e12),
+            (2, 4, 1e-30, 2e-30),
+        ],
     ),
     "gamma": (lambda x, a, r: a * log(r) + (a - 1) * log(x) - r * x - lgamma(a), [(1 + 1e-7, 1e14, 1e14)]),
     "inverse_gamma": (

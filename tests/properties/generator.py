@@ -38,6 +38,8 @@ STEERING = {
 }
 PARAMETERS = dict.fromkeys(["sd", "sigma", "scale", "shape", "rate", "a", "b"], "positive")
 PARAMETERS |= {"df": "high", "p": "unit", "n": "count", "lo": "low", "hi": "high", "mu": "small"}
+UNUSUAL_PARAMETERS = {"discrete_uniform": ["minus_count", "count"], "poisson_log": ["small"]}
+UNUSUAL_PARAMETERS |= {"negative_binomial": ["positive", "positive"]}
 ARGUMENTS = {name: ["positive"] for name in ("sqrt", "log", "log1p", "lgamma")}
 ARGUMENTS |= {name: ["small"] for name in ("exp", "expm1", "tan")}
 ARGUMENTS |= {"logit": ["unit"], "quantile_normal": ["unit"], "pow": ["positive", "small"]}
@@ -280,9 +282,7 @@ class Generator:
 
     def family(self, name, rank, scope, depth):
         roles = [PARAMETERS.get(parameter, "any") for parameter in FAMILIES[name].parameters]
-        return self.call(
-            name, ["minus_count", "count"] if name == "discrete_uniform" else roles, rank, scope, depth
-        )
+        return self.call(name, UNUSUAL_PARAMETERS.get(name, roles), rank, scope, depth)
 
     def effect(self, scope, depth):
         if self.chance(0.65):

@@ -10,6 +10,7 @@ from spcf.interpreter import interpret_program
 from spcf.seam.replay import Replayer
 from spcf.seam.run import Kind, Status
 from spcf.seam.weight_function import Needs
+from tests.properties.algebra_generator import generate_on_matrices
 from tests.properties.comparison import close, differences
 from tests.properties.generator import generate, generate_on_vectors
 from tests.properties.samples import entries, sample
@@ -77,3 +78,15 @@ def test_the_back_ends_agree_on_work_on_vectors(seeds):
 @pytest.mark.parametrize("seeds", [range(10), pytest.param(range(100, 160), marks=pytest.mark.slow)])
 def test_the_back_ends_agree_on_factors_gaps_and_arrays(seeds):
     compare_all(seeds, generate_on_tables)
+
+
+def test_the_back_ends_agree_on_matrices_and_their_families():
+    tally = Counter()
+    for seed in range(3):
+        compare(seed, tally, generate_on_matrices)
+    assert tally["gradient", True] and tally["gradient", False], tally
+
+
+@pytest.mark.slow
+def test_the_back_ends_agree_on_many_programs_on_matrices():
+    compare_all(range(100, 160), generate_on_matrices)

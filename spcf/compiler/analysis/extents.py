@@ -15,7 +15,8 @@ from spcf.compiler.analysis.traversals import Traversal, traversal_of
 from spcf.compiler.image import look_up
 from spcf.grammar.program import InputValue
 from spcf.grammar.types import BOOLEAN, ListType, Type, holds_cases
-from spcf.primitives import FAMILIES, SCALARS
+from spcf.primitives import FAMILIES, SCALARS, point_rank
+from spcf.primitives.composite import COMPOSITES
 
 _PATIENCE = 3  # changes to an extent, after which it is widened
 
@@ -250,6 +251,8 @@ def _results(instruction: ir.Instruction, *operands: Extent) -> Sequence[Extent]
             return [Range(0, max(weights.length.high - 1, 0), True)]
         case ir.Draw("dirichlet"), (Listing() as alphas,):
             return [Listing(alphas.length, (PROBABILITY._replace(high=1),))]
+        case ir.Draw(str(name)), _ if name in COMPOSITES:
+            return [_of_composite(name, instruction, *operands)]
         case ir.Draw("half_flat"), _:
             return [POSITIVE]
         case ir.Normal(as_probability=True), _:
@@ -259,6 +262,28 @@ def _results(instruction: ir.Instruction, *operands: Extent) -> Sequence[Extent]
         case ir.Density(), _:
             return [ANYTHING._replace(nan=False)]
     return [_any(result.type, ANYTHING) for result in instruction.results]
+
+
+def _of_composite(family: str, draw: ir.Instruction, first: Extent, last: Extent) -> Extent:
+    if point_rank(family) == 2:
+        size = _at_least_zero(numbers_in(first)) if numbers_in(first).is_finite else COUNT
+        return Listing(size, (Listing(size, (Range(-1, 1),)),))
+    if family == "ordered_logistic":
+        return _filled(first, Range(0, length_of(last).high, True))
+    is_counted = family == "multinomial"
+    one = Listing(length_of(_row_of(last) if is_counted else last), (COUNT if is_counted else FINITE,))
+    if ir.rank(draw.results[0].type) == 1:
+        return one
+    return Listing(length_of(first if isinstance(first, Listing) else last), (one,))
+
+
+def _row_of(items: Extent) -> Extent:
+    """A vector is its own."""
+    return (
+        items.items[0]
+        if isinstance(items, Listing) and items.items and isinstance(items.items[0], Listing)
+        else items
+    )
 
 
 def _square(x: Range) -> Range:
@@ -305,6 +330,14 @@ def _of_list_primitive(instruction: ir.Instruction, items: Listing, *others: Ext
             term = _square(numbers) if is_square else ranges.of_primitive("mul", numbers, numbers_in(other))
             total = ranges.of_primitive("mul", term, other.length)
             return [Listing(items.length, (total,)) if isinstance(type, ListType) else total]
+        case "cholesky" | "constant_cholesky" | "solve" | "solve_lower" | "solve_upper", _:
+            return [_filled((items, *others)[-1], FINITE)]
+        case "diagonal", _:
+            return [Listing(items.length, (numbers,))]
+        case "diagonal_matrix", _:
+            return [Listing(items.length, (Listing(items.length, (numbers.join(ranges.FALSE),)),))]
+        case "log_det" | "covariance_slope", _:
+            return [FINITE]
         case "logsumexp", _ if numbers.is_finite and items.length.low > 0:
             return [FINITE]
         case "transpose", _ if (

@@ -18,6 +18,8 @@ from spcf.grammar.analysis.sites import Relevance
 from spcf.grammar.program import InputValue, Program
 from spcf.grammar.types import BOOLEAN, REAL
 
+_OF_ANY_SHAPE = (None, "mixture", "lkj", "lkj_cholesky")  # whatever the lengths of their parameters
+
 
 def find_relevance(program: Program, unit: ir.Unit, data: Mapping[str, InputValue]) -> Relevance:
     graph, sites = _Dependencies(unit), range(len(program.sites))
@@ -83,7 +85,7 @@ class _Dependencies:
             case ir.Draw() | ir.Normal():
                 self._flow(results, operands)
                 self._link([instruction.site], [block, *operands])
-                is_open = isinstance(instruction, ir.Draw) and instruction.family in (None, "mixture")
+                is_open = isinstance(instruction, ir.Draw) and instruction.family in _OF_ANY_SHAPE
                 self._link([*results, *_lengths(results if is_open else ())], [instruction.site])
             case ir.Compute("length"):
                 self._link(results, _lengths(operands))

@@ -7,6 +7,7 @@ from spcf.compiler import ir
 from spcf.compiler.analysis import ranges
 from spcf.compiler.analysis.extents import Extents, Listing, length_of, numbers_in
 from spcf.primitives import FAMILIES, SCALARS, Condition
+from spcf.primitives.composite import COMPOSITES
 
 
 class Risk(NamedTuple):
@@ -23,6 +24,8 @@ def risks(instruction: ir.Instruction, extents: Extents) -> Iterator[Risk]:
             yield from _of_conditions(SCALARS[name].domain, SCALARS[name].parameters, operands, extents)
         case ir.Validate(name) if name in FAMILIES:
             yield from _of_conditions(FAMILIES[name].validity, FAMILIES[name].parameters, operands, extents)
+        case ir.Validate(name) if name in COMPOSITES:
+            yield Risk(operands)
         case ir.Validate() if operands:
             weights = numbers_in(extents[operands[0]])
             if not (weights.is_finite and weights.low > 0 and length_of(extents[operands[0]]).low > 0):
@@ -40,7 +43,14 @@ def risks(instruction: ir.Instruction, extents: Extents) -> Iterator[Risk]:
             yield Risk(operands[1:], operands[:1])
         case ir.Compute("dot"):
             yield from _of_lengths(operands, extents)
-        case ir.Compute(name) if name not in ("length", "reverse", "sum", "logsumexp", "count_to"):
+        case ir.Compute(name) if name not in (
+            "length",
+            "reverse",
+            "sum",
+            "logsumexp",
+            "count_to",
+            "diagonal_matrix",
+        ):
             yield Risk(operands)
         case ir.Density(name):
             if numbers_in(extents[operands[0]]).nan:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from spcf.compiler import costs, ir
 from spcf.compiler.codegen import distributions, mixtures, scalars
 from spcf.compiler.codegen.broadcasting import Argument, elementwise, rank_of, reals, sum_items
+from spcf.compiler.codegen.composites import Emitter
 from spcf.compiler.codegen.frame import Frame
 from spcf.compiler.codegen.lists import Array, flattened
 from spcf.compiler.codegen.plan import Slot
@@ -29,6 +30,7 @@ from spcf.primitives import (
     substitute,
     variable,
 )
+from spcf.primitives.composite import COMPOSITES
 from spcf.primitives.elementary import is_number, log
 from spcf.primitives.formula import select
 from spcf.primitives.reparametrised import CATEGORICAL_BY_LOGS
@@ -61,6 +63,9 @@ class Densities:
                 return _categorical(frame, point, flattened(frame, logs), log_mass, _X - _Y)
             case "dirichlet", [List() as alphas], _:
                 return _dirichlet(frame, point, alphas)
+            case str(name), _, _ if name in COMPOSITES:
+                first, *others = Emitter(frame, scalar_density=self.at).numbers([point, *parameters])
+                return reals([COMPOSITES[name].density(first, others).value])[0]
         assert family
         return _by_formula(frame, _IMPROPER.get(family) or FAMILIES[family], [point, *parameters])
 

@@ -8,6 +8,7 @@ from spcf.compiler import costs
 from spcf.compiler.codegen import distributions
 from spcf.compiler.codegen.broadcasting import Argument, Items, rank_of, reals
 from spcf.compiler.codegen.choices import Origin, Reading
+from spcf.compiler.codegen.composites import Emitter
 from spcf.compiler.codegen.formulas import with_constants
 from spcf.compiler.codegen.kernels import Elementwise
 from spcf.compiler.codegen.lists import flattened, new_array
@@ -19,7 +20,8 @@ from spcf.compiler.codegen.vectors import log_sum_exp
 from spcf.compiler.codegen.weighted import choose
 from spcf.compiler.llvm import INT, Cell
 from spcf.grammar.types import MATRIX, VECTOR, DistributionType, ListType
-from spcf.primitives import SCALARS, Formula, substitute, variable
+from spcf.primitives import SCALARS, Formula, point_rank, substitute, variable
+from spcf.primitives.composite import COMPOSITES
 from spcf.primitives.edges import SHARE
 from spcf.primitives.holding import HOLDINGS, QUANTILES
 
@@ -38,6 +40,8 @@ def draw(origin: Origin, family: str | None, parameters: Sequence[Argument]) -> 
             return Real(choose(origin, "categorical", flattened(frame, weights)).to_double())
         case "dirichlet", _:
             return _dirichlet(origin, parameters)
+        case str(name), _ if name in COMPOSITES:
+            return _composite(origin, name, parameters)
     assert family
     if rank_of(*parameters):
         return _draw_items(origin, family, parameters)
@@ -182,3 +186,18 @@ def _dirichlet(origin: Origin, alphas: Sequence[Argument]) -> List:
     operands = {"log_total": log_sum_exp(frame, logs), "count": Real(logs.length.to_double())}
     shares = Elementwise.of(frame, SHARE, {"log": logs, **operands})
     return shares.to_array(frame).as_list(frame)
+
+
+def _composite(origin: Origin, family: str, parameters: Sequence[Argument]) -> Leaf:
+    count = origin.frame.code.cell(0, INT)
+
+    def next_part(name: str, arguments: Sequence[Argument]) -> Leaf:
+        count.value += 1
+        if origin.tags:  # each part may depend on those before it
+            origin.tags.enter_distribution(may_differ=False)
+        return draw(origin.part(count.value), name, arguments)
+
+    drawn: Leaf = COMPOSITES[family].draw(Emitter(origin.frame, next_part).numbers(parameters)).value
+    if origin.tags and point_rank(family):  # the last count of a multinomial moves with n, held or not
+        origin.tags.follow_parameters()
+    return drawn

@@ -1,4 +1,4 @@
-"""The exponential and the logarithm, for whole vectors. Each is within two units in the last place."""
+"""The exponential, logarithm and sine of whole vectors. Each is within two units in the last place."""
 
 import math
 from collections.abc import Sequence
@@ -44,6 +44,17 @@ _EXP2 = (
 # (atanh s - s) / s³, in s², for |s| <= 3 - 2√2.
 _ATANH = tuple(1 / n for n in range(3, 23, 2))
 
+LARGEST_ANGLE = 1e6  # whose number of quarter turns, times each of the first three parts of π / 2, is exact
+_HALF_PI = (
+    1.57079632673412561417,
+    6.07710050630396597660e-11,
+    2.02226624871116645580e-21,
+    8.47842766036889956997e-32,
+)
+# (sin r - r) / r³ and (cos r - 1) / r², in r², for |r| <= π / 4.
+_SINE = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(1, 9))
+_COSINE = tuple((-1) ** k / math.factorial(2 * k) for k in range(1, 9))
+
 
 def multiply_add(left: Value, right: Operand, addend: Operand) -> Value:
     return left.code.intrinsic("fmuladd", left, right, addend)
@@ -82,6 +93,18 @@ def log1p(x: Value) -> Value:
     total = x + 1.0
     correction = ((total > 0) & (total < 2.0**53)).select((x - (total - 1.0)) / total, 0.0)
     return log(total) + correction
+
+
+def sine(x: Value, quarter_turns: int) -> Value:
+    """Of x and so many quarter turns more, for |x| up to `LARGEST_ANGLE`."""
+    rounded = multiply_add(x, 2 / math.pi, _ROUNDER)
+    for part in _HALF_PI:
+        x = multiply_add(rounded - _ROUNDER, -part, x)
+    quadrant, square = rounded.bits() + quarter_turns, x * x
+    odd = multiply_add(x * square, _polynomial(square, _SINE), x)
+    even = multiply_add(square, _polynomial(square, _COSINE), 1.0)
+    magnitude = (quadrant & 1).equals(0).select(odd, even)
+    return (quadrant & 2).equals(0).select(magnitude, -magnitude)
 
 
 def split_exponent(x: Value) -> tuple[Value, Value]:

@@ -34,6 +34,7 @@ _INSTRUCTIONS: dict[str, Callable[..., Value]] = {
 }
 _BRANCHES = ("branch", "usually")
 _ON_VECTORS = {"exp": elementary.exp, "log": elementary.log, "log1p": elementary.log1p}
+_QUARTER_TURNS = {"sin": 0, "cos": 1}
 _OFTEN_REPEATED = ("lgamma", "digamma", "log_beta", "log_normal_mass")  # as in a density's normaliser
 _INFINITY = constant(math.inf)
 _PURE = "memory(none) nounwind willreturn nobuiltin"
@@ -91,7 +92,18 @@ class Evaluator:
             return self._call(operation, operands)
         if operation in _ON_VECTORS:
             return _ON_VECTORS[operation](*operands)
+        if operation in _QUARTER_TURNS:
+            return self._sine(operation, *operands)
         return self._by_lane(operation, self.code.widen(*operands))
+
+    def _sine(self, operation: str, angles: Value) -> Value:
+        assert self._live is not None
+        code = self.code
+        result = code.cell(elementary.sine(angles, _QUARTER_TURNS[operation]))
+        are_large = code.intrinsic("fabs", angles) > elementary.LARGEST_ANGLE
+        with code.when((are_large & (code.lane_numbers(angles.lanes) < self._live)).any(), rarely=True):
+            result.value = are_large.select(self._by_lane(operation, [angles]), result.value)
+        return result.value
 
     def _usually(self, test: Formula, then: Formula, otherwise: Formula) -> Value:
         """In a kernel, a branch's second side is computed only if a live lane takes it."""

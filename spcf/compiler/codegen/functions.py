@@ -36,7 +36,7 @@ from spcf.compiler.tagging.instructions import OnTags
 from spcf.compiler.tagging.rewriting import with_tags
 from spcf.errors import Position
 from spcf.grammar.types import BOOLEAN, DataType, ListType
-from spcf.primitives import SCALARS
+from spcf.primitives import MODIFIERS, SCALARS
 from spcf.seam.run import Kind
 
 
@@ -108,6 +108,9 @@ class _Writer:
                 return self._unless_fused(
                     instruction, [broadcasting.compute(frame, SCALARS[name], arguments)]
                 )
+            case ir.Compute(name) if name in MODIFIERS:
+                forms = self._plan.derived_forms(instruction)
+                return [distributions.modified(frame, _computed(arguments), forms)]
             case ir.Compute(name):
                 return self._unless_fused(instruction, vectors.compute(frame, name, arguments))
             case ir.Tabulate(formula):

@@ -9,6 +9,8 @@ from spcf.compiler import ir
 from spcf.compiler.codegen.addresses import find_keys
 from spcf.compiler.llvm import Module
 from spcf.grammar.types import Type
+from spcf.primitives import MODIFIERS
+from spcf.primitives.derived import derived_family
 from spcf.seam.run import Kind
 
 Key = TypeVar("Key", bound=Hashable)
@@ -68,6 +70,21 @@ class Plan:
         for instruction in self.unit.instructions():
             if isinstance(instruction, ir.MakeDistribution):
                 self.forms(self.form_of(instruction))
+        for modifier in MODIFIERS:  # in this order, since a truncated distribution has tails
+            for instruction in self.unit.instructions():
+                if isinstance(instruction, ir.Compute) and instruction.primitive == modifier:
+                    for form in self.derived_forms(instruction).values():
+                        self.forms(form)
+
+    def derived_forms(self, modification: ir.Compute) -> dict[Form, Form]:
+        """What one of `MODIFIERS` makes of each form that it can take."""
+        (original, *bounds), (result,) = modification.operands, modification.results
+        slots = tuple(Slot(atom.type, atom in self.active) for atom in bounds)
+        return {
+            form: Form(result.type, family, form.parameters + slots)
+            for form in self.forms.keys
+            if form.type == original.type and (family := derived_family(modification.primitive, form.family))
+        }
 
     def form_of(self, instruction: ir.MakeDistribution) -> Form:
         parameters = tuple(Slot(atom.type, atom in self.active) for atom in instruction.operands)

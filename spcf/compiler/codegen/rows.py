@@ -26,7 +26,7 @@ from spcf.primitives.formula import TRUE, select
 
 LEAST, _GREATEST = 1e-280, 1e280
 POINT = frozenset("x")
-MOST_PARAMETERS = max(len(family.parameters) for family in FAMILIES.values())
+MOST_PARAMETERS = max(len(family.parameters) for family in FAMILIES.values()) + 2  # with bounds
 
 
 def on_support(family: Family, formula: Formula) -> Formula:

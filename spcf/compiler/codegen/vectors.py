@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from spcf.compiler import costs, ir
-from spcf.compiler.codegen import gathers, matrices, scalars
+from spcf.compiler.codegen import gathers, linear_algebra, matrices, scalars
 from spcf.compiler.codegen.broadcasting import Argument, elementwise
 from spcf.compiler.codegen.frame import Frame
 from spcf.compiler.codegen.kernels import Elementwise
@@ -52,7 +52,14 @@ def compute(frame: Frame, primitive: str, arguments: Sequence[Argument]) -> Sequ
             return [elementwise(frame, _X * _Y, "xy", arguments).sum(frame)]
         case "transpose", [List() as rows]:
             return [matrices.transpose(frame, rows)]
+        case _ if primitive in linear_algebra.PRIMITIVES:
+            return [linear_algebra.compute(frame, primitive, arguments)]
     raise AssertionError(primitive)
+
+
+def as_length(bound: Value) -> Value:
+    """How many whole numbers from 0 are below `bound`."""
+    return (-bound.code.intrinsic("floor", -bound.max(0.0).min(_LONGEST))).cast("fptosi", INT)
 
 
 def as_index(number: Value, bound: Value) -> tuple[Value, Value]:
@@ -88,8 +95,7 @@ def _chosen(frame: Frame, gathered: gathers.Gathered) -> Argument:
 
 def _count_to(frame: Frame, bound: Value) -> List:
     """The whole numbers from 0 that are below `bound`."""
-    code = frame.code
-    length = (-code.intrinsic("floor", -bound.max(0.0).min(_LONGEST))).cast("fptosi", INT)
+    code, length = frame.code, as_length(bound)
     frame.work(costs.KERNEL + length)
     result = new_array(frame, VECTOR, length, active=False)
     with code.count(length) as index:

@@ -8,8 +8,9 @@ from collections import defaultdict
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 
 from spcf.compiler import ir
+from spcf.grammar.analysis.flow import is_discrete
 from spcf.grammar.types import BOOLEAN, REAL
-from spcf.primitives import FAMILIES, SCALARS, ZERO, derivative
+from spcf.primitives import SCALARS, ZERO, derivative
 from spcf.seam.run import Kind
 
 _ENTRIES, _WEIGHT = "entries", "weight"
@@ -59,10 +60,10 @@ def _flows(instruction: ir.Instruction, kinds: Sequence[Kind], holding: bool) ->
 def _is_stepwise(instruction: ir.Instruction) -> bool:
     match instruction:
         case ir.Draw(str(family)):
-            return family == "categorical" or (family in FAMILIES and FAMILIES[family].is_discrete)
+            return is_discrete(family) and family != "mixture"
         case ir.Compute(name) if name in SCALARS:
             return all(derivative(SCALARS[name].value, x) is ZERO for x in SCALARS[name].parameters)
-    return isinstance(instruction, ir.Compute) and instruction.primitive == "length"
+    return isinstance(instruction, ir.Compute) and instruction.primitive in ("length", "constant_cholesky")
 
 
 def _selects(instruction: ir.Instruction) -> bool:

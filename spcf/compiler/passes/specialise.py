@@ -18,7 +18,9 @@ from spcf.compiler.passes.definitions import Definition, Definitions
 from spcf.errors import Position
 from spcf.grammar import terms
 from spcf.grammar.program import Program
-from spcf.grammar.types import DataType, FunctionType, ListType, RecordType, TupleType, Type, cases_of
+from spcf.grammar.types import MATRIX, DataType, FunctionType, ListType, RecordType, TupleType, Type, cases_of
+from spcf.primitives import BY_FACTOR, MODIFIERS
+from spcf.primitives.derived import derived_family
 
 
 def specialise(program: Program) -> ir.Unit:
@@ -162,9 +164,9 @@ class _Specialiser:
                 effect = ir.Score() if isinstance(term, terms.Score) else ir.Factor()
                 return emit(effect, atoms(argument))
             case terms.Distribution(family, arguments):
-                operands = atoms(*arguments)
-                self._emit(ir.Validate(family), operands, TupleType(()), term.position)
-                return _Distribution(family, operands, type)
+                return self._made(
+                    family, [self.evaluate(item, scope) for item in arguments], type, term.position
+                )
             case terms.Sample(distribution, site):
                 known, operands = self._distribution(self.evaluate(distribution, scope))
                 return emit(ir.Draw(known, site), operands)
@@ -173,6 +175,21 @@ class _Specialiser:
                 known, operands = self._distribution(self.evaluate(distribution, scope))
                 return emit(ir.Density(known), points + operands)
         raise AssertionError(term)
+
+    def _made(self, family: str, arguments: list[_Value], type: Type, position: Position) -> _Value:
+        if family in BY_FACTOR:
+            arguments[-1] = self._emit(ir.Compute("cholesky"), self._leaves(arguments[-1:]), MATRIX, position)
+            family = BY_FACTOR[family]
+        elif family in MODIFIERS:
+            original = arguments[0]
+            if not (
+                isinstance(original, _Distribution) and (derived := derived_family(family, original.family))
+            ):
+                return self._emit(ir.Compute(family), self._leaves(arguments), type, position)
+            family, arguments[0] = derived, original.parameters
+        operands = self._leaves(arguments)
+        self._emit(ir.Validate(family), operands, TupleType(()), position)
+        return _Distribution(family, operands, type)
 
     def _distribution(self, value: _Value) -> tuple[str | None, tuple[ir.Atom, ...]]:
         if isinstance(value, _Distribution):

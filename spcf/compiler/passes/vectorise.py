@@ -24,7 +24,7 @@ def vectorise(unit: ir.Unit, extents: Extents) -> None:
 def _on_vectors(loop: ir.Instruction, extents: Extents) -> list[ir.Instruction] | None:
     if not isinstance(loop, ir.Loop) or not (traversal := traversal_of(loop)):
         return None
-    if not (item := _listed_item(traversal, extents)):
+    if not (item := listed_item(traversal, extents)):
         return None
     vectors: dict[ir.Atom, ir.Atom] = {leaves[0]: items for items, leaves in traversal.lists}
     written: list[ir.Instruction] = []
@@ -33,7 +33,7 @@ def _on_vectors(loop: ir.Instruction, extents: Extents) -> list[ir.Instruction] 
         written.append(
             ir.Compute("count_to", operands=(counter.bound,), results=(numbers,), position=loop.position)
         )
-    work, states = _work(traversal), set(loop.blocks[0].parameters) | _tails(loop)
+    work, states = work_of(traversal), set(loop.blocks[0].parameters) | _tails(loop)
     risky = [instruction for instruction in work if any(risks(instruction, extents))]
     for instruction in work:
         if not isinstance(instruction, ir.Compute) or any(
@@ -53,7 +53,7 @@ def _on_vectors(loop: ir.Instruction, extents: Extents) -> list[ir.Instruction] 
     return written if len(risky) <= 1 and vectors.get(item) is loop.results[0] else None
 
 
-def _listed_item(traversal: Traversal, extents: Extents) -> ir.Atom | None:
+def listed_item(traversal: Traversal, extents: Extents) -> ir.Atom | None:
     """The item of the one list that the loop makes in order, if it keeps no other state."""
     loop, counter, turns = traversal.loop, traversal.counter, extents.turns(traversal)
     match list(traversal.collections()), counter:
@@ -74,7 +74,7 @@ def _listed_item(traversal: Traversal, extents: Extents) -> ir.Atom | None:
     return None
 
 
-def _work(traversal: Traversal) -> list[ir.Instruction]:
+def work_of(traversal: Traversal) -> list[ir.Instruction]:
     """The instructions of a turn, other than those that only make the next turn's state."""
     *instructions, repeat = traversal.turn.instructions
     read = {operand for instruction in instructions for operand in instruction.operands}

@@ -36,6 +36,7 @@ from spcf.compiler.tagging.selection import Marked
 from spcf.compiler.tagging.tags import Tags, join
 from spcf.grammar.types import MATRIX, REAL, VECTOR, DistributionType, Type
 from spcf.primitives import FAMILIES, SCALARS
+from spcf.primitives.composite import COMPOSITES
 from spcf.seam.run import Status
 
 Perform = Callable[[ir.Instruction, list[Argument]], Sequence[Argument]]
@@ -175,14 +176,20 @@ class _Operation:
         )[0]
 
     def _rank_of_draw(self, family: str | None) -> int:
+        if family in COMPOSITES:
+            return COMPOSITES[family].rank_of_draw([ir.rank(a.type) for a in self.instruction.operands[1:]])
         last = self.instruction.operands[-1].type
         type = ir.item_leaves(last)[0] if family == "mixture" else last
         return ir.rank(type.draw) if isinstance(type, DistributionType) else int(family == "dirichlet")
 
     def _draw(self, site: int, family: str | None, operands: list[Marked]) -> Marked:
         """A draw belongs to the tag that decides how many entries it reads."""
-        is_vector = family == "dirichlet" or (family in FAMILIES and rank_of(*[leaf for leaf, _ in operands]))
+        is_vector = family in ("dirichlet", *COMPOSITES) or (
+            family in FAMILIES and rank_of(*[leaf for leaf, _ in operands])
+        )
         inner = replace(self, control=join(self.control, self._shape(operands))) if is_vector else self
+        if family in ("lkj", "lkj_cholesky"):
+            inner = replace(self, control=join(self.control, operands[0].tags.own))
         if not Origin(self.frame, site, None).is_free:
             tags.require_untangled(self.frame, inner.control)
         if is_vector and family in FAMILIES:

@@ -13,7 +13,7 @@ from spcf.compiler.codegen.vectors import as_index
 from spcf.compiler.llvm import INT, Value
 from spcf.compiler.tagging.instructions import item_tags_type
 from spcf.compiler.tagging.tags import Tags, any_marked, blaming, join, packed
-from spcf.grammar.types import MATRIX
+from spcf.grammar.types import MATRIX, VECTOR
 from spcf.primitives import Cause
 
 
@@ -101,6 +101,13 @@ def tags_of_result(
             (real,) = ir.item_leaves(sums.type)
             return sums.with_items(
                 _if_tagged(rows, length), lambda i: [Tags.of(frame, real, rows.particular(i)[0].overall)]
+            )
+        case ir.Compute("matmul"), [List(length=length)]:
+            rows, right = given
+            product = Tags.of(frame, MATRIX, join(rows.own, right.overall), rows.shared)
+            return product.with_items(
+                _if_tagged(rows, length),
+                lambda i: [Tags.of(frame, VECTOR, None, rows.particular(i)[0].overall)],
             )
         case ir.Compute("transpose"), [List(length=width)]:
             assert isinstance(operands[0].leaf, List)

@@ -21,7 +21,7 @@ from spcf.embedding.building.recording import is_building, mistake
 from spcf.grammar import syntax
 from spcf.grammar.lowering import prelude
 from spcf.grammar.lowering.vocabulary import FORMS, OVERRIDES
-from spcf.primitives import FAMILIES, LIST_PRIMITIVES, SCALARS, STRUCTURED_FAMILIES
+from spcf.primitives import FAMILIES, LIST_PRIMITIVES, SCALARS, STRUCTURED_FAMILIES, TRUNCATED
 
 
 class Builtin:
@@ -61,7 +61,7 @@ def _operation(name: str, *arguments: Value) -> Expression:
 
 def _form(name: str) -> Builtin:
     parameters = FORMS[name].parameters
-    if name in FAMILIES or name in STRUCTURED_FAMILIES:
+    if name in (*FAMILIES, *STRUCTURED_FAMILIES, TRUNCATED):
         return Builtin(name, parameters, partial(_distribution, name))
     is_pure = name in SCALARS or name in LIST_PRIMITIVES
     spelling = name + "_" * keyword.iskeyword(name)

@@ -14,6 +14,7 @@ from spcf.embedding.functions.observations import families_in
 from spcf.embedding.functions.shapes import require_fit
 from spcf.embedding.functions.tensors import as_tensor, repeated
 from spcf.embedding.origins import span_of
+from spcf.grammar.analysis.flow import is_discrete
 from spcf.interpreter.choices import SeamReals
 from spcf.primitives import FAMILIES
 from spcf.seam.callback import Halt, Number, RunContext
@@ -59,6 +60,7 @@ class Context:
         sizes = [int(size) for size in (shape if isinstance(shape, Sequence) else [shape])]
         if min(sizes, default=0) < 0:
             raise ValueError(f"a shape cannot be negative, but this is {sizes}")
+        distribution = _checked(distribution)
         site = _kind(distribution, discontinuous)
         draw: Any = families.draw if isinstance(distribution, Distribution) else torch_distributions.draw
         if self._run and self._run.wants_choices:
@@ -73,11 +75,20 @@ class Context:
 
     def observe(self, x: Numbers, distribution: AnyDistribution) -> None:
         """Multiply the weight by the density at `x`, or at each of its items."""
-        ours = isinstance(_checked(distribution), Distribution)
+        distribution = _checked(distribution)
+        ours = isinstance(distribution, Distribution)
         require_fit(x, distribution)
         self._observed_families.update(families_in(distribution))
         log_density: Any = families.log_density if ours else torch_distributions.log_density
         self._perform(lambda run: run.factor(log_density(self._reals, distribution, x)))
+
+    def log_cdf(self, x: Numbers, distribution: Expression) -> Tensor:
+        """The log probability of a draw of at most `x`, summed over its items."""
+        return self._log_tail("log_cdf", x, distribution)
+
+    def log_ccdf(self, x: Numbers, distribution: Expression) -> Tensor:
+        """Likewise, of a draw above `x`."""
+        return self._log_tail("log_ccdf", x, distribution)
 
     def score(self, weight: Numbers) -> None:
         """Multiply the weight by `weight`, or by each of its items."""
@@ -93,6 +104,11 @@ class Context:
         """Reject the run unless `test`, or each of its items, is true."""
         holds = bool(test.all() if hasattr(test, "all") else all(test) if isinstance(test, list) else test)
         self._perform(lambda run: None if holds else run.fail(Status.REJECTED))
+
+    def _log_tail(self, tail: str, x: Numbers, distribution: Expression) -> Tensor:
+        derived = families.as_plain(Distribution(tail, [distribution]))
+        require_fit(x, derived)
+        return self._perform(lambda _: as_tensor(families.log_density(self._reals, derived, x)))
 
     def _place(self, forget: int) -> Place:
         """Of the draw that is being made. Python's loops cannot be seen, so only its calls are scopes."""
@@ -127,18 +143,17 @@ class Context:
         return halt
 
 
-def _checked(distribution: object) -> object:
+def _checked(distribution: object) -> AnyDistribution:
     if not isinstance(distribution, Distribution | torch.distributions.Distribution):
         raise TypeError(f"expected a distribution of spcf.builder or of torch, not {distribution!r}")
-    return distribution
+    return families.as_plain(distribution) if isinstance(distribution, Distribution) else distribution
 
 
 def _kind(distribution: object, discontinuous: bool | None) -> Kind:
-    ours = distribution if isinstance(_checked(distribution), Distribution) else None
+    ours = distribution if isinstance(distribution, Distribution) else None
     ours = torch_distributions.as_ours(distribution) if ours is None else ours
     if isinstance(ours, Distribution):
-        family, chooses = FAMILIES.get(ours.family), ours.family in ("categorical", "mixture")
-        discrete = family.is_discrete if family else chooses
+        family, discrete = FAMILIES.get(ours.family), is_discrete(ours.family)
         on_unit = family.unit_quantile is not None if family else ours.family == "categorical"
     else:
         discrete = torch_distributions.is_discrete(distribution)

@@ -15,8 +15,11 @@ from spcf.embedding.building.expressions import Distribution
 from spcf.embedding.functions.tensors import as_tensor, elementwise, holds
 from spcf.interpreter import Reals, distributions
 from spcf.interpreter.values import Items, Law
-from spcf.primitives import FAMILIES, Cause, Family, Formula
+from spcf.primitives import FAMILIES, MODIFIERS, STRUCTURED_FAMILIES, Cause, Family, Formula, point_rank
+from spcf.primitives.composite import COMPOSITES
+from spcf.primitives.derived import derived_family
 from spcf.primitives.formula import TRUE, select
+from spcf.primitives.structured import RANKS
 from spcf.seam.callback import Number
 
 _STEPS_PER_TENSOR = 10_000
@@ -54,8 +57,8 @@ def log_density(reals: Reals, distribution: Distribution, point: Any) -> Number:
             if weight > 0
         ]
         return torch.stack(parts).logsumexp(0).sum()
-    if points.ndim < law.rank:
-        raise ValueError(f"a point of {law.family} has {law.rank} axes, but this has {points.ndim}")
+    if points.ndim < (rank := point_rank(law.family) if law.family in COMPOSITES else law.rank):
+        raise ValueError(f"a point of {law.family} has {rank} axes, but this has {points.ndim}")
     return distributions.log_density(reals, law, _items(points), points.ndim)
 
 
@@ -82,23 +85,44 @@ def _log_density_anywhere(name: str) -> Formula:
     return select(reduce(and_, FAMILIES[name].support, TRUE), FAMILIES[name].log_density, -math.inf)
 
 
+def as_plain(distribution: Distribution) -> Distribution:
+    """A truncated distribution as one of a scalar family."""
+    if distribution.family not in MODIFIERS:
+        return distribution
+    original, *bounds = distribution.arguments
+    if not isinstance(original, Distribution):
+        raise TypeError(f"`{distribution.family}` takes a distribution from spcf.builder")
+    original = as_plain(original)
+    if not (family := derived_family(distribution.family, original.family)):
+        raise TypeError(f"`{distribution.family}` needs a scalar family, but this is `{original.family}`")
+    return Distribution(family, (*original.arguments, *bounds))
+
+
 def law_of(reals: Reals, distribution: Distribution) -> Law:
     """The interpreter's form of a distribution, checked."""
+    distribution = as_plain(distribution)
     family, given = distribution.family, distribution.arguments
     tensors = [as_tensor(item) for item in (given[:1] if family == "mixture" else given)]
     arguments, ranks = tuple(map(_items, tensors)), tuple(tensor.ndim for tensor in tensors)
-    if family not in FAMILIES and ranks not in ((), (1,)):
-        raise ValueError(f"{family} takes a vector, not a tensor of shape {tuple(tensors[0].shape)}")
+    rank = max(ranks) if family in FAMILIES else _rank_of_draw(family, tensors)
     if family == "mixture":
         if not all(isinstance(component, Distribution) for component in given[1]):
             raise TypeError("the components of `mixture` must be distributions from spcf.builder")
         components = [law_of(reals, component) for component in given[1]]
         rank = max((component.rank for component in components), default=0)
-        law = Law(family, (*arguments, Items(components)), (1, 1), rank)
-    else:
-        law = Law(family, arguments, ranks, max(ranks) if family in FAMILIES else int(family == "dirichlet"))
-    distributions.validate(reals, law)
-    return law
+        arguments, ranks = (*arguments, Items(components)), (1, 1)
+    return distributions.made(reals, Law(family, arguments, ranks, rank))
+
+
+def _rank_of_draw(family: str, parameters: Sequence[Tensor]) -> int:
+    """Of a structured family, by the signature that its parameters fit."""
+    signatures = STRUCTURED_FAMILIES[family].signatures
+    for arguments, result in signatures:
+        if all(RANKS[text] == tensor.ndim for text, tensor in zip(arguments, parameters, strict=False)):
+            return RANKS.get(result.split()[-1], 0)
+    wanted = " and ".join(f"a {text}" for text in signatures[0].arguments[: len(parameters)])
+    given = " and ".join(f"a tensor of shape {tuple(tensor.shape)}" for tensor in parameters)
+    raise ValueError(f"{family} takes {wanted}, not {given}")
 
 
 def _is_scalar(value: Any) -> bool:

@@ -34,7 +34,7 @@ def families_in(distribution: Any) -> Iterator[str]:
         for component in distribution.arguments[1]:
             yield from families_in(component)
     else:
-        yield distribution.family
+        yield families.as_plain(distribution).family
 
 
 def _as_ours(distribution: Any) -> Distribution | None:

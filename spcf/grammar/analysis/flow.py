@@ -18,10 +18,12 @@ from spcf.grammar import terms
 from spcf.grammar.scope import Scope
 from spcf.grammar.terms import Term
 from spcf.grammar.types import Constructor
-from spcf.primitives import FAMILIES, SCALARS
+from spcf.primitives import FAMILIES, MODIFIERS, SCALARS
+from spcf.primitives.derived import derived_family
 
 _WORK_LIMIT = 1_000_000  # moves of a structure along an edge
 _COPY_LIMIT = 30_000  # nodes visited for the sake of later mentions; past it, mentions share their cells
+_CHOOSING = ("categorical", "mixture", "multinomial", "ordered_logistic")
 
 
 class TooTangled(Exception):
@@ -148,6 +150,8 @@ class Flow:
                 return self._join(
                     [self._cell(if_empty), self._under([(head, items), (tail, items)], otherwise)]
                 )
+            case terms.Distribution(modifier, arguments) if modifier in MODIFIERS:
+                return self._modified(modifier, *[self._cell(argument) for argument in arguments])
             case terms.Tuple(parts) | terms.Record(_, parts) | terms.Distribution(_, parts):
                 return self._structure(term, [self._cell(part) for part in parts])
             case terms.Construct() | terms.Update():
@@ -256,6 +260,18 @@ class Flow:
         self._each_distribution(self._cell(term.distribution), draw, note)
         return draw
 
+    def _modified(self, modifier: str, original: Cell, *bounds: Cell) -> Cell:
+        result, parameters, families = Cell(), self._join(bounds), set[str]()
+
+        def note(distribution: Structure) -> None:
+            assert isinstance(distribution.term, terms.Distribution)
+            if (family := derived_family(modifier, distribution.term.family)) and family not in families:
+                families.add(family)
+                self._arrivals.append((result, Structure(terms.Distribution(family, ()), [parameters])))
+
+        self._each_distribution(original, parameters, note)
+        return result
+
     def _each_distribution(self, cell: Cell, result: Cell, note: Callable[[Structure], None]) -> None:
         """Feed `result` from the parameters of what reaches `cell`, and of its components."""
         reached = self._join([cell])
@@ -361,4 +377,4 @@ class Flow:
 
 def is_discrete(family: str) -> bool:
     """Whether a draw from `family` is a step function of its entry."""
-    return FAMILIES[family].is_discrete if family in FAMILIES else family in ("categorical", "mixture")
+    return FAMILIES[family].is_discrete if family in FAMILIES else family in _CHOOSING

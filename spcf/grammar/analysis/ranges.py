@@ -16,7 +16,7 @@ from spcf.grammar.declarations import as_seen
 from spcf.grammar.program import InputValue, Program
 from spcf.grammar.terms import Term
 from spcf.grammar.types import RecordType, Type, holds_cases
-from spcf.primitives import SCALARS
+from spcf.primitives import SCALARS, TRUNCATED
 
 _EXACT_UPDATES = 8  # of one cell; after those, a bound that still moves is given up
 
@@ -111,6 +111,7 @@ _ON_THE_HALF_LINE = (
 _FIXED_SUPPORTS = {
     **dict.fromkeys(["bernoulli", "bernoulli_logit"], _INDICATOR),
     **dict.fromkeys(["poisson", "geometric", "categorical"], _COUNT),
+    **dict.fromkeys(["poisson_log", "negative_binomial", "multinomial", "ordered_logistic"], _COUNT),
     **dict.fromkeys(["beta", "dirichlet"], _UNIT),
     **dict.fromkeys(_ON_THE_HALF_LINE.split(), _SIZE),
 }
@@ -119,7 +120,10 @@ _FIXED_SUPPORTS = {
 def _support(family: str, *parameters: Range) -> Range:
     if family in ("uniform", "discrete_uniform", "truncnormal"):
         return Range(parameters[-2].low, parameters[-1].high, whole=family == "discrete_uniform")
-    if family == "binomial":
+    if family == TRUNCATED:
+        original, lower, upper = parameters
+        return Range(max(original.low, lower.low), min(original.high, upper.high), original.whole)
+    if family in ("binomial", "binomial_logit", "beta_binomial"):
         return Range(0, parameters[0].high, whole=True)
     return _FIXED_SUPPORTS.get(family, _ANY)
 

@@ -13,7 +13,7 @@ from spcf.grammar.lowering.vocabulary import ARITHMETIC, COMPARISONS, is_plainly
 from spcf.grammar.scope import Scope
 from spcf.grammar.terms import Term
 from spcf.grammar.types import REAL, holds_cases
-from spcf.primitives import SCALARS
+from spcf.primitives import SCALARS, TAILS
 from spcf.recursion import deeply
 
 
@@ -146,6 +146,10 @@ class _Printer:
                 return self._call(family, arguments)
             case terms.Score(weight):
                 return self._call("score", [weight])
+            case terms.LogDensity(point, terms.Distribution(tail, (original,))) if tail in TAILS:
+                return self._call(tail, [point, original])
+            case terms.Factor(terms.LogDensity(_, terms.Distribution(tail)) as inner) if tail in TAILS:
+                return self._call("factor", [inner])
             case terms.Factor(terms.LogDensity(point, distribution) as inner) if inner is not self._marked:
                 return self._call("observe", [point, distribution])
             case terms.Factor(log_weight):

@@ -25,6 +25,14 @@ _KNOWN_ELSEWHERE = {
     "double_exponential": "laplace",
     "infinity": "inf",
     "iter": "for_each",
+    "neg_binomial_2": "negative_binomial",
+    "multivariate_normal": "multi_normal",
+    "lkj_corr": "lkj",
+    "lkj_corr_cholesky": "lkj_cholesky",
+    "cholesky_decompose": "cholesky",
+    "log_determinant": "log_det",
+    "diag_matrix": "diagonal_matrix",
+    "eye": "identity",
     "memoize": "mem",
     "memoise": "mem",
     "display": "print",
@@ -37,18 +45,11 @@ _WRITTEN_OTHERWISE = {
     "Phi": "Write `cdf_normal(x)`.",
     "std_normal": "Write `normal(0, 1)`.",
     "chi_square": "Write `gamma(df / 2, 0.5)`.",
-    "poisson_log": "Write `poisson(exp(x))`.",
-    "binomial_logit": "Write `binomial(n, sigmoid(x))`.",
     "categorical_logit": "Write `categorical(softmax xs)`, which counts from 0.",
-    "beta_binomial": "Draw `p` from `beta(a, b)`, and use `binomial(n, p)`.",
-    **dict.fromkeys(
-        ["neg_binomial", "neg_binomial_2", "negative_binomial"],
-        "Draw `rate` from a `gamma`, and use `poisson(rate)`.",
-    ),
-    **dict.fromkeys(
-        ["multi_normal", "multivariate_normal"],
-        "`normal(means, sds)` has independent items. Correlate them with `dot(cholesky_factor, z)`.",
-    ),
+    "neg_binomial": "Write `negative_binomial(alpha / beta, alpha)`, which takes the mean first.",
+    **dict.fromkeys(["inverse", "inv"], "Write `solve(a, b)`, or for the inverse, `solve(a, identity n)`."),
+    **dict.fromkeys(["det", "determinant"], "`log_det(a)` is the logarithm of its magnitude."),
+    "diag": "Write `diagonal(a)` for a matrix's, or `diagonal_matrix(xs)` to make one.",
 }
 
 
@@ -68,6 +69,8 @@ def unknown_name(node: syntax.Name, bound: Iterable[str], being_defined: Iterabl
         hint = _WRITTEN_OTHERWISE[name]
     elif name.endswith(("_lpdf", "_lpmf", "_rng")):
         hint = "A log density is `logpdf(x, d)`, and a draw is `sample d`."
+    elif name.endswith(("_lcdf", "_lccdf")):
+        hint = "The log probabilities of the tails are `log_cdf(x, d)` and `log_ccdf(x, d)`."
     elif name in _KNOWN_ELSEWHERE:
         hint = f"Did you mean `{_KNOWN_ELSEWHERE[name]}`?"
     else:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from spcf.errors import Position
 from spcf.grammar import terms
 from spcf.grammar.terms import Term
-from spcf.primitives import FAMILIES, LIST_PRIMITIVES, SCALARS, STRUCTURED_FAMILIES
+from spcf.primitives import FAMILIES, LIST_PRIMITIVES, SCALARS, STRUCTURED_FAMILIES, TAILS, TRUNCATED
 
 Arguments = tuple[Term, ...]
 
@@ -71,6 +71,11 @@ def _density(arguments: Arguments, position: Position) -> Term:
     return primitive("exp", (terms.LogDensity(*arguments, position=position),), position)
 
 
+def _log_tail(tail: str, arguments: Arguments, position: Position) -> Term:
+    point, distribution = arguments
+    return terms.LogDensity(point, _distribution(tail, (distribution,), position), position=position)
+
+
 def _condition(arguments: Arguments, position: Position) -> Term:
     rejection = terms.Score(constant(0.0, position), position=position)
     return branch(arguments[0], constant(1.0, position), rejection, position)
@@ -99,6 +104,8 @@ FORMS: dict[str, Form] = {
     "factor": Form(("log_weight",), partial(_former, terms.Factor)),
     "logpdf": Form(("x", "distribution"), partial(_former, terms.LogDensity)),
     "pdf": Form(("x", "distribution"), _density),
+    TRUNCATED: Form(("distribution", "lower", "upper"), partial(_distribution, TRUNCATED)),
+    **{tail: Form(("x", "distribution"), partial(_log_tail, tail)) for tail in TAILS},
     "observe": Form(("x", "distribution"), _observe),
     "observe_all": Form(("xs", "distribution"), _observe),
     "condition": Form(("test",), _condition),

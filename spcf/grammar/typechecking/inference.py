@@ -50,9 +50,8 @@ from spcf.grammar.types import (
     Type,
     cases_of,
 )
-from spcf.primitives import FAMILIES, LIST_PRIMITIVES, SCALARS, STRUCTURED_FAMILIES, Structured
-
-_RANKS = {"real": 0, "vector": 1, "matrix": 2}
+from spcf.primitives import FAMILIES, LIST_PRIMITIVES, MODIFIERS, SCALARS, STRUCTURED_FAMILIES, Structured
+from spcf.primitives.structured import RANKS
 
 
 def infer_types(term: Term, inputs: Mapping[str, Type]) -> dict[int, Type]:
@@ -156,6 +155,8 @@ class _Inference:
                 return as_seen(self._inputs[name])
             case terms.Builtin(_, definition):
                 return self._infer(definition)
+            case terms.Distribution(family, (original, *bounds)) if family in MODIFIERS:
+                return self._modified(term, original, bounds)
             case terms.Distribution(family, arguments) if family in STRUCTURED_FAMILIES:
                 return self._structured(term, STRUCTURED_FAMILIES[family], arguments)
             case terms.Distribution(family, arguments):
@@ -335,6 +336,21 @@ class _Inference:
         self._solver.require(Broadcast(title(user), user.position, [operand], self._unifier.fresh()))
         return draw
 
+    def _modified(self, user: terms.Distribution, original: Term, bounds: Sequence[Term]) -> Type:
+        """Bounds broadcast against the parameters."""
+        if isinstance(original, terms.Distribution) and original.family in (
+            *STRUCTURED_FAMILIES,
+            user.family,
+        ):
+            raise Mistake(
+                f"{title(user)} needs a scalar family, but this is {title(original)}", original.position
+            )
+        draw = self._draw_of(user, original)
+        drawn = Operand(draw, partial(unsuitable, f"{title(user)} needs numbers", original, draw))
+        operands = [drawn, *self._numeric(user, bounds, MATRIX_RANK)]
+        result = self._unifier.fresh()
+        return DistributionType(self._solver.require(Broadcast(title(user), user.position, operands, result)))
+
     def _structured(self, user: Term, entry: Structured, arguments: Sequence[Term]) -> Type:
         if len(entry.signatures) > 1:
             return self._overloaded(user, entry, arguments)
@@ -342,7 +358,7 @@ class _Inference:
         variable = self._unifier.fresh()
         for argument, text in zip(arguments, signature.arguments, strict=True):
             found = self._infer(argument)
-            if text in _RANKS:
+            if text in RANKS:
                 self._fit_numbers(user, argument, found, text)
             else:
                 self._fit(argument, found, _read_type(text, variable), f"{title(user)} needs {{}}")
@@ -382,7 +398,7 @@ class _Inference:
     def _fit_numbers(self, user: Term, argument: Term, found: Type, text: str) -> None:
         """Booleans will do for the reals of a signature."""
         item, demand = self._unifier.fresh(), f"{title(user)} needs a {text}"
-        self._fit(argument, found, ranked(_RANKS[text], item), demand)
+        self._fit(argument, found, ranked(RANKS[text], item), demand)
         operand = Operand(item, partial(unsuitable, demand, argument, found))
         self._solver.require(Broadcast(title(user), user.position, [operand], REAL, 0))
 
@@ -390,10 +406,13 @@ class _Inference:
         forms = [" and ".join(f"a {text}" for text in each.arguments) for each in entry.signatures]
         operands = [self._operand(each, f"{title(user)} needs {', or '.join(forms)}") for each in arguments]
         choices = [
-            (tuple(_RANKS[text] for text in each.arguments), _RANKS[each.result]) for each in entry.signatures
+            (tuple(RANKS[text] for text in each.arguments), RANKS[each.result.split()[-1]])
+            for each in entry.signatures
         ]
-        result = self._unifier.fresh()
-        return self._solver.require(Overload(title(user), user.position, operands, result, choices))
+        result = self._solver.require(
+            Overload(title(user), user.position, operands, self._unifier.fresh(), choices)
+        )
+        return DistributionType(result) if isinstance(user, terms.Distribution) else result
 
 
 def _read_type(text: str, variable: Type) -> Type:
@@ -401,4 +420,4 @@ def _read_type(text: str, variable: Type) -> Type:
     first, _, rest = text.partition(" ")
     if rest:
         return (ListType if first == "list" else DistributionType)(_read_type(rest, variable))
-    return ranked(_RANKS[first], REAL) if first in _RANKS else variable
+    return ranked(RANKS[first], REAL) if first in RANKS else variable
