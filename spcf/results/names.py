@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -26,7 +27,13 @@ class Place:
 
     @property
     def name(self) -> str:
-        name = "".join(map(_show, self.steps)).removeprefix(".")
+        return self.spelled(map(str, self.indices))
+
+    def spelled(self, indices: Iterable[str]) -> str:
+        """The name, with other words between its brackets."""
+        words = iter(indices)
+        steps = [f"[{next(words)}]" if isinstance(step, int) else _show(step) for step in self.steps]
+        name = "".join(steps).removeprefix(".")
         return f"length({name})" if self.is_length else name
 
     @property
@@ -45,9 +52,7 @@ class Place:
         return f"length({name})" if self.is_length else name
 
 
-def _show(step: Step) -> str:
-    if isinstance(step, int):
-        return f"[{step}]"
+def _show(step: str | tuple[int]) -> str:
     if isinstance(step, tuple):
         return f".{step[0]}"
     # Quoting keeps names distinct, and stops a spreadsheet from running `=1+1` as a formula.
