@@ -34,6 +34,7 @@ def outline(text):
         (r"transpose(repeat g.count (\_. [normal, normal]))", {"value[0]": "g"}),
         (r"dot(repeat g.count (\_. [normal, normal]), [1, 2])", {"value": "g"}),
         ("let b = sample normal(u, 1) in observe_all(y, normal(b[h.codes], 1)); b", {"value": "h"}),
+        ("type t = A | B in letrec f x = e x and e x = x in {{a: u, b: f A} with a: a}", {"a": "g"}),
         ("if flip 0.5 then a else -a", {"value": "g"}),
         (r"letrec f n = if n < 1 then 0 else a[n] + f (n - 1) in {a, b: f 2}", {"a": "g"}),
     ],

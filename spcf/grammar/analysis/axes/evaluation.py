@@ -54,6 +54,12 @@ class Evaluator(Operations):
                 return self._inputs[name]
             case terms.Let(name, bound, body):
                 return self.evaluate(body, {**scope, name: self.evaluate(bound, scope)})
+            case terms.Declare(_, body):
+                return self.evaluate(body, scope)
+            case terms.LetRec(names, functions, body):
+                for function in functions:
+                    self.forget_within(function, scope)
+                return self.evaluate(body, {**scope, **dict.fromkeys(names, Scalar(is_grown=True))})
             case terms.Lambda():
                 return Closure(term, scope)
             case terms.Apply(function, argument):
@@ -79,6 +85,10 @@ class Evaluator(Operations):
                 return self.evaluate(body, {**scope, **parts})
             case terms.Field(record, name):
                 return self._part(self.evaluate(record, scope), name)
+            case terms.Update(record, names, items):
+                whole, *changed = each(record, *items)
+                if isinstance(whole, Fields):
+                    return Fields({**whole.items, **dict(zip(names, changed, strict=True))})
             case terms.List(items) if items:
                 are_alike = isinstance(items[0], terms.Real) and len(set(items)) == 1
                 axis = Axis(float(len(items)), Fact.NONE if are_alike else Fact.ORDERED)
