@@ -17,6 +17,10 @@ _MARKS = (
 
 def read_text(path: str | PathLike[str], limit: int | None = None) -> str:
     """The decoded contents of a file, which is refused if it holds more than `limit` bytes."""
+    return decode(read_bytes(path, limit))
+
+
+def read_bytes(path: str | PathLike[str], limit: int | None = None) -> bytes:
     try:
         with Path(path).open("rb") as file:
             content = file.read(-1 if limit is None else limit + 1)
@@ -24,7 +28,12 @@ def read_text(path: str | PathLike[str], limit: int | None = None) -> str:
         raise SpcfError(f"cannot read {path}: {error.strerror or error}") from None
     if limit is not None and len(content) > limit:
         raise SpcfError(f"cannot read {path}: it is larger than the limit of {limit:,} bytes")
-    return decode(content)
+    return content
+
+
+def is_unicode(content: bytes) -> bool:
+    """If not, its encoding is a guess."""
+    return bool(_wide_encoding(content)) or content.decode(errors="ignore").encode() == content
 
 
 def decode(content: bytes) -> str:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from typing import TYPE_CHECKING
 
 import click
@@ -12,6 +13,8 @@ if TYPE_CHECKING:
     from spcf.results import Result, Summary
     from spcf.results.comparison import Comparison
     from spcf.running.files import Outputs
+
+_NO_WRAPPING = 100_000  # columns: in a pipe or a file, each row and each sentence is one line
 
 
 def deliver(result: Result, outputs: Outputs, as_json: bool) -> None:
@@ -30,7 +33,7 @@ def show(report: Summary | Comparison, as_json: bool) -> None:
         return
     from rich.console import Console
 
-    console = Console()
+    console = Console(width=None if sys.stdout.isatty() else _NO_WRAPPING)
     with console.capture() as capture:  # rich would end the process by itself on a closed pipe
         console.print(report)
     click.echo(capture.get(), nl=False, color=True)

@@ -20,6 +20,7 @@ from spcf.cli.parameters import (
     backend_option,
     data_option,
     load_model,
+    plot_option,
     program_argument,
     starting_values,
 )
@@ -78,7 +79,7 @@ def _file_option(flag: str, meaning: str, multiple: bool = False) -> Callable[[A
 @click.option("--max-time", type=Seconds(), help="Fit compiling, warm-up and sampling into this time.")
 @backend_option
 @_file_option("--output", "Save the draws as .csv, .nc or .jsonl. Repeatable.", multiple=True)
-@_file_option("--plot", "Draw densities and traces as .png, .svg or .pdf.")
+@plot_option
 @click.option("--json", "as_json", is_flag=True, help="Print the summary as one JSON object.")
 @click.option("--strict", is_flag=True, help=f"Exit with {ExitStatus.DOUBT:d} if the run is not trusted.")
 @click.option("--jobs", type=Count(), help="Chains run at once.  [default: the usable cores]")
@@ -102,7 +103,7 @@ def command(
     init: tuple[str, ...],
     max_time: float | None,
     output: tuple[str, ...],
-    plot: str | None,
+    plot: tuple[str, ...],
     as_json: bool,
     strict: bool,
     jobs: int | None,
@@ -122,8 +123,9 @@ def command(
         if scheduler:  # it logs tracebacks for failures that we report in words
             logging.getLogger("distributed.client").disabled = True
         execution = Execution(jobs, scheduler, _path(checkpoint), _path(resume), None, max_time, start)
-        outputs = Outputs([path for name in output if (path := _path(name))], _path(plot))
+        outputs = Outputs.from_options(output, plot)
         model = load_model(file, data, backend)
+        outputs.check_plotted(model.result_type)
         outputs.check(execution, [*model.files, *map(expanded, init)])
         result = sample(model, given, execution)
         deliver(result, outputs, as_json)

@@ -13,7 +13,15 @@ from typing import TYPE_CHECKING, Any, NoReturn
 import click
 
 from spcf.cli.options import depth_option, limit_option, trace_option
-from spcf.cli.parameters import Count, backend_option, data_option, load_model, program_argument, read_program
+from spcf.cli.parameters import (
+    Count,
+    backend_option,
+    data_option,
+    load_model,
+    plot_option,
+    program_argument,
+    read_program,
+)
 from spcf.cli.process import Command, ExitStatus, run_and_exit
 
 if TYPE_CHECKING:
@@ -145,16 +153,15 @@ def evaluate(
 @spcf.command()
 @click.argument("file", type=click.Path(readable=False))
 @click.option("--json", "as_json", is_flag=True, help="Print the summary as one JSON object.")
-@click.option("--plot", metavar="FILE", help="Draw densities and traces as .png, .svg or .pdf.")
+@plot_option
 @click.option("--weighted", is_flag=True, help="The CSV has lost its sidecar, and holds importance draws.")
-def summary(file: str, as_json: bool, plot: str | None, weighted: bool) -> None:
+def summary(file: str, as_json: bool, plot: tuple[str, ...], weighted: bool) -> None:
     """Summarise the draws saved in a .csv, .nc or .jsonl file."""
     from spcf.cli.delivery import deliver
-    from spcf.folders import expanded
     from spcf.results import check_plot, load
     from spcf.running.files import Outputs
 
-    outputs = Outputs(plot=None if plot is None else expanded(plot))
+    outputs = Outputs.from_options((), plot)
     if outputs.plot:
         check_plot(outputs.plot)
     deliver(load(file, weighted or None), outputs, as_json)

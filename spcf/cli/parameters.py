@@ -16,6 +16,12 @@ if TYPE_CHECKING:
     from spcf.model import Backend, Model
 
 program_argument = click.argument("file", type=click.Path(allow_dash=True, readable=False))
+plot_option = click.option(
+    "--plot",
+    multiple=True,
+    metavar="FILE|NAMES",
+    help="Draw densities and traces as .png, .svg or .pdf. Repeat it with names to choose the variables.",
+)
 data_option = click.option(
     "--data",
     multiple=True,

@@ -8,7 +8,7 @@ import click
 
 from spcf.cli.delivery import deliver
 from spcf.cli.flags import spelling_flags
-from spcf.cli.parameters import Count, data_files, data_option
+from spcf.cli.parameters import Count, data_files, data_option, plot_option
 from spcf.cli.process import Command
 from spcf.folders import expanded
 
@@ -20,13 +20,13 @@ from spcf.folders import expanded
 @click.option("--samples", type=Count(), help="Use at most this many draws of each chain.")
 @click.option("--seed", type=Count(), help="Decides the new draws.  [default: the fit's]")
 @click.option("--output", metavar="FILE", multiple=True, help="Save them as .csv, .nc or .jsonl. Repeatable.")
-@click.option("--plot", metavar="FILE", help="Draw densities and traces as .png, .svg or .pdf.")
+@plot_option
 @click.option("--json", "as_json", is_flag=True, help="Print the summary as one JSON object.")
 def command(
     files: tuple[str, ...],
     data: tuple[str, ...],
     output: tuple[str, ...],
-    plot: str | None,
+    plot: tuple[str, ...],
     as_json: bool,
     **options: Any,
 ) -> None:
@@ -49,7 +49,7 @@ def command(
         assert isinstance(program, Program)
         return bind_arguments(program, data, fitted=fitted)
 
-    outputs = Outputs(list(map(expanded, output)), expanded(plot) if plot else None)
+    outputs = Outputs.from_options(output, plot)
     outputs.check(Execution(), map(expanded, [*files, f"{fit}.json", *data_files(data)]))
     with spelling_flags():
         predicted = predict(*formats.read(fit, None), bind if data else None, *programs, **options)

@@ -234,7 +234,7 @@ class _Binder:
 
 def _read(path: Path, wanted: Wanted) -> Any:
     """A table or parsed JSON. The contents decide if the suffix does not, as for a pipe."""
-    text, suffix = read_data_text(path), path.suffix.lower()
+    text, suffix = read_data_text(path, bool(wanted.factors)), path.suffix.lower()
     if suffix == ".json" or (suffix not in (".csv", ".tsv") and re.match(r"\s*[{\[]", text)):
         return parse_json(text, str(path))
     return parse_table(text, str(path), wanted)

@@ -18,18 +18,20 @@ from spcf.data.table import Table
 from spcf.data.wanted import Wanted
 from spcf.errors import DataError, SpcfError
 from spcf.grammar.declarations import FactorType
-from spcf.text import read_text
+from spcf.text import decode, is_unicode, read_bytes
 
 _PLAIN = re.compile(r"[0-9eE+.-]*")
 
 
-def read_data_text(path: Path) -> str:
+def read_data_text(path: Path, has_names: bool = False) -> str:
     try:
-        text = read_text(path)
+        text = decode(content := read_bytes(path))
     except SpcfError as error:
         raise DataError(str(error)) from None
     if "\0" in text:
         raise DataError(f"{path}: this is not a text file. Save the data as CSV or JSON.")
+    if has_names and not is_unicode(content):
+        note(f"{path}: what is not UTF-8 is read as Windows-1252. If names look wrong, save it as UTF-8.")
     return text
 
 

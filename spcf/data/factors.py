@@ -119,7 +119,8 @@ def _lookalikes(levels: Iterable[str]) -> tuple[str, str] | None:
     seen: dict[object, str] = {}
     for level in levels:
         number = numerals.parse(level)
-        first = seen.setdefault(level.casefold() if number is None else number, level)
+        letters = re.sub("[ .,_'’\u0300-\u036f]", "", unicodedata.normalize("NFKD", level).casefold())
+        first = seen.setdefault(letters if number is None else number, level)
         if first != level:
             return first, level
     return None

@@ -49,11 +49,11 @@ def _columns(value: Any, declared: Type, name: str) -> Iterator[tuple[str, NDArr
 
 
 def _complete_rows(value: Any, declared: Type, name: str) -> Mask:
-    gaps = {}
+    gaps: dict[str, Mask] = {}
     for label, column, item in _columns(value, declared, name):
         if item != REAL:
             is_gap = np.isnan(column) & (not isinstance(item, WithMissing))
-            gaps[label] = is_gap.any(axis=tuple(range(1, column.ndim)))
+            gaps[label] = np.asarray(is_gap.any(axis=tuple(range(1, column.ndim))))
         elif np.isnan(column):
             raise DataError(f"{label} is missing, and is one number, so it has no row to skip.")
     if len({len(rows) for rows in gaps.values()}) > 1:

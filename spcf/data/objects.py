@@ -141,7 +141,7 @@ def _name(item: Any, label: str) -> str | None:
     if isinstance(item, Mapping | list | tuple | np.ndarray):
         raise DataError(f"{label} is not a name, and a factor is a list of names.")
     if isinstance(item, float | np.floating) and float(item).is_integer():
-        if abs(item) >= 2**53:
+        if abs(float(item)) >= 2**53:
             raise DataError(f"{label} has more digits than a number keeps. Write it as text.")
         return str(int(item))
     return None if item is None else item.decode(errors="replace") if isinstance(item, bytes) else str(item)

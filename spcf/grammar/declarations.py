@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from spcf.grammar.types import MATRIX, REAL, VECTOR, RecordType, Type
@@ -77,5 +78,5 @@ def as_found(declared: Type, value: object) -> Type:
     return declared
 
 
-def _record(fields: dict[str, Type]) -> RecordType:
+def _record(fields: Mapping[str, Type]) -> RecordType:
     return RecordType(tuple(fields), tuple(fields.values()))

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from spcf.results.advice.verdict import Verdict
+from spcf.results.labels import Labels
 from spcf.results.record import RunRecord
 from spcf.results.statistics.estimates import Estimate, Importance
 
@@ -17,9 +18,15 @@ class Digest:
     _verdict: Verdict
     draws_per_chain: tuple[int, ...]
     record: RunRecord | None = field(compare=False)
+    _labels: Labels = field(compare=False)
 
     def __getitem__(self, name: str) -> Estimate:
-        return self.variables[name]
+        return self.variables[name if name in self.variables else self._labels.name_of(name)]
+
+    @property
+    def labels(self) -> dict[str, str]:
+        """For each variable that belongs to a level of a factor, its name with the level in it."""
+        return dict(self._labels.by_name)
 
     @property
     def log_z(self) -> float | None:
@@ -40,7 +47,7 @@ class Digest:
     @property
     def verdict(self) -> str:
         """Whether the run can be trusted, and if not, why and what to do."""
-        return str(self._verdict)
+        return self._labels.within(str(self._verdict))
 
     @property
     def shortfall(self) -> float | None:
@@ -52,8 +59,8 @@ class Digest:
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        return tuple(doubt.warning for doubt in self._verdict.doubts)
+        return tuple(self._labels.within(doubt.warning) for doubt in self._verdict.doubts)
 
     @property
     def notes(self) -> tuple[str, ...]:
-        return tuple(note.text for note in self._verdict.notes)
+        return tuple(self._labels.within(note.text) for note in self._verdict.notes)

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 from spcf.data.factors import factors_in
 from spcf.grammar.program import InputValue, Program
@@ -20,6 +22,15 @@ class Outline:
     codes: dict[str, str] = field(default_factory=dict)  # the factor that a number is a code of
     parts: tuple[tuple[str, ...], ...] = ()  # each set of lists whose items are exchangeable, together
 
+    @staticmethod
+    def from_json(written: Mapping[str, Any]) -> Outline:
+        return Outline(
+            {name: tuple(levels) for name, levels in written.get("levels", {}).items()},
+            dict(written.get("by_level", {})),
+            dict(written.get("codes", {})),
+            tuple(map(tuple, written.get("parts", ()))),
+        )
+
 
 def outline_of(program: Program, data: Mapping[str, InputValue]) -> Outline:
     factors = dict(factors_in(data))
@@ -28,7 +39,11 @@ def outline_of(program: Program, data: Mapping[str, InputValue]) -> Outline:
     from spcf.grammar.analysis.axes import roles_in
 
     first: dict[tuple[str, ...], str] = {}  # factors with the same levels are one
-    roles = roles_in(program, {name: first.setdefault(one.levels, name) for name, one in factors.items()})
+    columns = Counter(name.rpartition(".")[2] for name in factors)
+    for name, factor in factors.items():
+        column = name.rpartition(".")[2]
+        first.setdefault(factor.levels, column if columns[column] == 1 else name)
+    roles = roles_in(program, {name: first[factor.levels] for name, factor in factors.items()})
     root = () if isinstance(program.result_type, RecordType) else ("value",)
     return Outline(
         {name: levels for levels, name in first.items()},

@@ -1,12 +1,13 @@
 """The record of a run: what was asked for, and what happened besides the draws."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from spcf.caution import Caution
 from spcf.errors import Source
 from spcf.grammar.program import InputValue
+from spcf.results.outline import Outline
 from spcf.seam.records import ChainReport, Failure
 from spcf.seam.run import Status
 
@@ -34,6 +35,7 @@ class RunRecord:
     cautions: tuple[Caution, ...] = ()  # about the program and its data
     time_limited: bool = False  # whether its length was left to a limit on time
     log_z: LogZ | None = None
+    outline: Outline = field(default_factory=Outline)
     notes: tuple[str, ...] = ()  # on the prior, the replicates or the predictions
     is_prediction: bool = False  # then the draws and `data` are new, and the rest is of the fit
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, replace
 from difflib import get_close_matches
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, Protocol
 
 import numpy as np
@@ -17,7 +18,10 @@ from spcf.grammar.types import Type
 from spcf.results import formats
 from spcf.results.draws import Draws
 from spcf.results.formats.writing import PathLike
+from spcf.results.frames import frame_of_draws
+from spcf.results.labels import Labels
 from spcf.results.names import parse_place
+from spcf.results.outline import Outline
 from spcf.results.record import RunRecord
 from spcf.results.summary import Summary, summarise
 from spcf.results.values import Floats, Integers, as_objects, padded
@@ -25,6 +29,7 @@ from spcf.seam.records import Batch, ChainReport
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+    from pandas import DataFrame
 
 _NOT_STARTED = ChainReport(failures=(), runs=0, tuning={}, warmup_seconds=0.0, sampling_seconds=0.0)
 
@@ -67,6 +72,7 @@ class Result:
         interrupted: bool = False,
         cautions: Sequence[Caution] = (),
         time_limited: bool = False,
+        outline: Outline | None = None,
     ) -> Result:
         """Gather each chain's batches and report. Chains may have any number of draws, or none."""
         from importlib.metadata import version
@@ -81,6 +87,7 @@ class Result:
             interrupted,
             tuple(cautions),
             time_limited,
+            outline=outline or Outline(),
         )
         return Result(Draws.from_batches(result_type, batches, settings.weighted), record)
 
@@ -88,6 +95,10 @@ class Result:
     def names(self) -> tuple[str, ...]:
         """The arrays on offer. Their entries can be asked for too, as in `result["means[0][1]"]`."""
         return (*self._draws.arrays, *dict.fromkeys(one.place.array_name for one in self._draws.cases))
+
+    @cached_property
+    def _labels(self) -> Labels:
+        return Labels(self._draws, self.record)
 
     def __len__(self) -> int:
         return len(self._draws)
@@ -104,7 +115,7 @@ class Result:
             return as_objects(cases, len(self), with_indices=name != cases[0].place.name)
         if name in self._draws.arrays:
             return padded(self._draws.arrays[name], len(self))
-        place = parse_place(str(name))
+        place = parse_place(self._labels.name_of(str(name)))
         depth = len(place.steps)
         members = [
             series
@@ -137,6 +148,10 @@ class Result:
     def to_list(self) -> list[Any]:
         """Each draw as floats, booleans, lists, tuples and dicts."""
         return self._draws.to_list()
+
+    def to_frame(self) -> DataFrame:
+        """A row for each draw, and a column for each variable, with the names of levels for their codes."""
+        return frame_of_draws(self._draws, self._labels)
 
     @property
     def chain(self) -> Integers:

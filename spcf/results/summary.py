@@ -15,12 +15,15 @@ from spcf.results.advice.evidence import Evidence
 from spcf.results.advice.frozen import frozen_chains
 from spcf.results.digest import Digest
 from spcf.results.draws import Draws
+from spcf.results.frames import frame_of_estimates
+from spcf.results.labels import Labels
 from spcf.results.record import RunRecord
 from spcf.results.shapes import Shape
 from spcf.results.statistics.estimates import Estimate, Importance, estimates, importance
 from spcf.results.values import Series
 
 if TYPE_CHECKING:
+    from pandas import DataFrame
     from rich.console import Console, ConsoleOptions, RenderResult
 
 JSON_VERSION = 1
@@ -48,6 +51,7 @@ class Summary(Digest):
             "draws_per_chain": self.draws_per_chain,
             "interrupted": record and record.interrupted,
             "variables": self.variables,
+            "labels": self.labels,
             "shapes": {name: [one._asdict() for one in found] for name, found in self.shapes.items()},
             "log_weight": self.log_weight,
             "trace_length": self.trace_length,
@@ -68,6 +72,10 @@ class Summary(Digest):
             "sampling_seconds": record and record.sampling_seconds,
         }
         return {key: plain(value) for key, value in summary.items()}
+
+    def to_frame(self) -> DataFrame:
+        """A row for each variable, by its label, and a column for each figure."""
+        return frame_of_estimates(self.variables, self._labels)
 
     def to_json(self) -> str:
         return json.dumps(self.to_dict(), indent=2, allow_nan=False)
@@ -95,7 +103,9 @@ def summarise(draws: Draws, record: RunRecord | None) -> Summary:
         variables = {name: replace(found, mcse=found.mcse or None) for name, found in variables.items()}
     weighing = importance(draws.log_weight) if draws.weighted else None
     figures = variables, witnesses.get("log_weight"), witnesses.get("trace_length"), weighing
-    return Summary(*figures, judge(Evidence(draws, record, *figures)), draws.counts, record, draws)
+    return Summary(
+        *figures, judge(Evidence(draws, record, *figures)), draws.counts, record, Labels(draws, record), draws
+    )
 
 
 def as_text(renderable: object) -> str:

@@ -1,20 +1,43 @@
 """The files that a run writes: refused before sampling if need be, and saved after it."""
 
 import os
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from spcf.errors import SpcfError
+from spcf.folders import expanded
+from spcf.grammar.types import Type
 from spcf.results import Result, check_output, check_plot, check_writable
+from spcf.results.display.plot_rows import check_names
+from spcf.results.display.plots import is_plot_file
 from spcf.results.formats.csv_file import sidecar
 from spcf.running.sampling import Execution
+
+_NAME = re.compile(r"(?:\[[^\]]*\]|[^,])+")  # a level may have a comma in it
 
 
 @dataclass(frozen=True)
 class Outputs:
     draws: Sequence[Path] = ()
     plot: Path | None = None
+    plotted: Sequence[str] | None = None  # the names of the variables in it
+
+    @staticmethod
+    def from_options(output: Iterable[str], plot: Sequence[str]) -> "Outputs":
+        """Each `--plot` is the file, or names between commas."""
+        files = [word for word in plot if is_plot_file(word)]
+        names = [name.strip() for word in plot if word not in files for name in _NAME.findall(word)]
+        if plot and not files:
+            raise SpcfError(
+                f"cannot write {plot[0]}: the name of a plot ends in .png, .svg or .pdf. To choose its "
+                "variables, write --plot FILE.png --plot NAME,NAME"
+            )
+        return Outputs(list(map(expanded, output)), expanded(files[-1]) if files else None, names or None)
+
+    def check_plotted(self, result_type: Type) -> None:
+        check_names(self.plotted or (), result_type)
 
     def check(self, execution: Execution, read: Iterable[Path]) -> None:
         """Refuse what cannot be written, or would overwrite a file in `read` or another of this run."""
@@ -52,7 +75,7 @@ class Outputs:
     def save_plot(self, result: Result) -> list[SpcfError]:
         try:
             if self.plot and len(result):
-                result.plot(self.plot)
+                result.plot(self.plot, self.plotted)
         except SpcfError as error:
             return [error]
         return []

@@ -11,7 +11,9 @@ from typing import TYPE_CHECKING, Any
 
 from spcf.errors import NoStart, OptionError, SpcfError
 from spcf.grammar.types import REAL, Type
+from spcf.model import Model
 from spcf.results import Result
+from spcf.results.outline import outline_of
 from spcf.results.values import split_into_series
 from spcf.running.crew import Crew
 from spcf.running.diagnosing import (
@@ -122,6 +124,7 @@ class _Run:
             settings=settings,
             backend=target.backend,
             data=target.data,
+            outline=outline_of(target.program, target.data) if isinstance(target, Model) else None,
             compile_seconds=self._engine.compile_seconds,
             interrupted=interrupted,
             time_limited=self._pace.is_timed and (self._is_open_ended or not stage.is_complete),

@@ -80,11 +80,21 @@ def test_new_data_are_coded_as_the_fit_was(read):
 
 @pytest.mark.parametrize(
     ("text", "note"),
-    [("g\nmale\nMale\n", "two different levels"), ("g\nNone\ndrug\n", "'None' is read as a level")],
+    [
+        ("g\nmale\nMale\n", "two different levels"),
+        ("g\nSt Malo\nSt. Maló\n", "two different levels"),
+        ("g\nNone\ndrug\n", "'None' is read as a level"),
+    ],
 )
 def test_doubtful_levels_are_noted(read, text, note):
     with pytest.warns(DataNote, match=note):
         assert read(text, g="factor")["g"]["count"] == 2
+
+
+def test_a_guessed_encoding_is_noted(tmp_path):
+    (tmp_path / "t.csv").write_bytes("g\nBogotá\n".encode("cp1252"))
+    with pytest.warns(DataNote, match="Windows-1252"):
+        assert bind_data(program(g="factor"), tmp_path / "t.csv")["g"].levels == ("Bogotá",)
 
 
 @pytest.mark.parametrize(

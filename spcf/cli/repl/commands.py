@@ -232,7 +232,6 @@ def _infer(session: Session, arguments: Arguments) -> None:
     from spcf.cli.flags import spelling_flags
     from spcf.cli.infer import command
     from spcf.cli.parameters import starting_values
-    from spcf.folders import expanded
     from spcf.model import Model
     from spcf.running.files import Outputs
     from spcf.running.options import validate
@@ -246,7 +245,8 @@ def _infer(session: Session, arguments: Arguments) -> None:
     files = [*session.state.files, *session.state.inputs.paths]
     model = Model(program, session.data(program), options.pop("backend"), files)
     plot, as_json = options.pop("plot"), options.pop("as_json")
-    outputs = Outputs(list(map(expanded, options.pop("output"))), expanded(plot) if plot else None)
+    outputs = Outputs.from_options(options.pop("output"), plot)
+    outputs.check_plotted(model.result_type)
     options["moves"] = False if options.pop("no_moves") else None
     if options["seed"] is None:
         options["seed"] = session.sampler_seeds.getrandbits(31)

@@ -5,8 +5,11 @@ from html import escape
 
 from spcf.results.digest import Digest
 from spcf.results.display import presentation
+from spcf.results.display.part_tables import PartTable, part_table
+from spcf.results.display.selection import Selection
 from spcf.results.display.shapes import shape_tables
 from spcf.results.draws import Draws
+from spcf.results.labels import Labels
 from spcf.results.values import Series
 
 _MOST_FREQUENCY_TABLES = 6
@@ -15,18 +18,20 @@ _DOUBT = "color:#d9730d;font-weight:bold"
 
 
 def render(summary: Digest, draws: Draws) -> str:
-    shown = presentation.abridge(draws.variables, presentation.MOST_ROWS)
+    selection = Selection(draws, summary.record)
+    shown, labels = selection.rows, selection.labels
     discrete = [
         one
-        for one in presentation.worth_drawing(draws)
+        for one in selection.variables
         if summary[one.name].sd and presentation.is_tabulated(summary[one.name])
     ]
-    notes = filter(None, [presentation.left_out(summary, shown), *presentation.closing_lines(summary)])
+    notes = filter(None, [selection.omission, *presentation.closing_lines(summary)])
     parts = [
         f"<p><strong>{escape(presentation.heading(summary))}</strong></p>",
-        _variables(summary, draws, shown) if shown else "",
+        _variables(summary, draws, shown, labels) if shown else "",
+        *(_parts(part_table(each, labels)) for each in selection.parts),
         *(_shapes(*table) for table in shape_tables(draws)),
-        *(_frequencies(one, summary) for one in discrete[:_MOST_FREQUENCY_TABLES]),
+        *(_frequencies(one, summary, labels) for one in discrete[:_MOST_FREQUENCY_TABLES]),
         f"<p>{'<br>'.join(map(escape, notes))}</p>",
         *(f"<p>Note: {escape(note)}</p>" for note in summary.notes),
         *(f'<p><span style="{_DOUBT}">Warning:</span> {escape(warning)}</p>' for warning in summary.warnings),
@@ -35,7 +40,7 @@ def render(summary: Digest, draws: Draws) -> str:
     return f"<div>{''.join(parts)}</div>"
 
 
-def _variables(summary: Digest, draws: Draws, shown: list[Series]) -> str:
+def _variables(summary: Digest, draws: Draws, shown: list[Series], labels: Labels) -> str:
     ragged = any(summary[series.name].present < 1 for series in shown)
     rows = []
     for series in shown:
@@ -45,13 +50,20 @@ def _variables(summary: Digest, draws: Draws, shown: list[Series]) -> str:
             f'<td style="{_DOUBT}">{escape(cell)}</td>' if heading in doubtful else f"<td>{escape(cell)}</td>"
             for heading, cell in row.items()
         )
-        rows.append(f"<tr><th>{escape(series.name)}</th>{figures}<td>{_histogram(series, draws)}</td></tr>")
+        name = labels.of(series.place)
+        rows.append(f"<tr><th>{escape(name)}</th>{figures}<td>{_histogram(series, draws)}</td></tr>")
     return f"<table><thead>{_row('th', ['', *row, ''])}</thead><tbody>{''.join(rows)}</tbody></table>"
 
 
-def _frequencies(series: Series, summary: Digest) -> str:
-    rows = presentation.frequency_rows(series, summary[series.name].frequencies or {})
-    values = _row("th", [series.name, *(label for label, _ in rows)])
+def _parts(shown: PartTable) -> str:
+    body = "".join(_row("td", row) for row in shown.rows)
+    table = f"<table><thead>{_row('th', shown.headings)}</thead><tbody>{body}</tbody></table>"
+    return f"<p>{escape(shown.title)}</p>{table}<p>{escape(shown.caption)}</p>"
+
+
+def _frequencies(series: Series, summary: Digest, labels: Labels) -> str:
+    rows = presentation.frequency_rows(series, summary[series.name].frequencies or {}, labels)
+    values = _row("th", [labels.of(series.place), *(label for label, _ in rows)])
     shares = _row("td", ["probability", *(f"{share:.4f}" for _, share in rows)])
     return f"<table><thead>{values}</thead><tbody>{shares}</tbody></table>"
 

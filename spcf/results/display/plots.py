@@ -12,27 +12,31 @@ import numpy as np
 
 from spcf.errors import SpcfError
 from spcf.results.display import presentation
+from spcf.results.display.plot_rows import Row, Scatter, choose_rows
+from spcf.results.display.selection import Selection
 from spcf.results.draws import Draws
 from spcf.results.formats.writing import PathLike, atomic_write, check_writable
-from spcf.results.names import Place
 from spcf.results.record import RunRecord
 from spcf.results.statistics.estimates import effective_size, frequencies, quantiles
-from spcf.results.values import Floats, Series
+from spcf.results.values import Floats
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_MOST_ROWS = 8
-_MOST_NAMED_ROWS = 40
+_MOST_NAMED_TICKS = 12
 _MOST_POINTS = 2500  # of a chain's trace
 _MOST_BARS = 60
 _GRID = 400
 
 
+def is_plot_file(path: PathLike) -> bool:
+    return Path(path).suffix.lower() in (".png", ".svg", ".pdf")
+
+
 def check_plot(path: PathLike) -> None:
     """Raise now the error that saving a plot to `path` would raise after sampling."""
-    if Path(path).suffix.lower() not in (".png", ".svg", ".pdf"):
+    if not is_plot_file(path):
         raise SpcfError(f"cannot write {path}: the name of a plot ends in .png, .svg or .pdf")
     check_writable(path)
 
@@ -42,15 +46,26 @@ def plot(
 ) -> Figure:
     if path is not None:
         check_plot(path)
-    rows, wanted = _choose(draws, names)
-    figure = _figure_class()(figsize=(10, 0.7 + 1.9 * max(1, len(rows))), layout="constrained")
+    rows, wanted = choose_rows(draws, Selection(draws, record), names)
+    heights = [1.6 if isinstance(row, Scatter) else 1 for row in rows]
+    figure = _figure_class()(figsize=(10, 0.7 + 1.9 * max(1, sum(heights))), layout="constrained")
     title = f"{Path(record.source.name).name}, {record.settings['algo']}" if record else "Draws"
     omitted = f" ({wanted - len(rows):,} more not shown)" if wanted > len(rows) else ""
     figure.suptitle(title + (omitted if rows else ": no draws"), x=0.01, ha="left", parse_math=False)
     if rows:
-        grid = figure.subplots(len(rows), 2, squeeze=False, width_ratios=(2, 3))
-        for series, (left, right) in zip(rows, grid, strict=True):
-            _draw_row(left, right, series, draws)
+        grid = figure.subplots(len(rows), 2, squeeze=False, width_ratios=(2, 3), height_ratios=heights)
+        for axes in grid.flat:
+            axes.spines[["top", "right"]].set_visible(False)
+            axes.tick_params(labelsize=8)
+        for row, (left, right) in zip(rows, grid, strict=True):
+            if isinstance(row, Scatter):
+                _draw_scatter(left, row, row.pairs[0])
+                if len(row.pairs) > 1:
+                    _draw_scatter(right, row, row.pairs[1])
+                else:
+                    right.remove()
+            else:
+                _draw_row(left, right, row, draws)
         _add_legend(figure, draws)
     if path is not None:
         with atomic_write(path) as temporary:
@@ -73,47 +88,41 @@ def _figure_class() -> type[Figure]:
     return NotebookFigure
 
 
-def _choose(draws: Draws, names: Sequence[str] | None) -> tuple[list[Series], int]:
-    """The series to draw, and how many there would be if there were room."""
-    possible = draws.possible
-    log_weight = Series(Place(("log weight",)), possible, draws.log_weight[possible])
-    if not possible.size:
-        return [], 0
-    if names is None:
-        extra = [log_weight] if not draws.weighted and np.ptp(log_weight.values) else []
-        worthy = presentation.worth_drawing(draws)
-        return presentation.abridge(worthy, _MOST_ROWS - len(extra)) + extra, len(worthy) + len(extra)
-    chosen = []
-    for name in [names] if isinstance(names, str) else names:
-        members = [
-            series
-            for series in draws.variables
-            if name in (series.name, series.place.array_name)
-            or series.name.startswith((f"{name}[", f"{name}."))
-        ]
-        if not members and name != "log_weight":
-            raise SpcfError(f"cannot plot {name}: the variables are {', '.join(draws.arrays)} and log_weight")
-        chosen += members or [log_weight]
-    return chosen[:_MOST_NAMED_ROWS], len(chosen)
+def _draw_scatter(axes: Axes, scatter: Scatter, pair: tuple[int, int]) -> None:
+    parts, draws = scatter.parts, scatter.parts.draws
+    weights = draws.weights[parts.rows]
+    shown = np.random.default_rng(0).choice(len(weights), 2 * _MOST_POINTS, p=weights / weights.sum())
+    points = parts.values[shown][:, pair]
+    colours = [f"C{chain % 10}" for chain in draws.chain[parts.rows[shown]]]
+    axes.scatter(points[:, 0], points[:, 1], s=4, c=colours, alpha=0.3, linewidths=0, rasterized=True)
+    for number, centre in enumerate(parts.matched.mean[:, pair].tolist()):
+        axes.annotate(str(number + 1), centre, (5, 5), textcoords="offset points", fontsize=8)
+    spans = [presentation.central_range(parts.values[:, column], weights) for column in pair]
+    across, up = ((low - (high - low) / 20, high + (high - low) / 20) for low, high in spans)
+    axes.set(xlim=across, ylim=up)
+    axes.set_xlabel(scatter.names[pair[0]], fontsize=8, parse_math=False)
+    axes.set_ylabel(scatter.names[pair[1]], fontsize=8, parse_math=False)
+    axes.set_title("all parts, numbered as in the summary", loc="left", fontsize=10)
 
 
-def _draw_row(left: Axes, right: Axes, series: Series, draws: Draws) -> None:
+def _draw_row(left: Axes, right: Axes, row: Row, draws: Draws) -> None:
+    series = row.series
     finite = np.abs(series.values) < 1e150  # beyond this, squares and axis ticks overflow
     rows, values = series.rows[finite], series.values[finite]
     weights, chains = draws.weights[rows], draws.chain[rows]
     remarks = [f"{(~finite).sum():,} infinite or huge draws left out"] if not finite.all() else []
-    if len(series.rows) < len(draws.possible):
+    if row.is_pooled:
+        remarks.append("all parts together")
+    elif len(series.rows) < len(draws.possible):
         remarks.append(f"present in {presentation.share(float(draws.weights[series.rows].sum()))}")
-    left.set_title("; ".join([series.name, *remarks]), loc="left", fontsize=10, parse_math=False)
-    for axes in (left, right):
-        axes.spines[["top", "right"]].set_visible(False)
-        axes.tick_params(labelsize=8)
+    left.set_title("; ".join([row.name, *remarks]), loc="left", fontsize=10, parse_math=False)
     if not weights.any():
         return
     groups = {int(chain): chains == chain for chain in np.unique(chains[weights > 0])}
     span = presentation.central_range(values, weights)
     table = frequencies(values, weights)
     support = np.array([value for value in table or () if span[0] <= value <= span[1]])
+    modes = len(rows) / len(np.unique(rows))  # as many are expected as a draw has parts
     discrete = 0 < len(support) <= _MOST_BARS
     for order, (chain, mine) in enumerate(groups.items()):
         colour, shares = f"C{chain % 10}", weights[mine] / weights[mine].sum()
@@ -122,8 +131,9 @@ def _draw_row(left: Axes, right: Axes, series: Series, draws: Draws) -> None:
             heights = [shares[values[mine] == value].sum() for value in support]
             left.bar(support + (order - (len(groups) - 1) / 2) * width, heights, width, color=colour)
         else:
-            left.plot(*_density(values[mine], shares, span), color=colour, linewidth=1.2)
-        every = slice(None, None, -(-int(mine.sum()) // _MOST_POINTS))
+            left.plot(*_density(values[mine], shares, span, modes), color=colour, linewidth=1.2)
+        # By draw, which may have many parts.
+        every = np.unique(rows[mine], return_inverse=True)[1] % -(-int(mine.sum()) // _MOST_POINTS) == 0
         if draws.weighted:
             log_weight = draws.log_weight[rows[mine]]
             right.plot(
@@ -135,10 +145,10 @@ def _draw_row(left: Axes, right: Axes, series: Series, draws: Draws) -> None:
             right.plot(
                 numbers, values[mine][every], style, color=colour, linewidth=0.5, markersize=1.5, alpha=0.6
             )
-    _label(left, right, series, draws, discrete)
+    _label(left, right, row, draws, discrete)
 
 
-def _label(left: Axes, right: Axes, series: Series, draws: Draws, discrete: bool) -> None:
+def _label(left: Axes, right: Axes, row: Row, draws: Draws, discrete: bool) -> None:
     from matplotlib.ticker import MaxNLocator
 
     left.set_ylim(bottom=0)
@@ -152,20 +162,24 @@ def _label(left: Axes, right: Axes, series: Series, draws: Draws, discrete: bool
         right.set_xlabel("draw", fontsize=8, labelpad=1)
         right.set_xlim(0, max(2, *draws.counts) - 1)
     for axis in (left.xaxis, right.xaxis if draws.weighted else right.yaxis):
-        if series.is_boolean:
+        if 0 < len(row.levels) <= _MOST_NAMED_TICKS:
+            axis.set_ticks(list(row.levels), list(row.levels.values()), parse_math=False)
+        elif row.series.is_boolean:
             axis.set_ticks([0, 1], ["false", "true"])
-        elif np.all(series.values == np.round(series.values)):
+        elif np.all(row.series.values == np.round(row.series.values)):
             axis.set_major_locator(MaxNLocator(nbins=6, integer=True, min_n_ticks=1))
 
 
-def _density(values: Floats, weights: Floats, span: tuple[float, float]) -> tuple[Floats, Floats]:
+def _density(
+    values: Floats, weights: Floats, span: tuple[float, float], modes: float
+) -> tuple[Floats, Floats]:
     """A binned Gaussian kernel estimate, reflected at the ends so that a hard bound keeps its height."""
     low, high = span
     step = (high - low) / _GRID
     masses, edges = np.histogram(values, _GRID, (low, high), weights=weights)
     # The spread within the narrowest quarter, unlike the sd, is not inflated by well-separated modes.
     quarters = np.diff(quantiles(values, weights, (0.0, 0.25, 0.5, 0.75, 1.0)))
-    spread = min(quarters.min() / 0.67, (high - low) / 3.5)
+    spread = min(quarters.min() / 0.67, (high - low) / 3.5 / modes)
     bandwidth = float(np.clip(spread * effective_size(weights) ** -0.2 / step, 1, _GRID / 8))
     reach = int(4 * bandwidth)
     kernel = np.exp(-0.5 * (np.arange(-reach, reach + 1) / bandwidth) ** 2)

@@ -1,7 +1,6 @@
 """What the terminal, the notebook and the plots have in common: words, figures and what to leave out."""
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
@@ -9,10 +8,10 @@ from spcf.results.advice.gauges import HIGHEST_R_HAT, LOWEST_ESS
 from spcf.results.advice.round_trips import round_trips
 from spcf.results.digest import Digest
 from spcf.results.draws import Draws
+from spcf.results.labels import Labels
 from spcf.results.statistics.estimates import Estimate, quantiles
 from spcf.results.values import Floats, Series
 
-MOST_ROWS = 30
 _MOST_FREQUENCIES = 12
 
 
@@ -53,33 +52,6 @@ def closing_lines(summary: Digest) -> list[str]:
             + (f", evidence {record.log_z.seconds:.2f}" if record.log_z else "")
         )
     return lines
-
-
-def worth_drawing(draws: Draws) -> list[Series]:
-    """The variables, less any length that repeats another, as `length(means)` repeats `k`."""
-    outer = [one for one in draws.variables if not one.place.indices]
-    outer.sort(key=lambda one: one.place.is_length)
-    repeats = {
-        one.place
-        for index, one in enumerate(outer)
-        if one.place.is_length and any(np.array_equal(one.values, other.values) for other in outer[:index])
-    }
-    return [one for one in draws.variables if one.place not in repeats]
-
-
-def abridge(series: Sequence[Series], most: int) -> list[Series]:
-    """At most `most` variables, in order: each field gets a turn before any gets another."""
-    taken: dict[str, int] = {}
-    turns = []
-    for one in series:
-        turns.append(taken.get(one.place.array_name, 0))
-        taken[one.place.array_name] = turns[-1] + 1
-    return [series[index] for index in sorted(np.argsort(turns, kind="stable")[:most])]
-
-
-def left_out(summary: Digest, shown: Sequence[Series]) -> str:
-    hidden = len(summary.variables) - len(shown)
-    return f"Not shown: {hidden:,} more. All are in --json and in summary().variables." if hidden else ""
 
 
 def cells(found: Estimate, summary: Digest, with_presence: bool) -> dict[str, str]:
@@ -134,11 +106,13 @@ def share(probability: float) -> str:
     return "<0.1%" if probability < 0.0005 else ">99.9%" if probability >= 0.9995 else f"{probability:.1%}"
 
 
-def frequency_rows(series: Series, frequencies: dict[float, float]) -> list[tuple[str, float]]:
+def frequency_rows(
+    series: Series, frequencies: dict[float, float], labels: Labels
+) -> list[tuple[str, float]]:
     """The likeliest values in order, and the rest together."""
     kept = sorted(sorted(frequencies, key=lambda value: -frequencies[value])[:_MOST_FREQUENCIES])
-    label = (lambda value: "true" if value else "false") if series.is_boolean else "{:.15g}".format
-    rows = [(label(value), frequencies[value]) for value in kept]
+    names = {0.0: "false", 1.0: "true"} if series.is_boolean else labels.values_of(series.place)
+    rows = [(names.get(value, f"{value:.15g}"), frequencies[value]) for value in kept]
     rest = [probability for value, probability in frequencies.items() if value not in kept]
     return rows + ([("other", sum(rest))] if rest else [])
 

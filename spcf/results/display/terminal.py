@@ -6,17 +6,21 @@ from collections.abc import Iterator, Mapping, Sequence
 from rich.cells import cell_len
 from rich.columns import Columns
 from rich.console import RenderableType
+from rich.constrain import Constrain
 from rich.table import Table
 from rich.text import Text
 
 from spcf.results.digest import Digest
 from spcf.results.display import presentation
+from spcf.results.display.part_tables import PartTable, part_table
+from spcf.results.display.selection import Selection
 from spcf.results.display.shapes import shape_tables
 from spcf.results.draws import Draws
 from spcf.results.values import Series
 
 _MOST_PICTURES = 6
 _HEIGHT = 6
+_WIDEST_GALLERY = 120
 
 
 def render(summary: Digest, draws: Draws, width: int, ascii_only: bool) -> Iterator[RenderableType]:
@@ -26,6 +30,8 @@ def render(summary: Digest, draws: Draws, width: int, ascii_only: bool) -> Itera
 class _Terminal:
     def __init__(self, summary: Digest, draws: Draws, width: int, ascii_only: bool) -> None:
         self.summary, self.draws, self.width, self.ascii_only = summary, draws, width, ascii_only
+        self.selection = Selection(draws, summary.record)
+        self.labels = self.selection.labels
 
     def text(self, words: str, style: str = "") -> Text:
         """Names and messages are a user's text: never markup, and never unprintable."""
@@ -36,15 +42,16 @@ class _Terminal:
     def render(self) -> Iterator[RenderableType]:
         summary = self.summary
         yield self.text(presentation.heading(summary), "bold")
-        shown = presentation.abridge(self.draws.variables, presentation.MOST_ROWS)
-        for table in self.tables(shown):
+        for table in self.tables(self.selection.rows):
             yield from ("", table)
-        if omission := presentation.left_out(summary, shown):
+        if omission := self.selection.omission:
             yield self.text(omission, "dim")
+        for parts in self.selection.parts:
+            yield from self.parts(part_table(parts, self.labels))
         for title, rows in shape_tables(self.draws):
             yield from ("", self.text(title, "bold"), self.shapes(rows))
         if pictures := list(map(self.picture, self.pictured())):
-            yield from ("", Columns(pictures, padding=(1, 4)))
+            yield from ("", Constrain(Columns(pictures, padding=(1, 4)), _WIDEST_GALLERY))
         if lines := presentation.closing_lines(summary):
             yield ""
             yield from map(self.text, lines)
@@ -56,7 +63,7 @@ class _Terminal:
 
     def tables(self, shown: Sequence[Series]) -> Iterator[Table]:
         """One table if it fits. Otherwise the columns are dealt out, so that no figure is ever cut."""
-        found = {series.name: self.summary[series.name] for series in shown}
+        found = {self.labels.of(series.place): self.summary[series.name] for series in shown}
         ragged = any(one.present < 1 for one in found.values())
         rows = {name: presentation.cells(one, self.summary, ragged) for name, one in found.items()}
         if not rows:
@@ -101,24 +108,31 @@ class _Terminal:
             table.add_row(*map(self.text, row))
         return table
 
+    def parts(self, shown: PartTable) -> Iterator[RenderableType]:
+        table = Table(box=None, padding=(0, 0, 0, 2), pad_edge=False)
+        for heading in shown.headings:
+            table.add_column(self.text(heading), justify="right", overflow="fold")
+        for row in shown.rows:
+            table.add_row(*map(self.text, row))
+        yield from ("", self.text(shown.title, "bold"), table, self.text(shown.caption, "dim"))
+
     def pictured(self) -> list[Series]:
         """The variables that vary, leaving out the entries of lists if there is anything else."""
-        varying = [
-            one for one in presentation.worth_drawing(self.draws) if one.values.min() < one.values.max()
-        ]
+        varying = [one for one in self.selection.variables if one.values.min() < one.values.max()]
         return ([one for one in varying if not one.place.indices] or varying)[:_MOST_PICTURES]
 
     def picture(self, series: Series) -> Text:
         found = self.summary[series.name]
         width = max(12, min(36, self.width))
         if found.frequencies and presentation.is_tabulated(found):
-            lines = self.bars(presentation.frequency_rows(series, found.frequencies), width)
+            lines = self.bars(presentation.frequency_rows(series, found.frequencies, self.labels), width)
         else:
             lines = self.histogram(series, width)
-        return Text("\n").join([self.text(series.name, "bold"), *lines])
+        return Text("\n").join([self.text(self.labels.of(series.place), "bold"), *lines])
 
     def bars(self, rows: Sequence[tuple[str, float]], width: int) -> list[Text]:
-        label_width, largest = max(len(label) for label, _ in rows), max(share for _, share in rows)
+        rows = [(self.text(label).plain, share) for label, share in rows]
+        label_width, largest = max(cell_len(label) for label, _ in rows), max(share for _, share in rows)
         lines = []
         for label, share in rows:
             eighths = round(8 * max(1, width - label_width - 8) * share / largest)
@@ -127,7 +141,8 @@ class _Terminal:
                 if self.ascii_only
                 else "█" * (eighths // 8) + " ▏▎▍▌▋▊▉"[eighths % 8]
             )
-            lines.append(Text.assemble(f"{label:>{label_width}} {share:.4f} ", (bar.rstrip(), "cyan")))
+            padding = " " * (label_width - cell_len(label))
+            lines.append(Text.assemble(f"{padding}{label} {share:.4f} ", (bar.rstrip(), "cyan")))
         return lines
 
     def histogram(self, series: Series, width: int) -> list[Text]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import re
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -15,6 +15,7 @@ from spcf.errors import SpcfError
 from spcf.grammar.flattening import Nested
 from spcf.grammar.program import InputValue
 from spcf.results.draws import Draws
+from spcf.results.labels import Labels, Levels
 from spcf.results.names import Place, to_file_name
 from spcf.results.record import RunRecord
 from spcf.results.statistics.estimates import importance
@@ -44,6 +45,8 @@ def to_arviz(draws: Draws, record: RunRecord | None) -> Any:
 def groups(draws: Draws, record: RunRecord | None) -> dict[str, Dataset]:
     chains, rows = rows_of(draws)
     attributes = _attributes(draws, record)
+    labels = Labels(draws, record)
+    levels = {to_file_name(name): labels.axes(members[0].place) for name, members in draws.arrays.items()}
     posterior, left_out = {}, []
     for name, members in draws.arrays.items():
         try:
@@ -55,7 +58,9 @@ def groups(draws: Draws, record: RunRecord | None) -> dict[str, Dataset]:
     statistics["importance_log_weight" if draws.weighted else "lp"] = draws.log_weight[rows]
     coordinates = {"chain": chains, "draw": np.arange(rows.shape[1])}
     datasets = {
-        _source(record): _dataset(posterior, coordinates, attributes | {"left_out": ", ".join(left_out)}),
+        _source(record): _dataset(
+            posterior, coordinates, attributes | {"left_out": ", ".join(left_out)}, levels
+        ),
         "sample_stats" + "_prior" * (_source(record) == "prior"): _dataset(
             statistics, coordinates, attributes
         ),
@@ -156,18 +161,28 @@ def input_arrays(data: Mapping[str, InputValue], prefix: str = "") -> Iterator[t
 
 
 def _dataset(
-    arrays: Mapping[str, NDArray[Any]], leading: Mapping[str, Integers], attributes: Mapping[str, Any]
+    arrays: Mapping[str, NDArray[Any]],
+    leading: Mapping[str, Integers],
+    attributes: Mapping[str, Any],
+    levels: Mapping[str, Sequence[Levels | None]] | None = None,
 ) -> Dataset:
+    """`levels` has, for some arrays, those that each axis runs over."""
     import xarray
 
     variables: dict[str, Any] = {}
-    coordinates = dict(leading)
+    coordinates: dict[str, Any] = dict(leading)
     for given, array in arrays.items():
         # NetCDF keeps the slash for groups.
         name = _unused(given.replace("/", "∕"), variables)
         shape = array.shape[len(leading) :]
-        axes = [_unused(f"{name}_dim_{axis}", arrays) for axis in range(len(shape))]
-        coordinates |= {axis: np.arange(size) for axis, size in zip(axes, shape, strict=True)}
+        axes: list[str] = []
+        for number, size in enumerate(shape):
+            if factor := levels[given][number] if levels else None:
+                axis = _unused(factor.name.replace("/", "∕"), [*arrays, *leading, *axes])
+                coordinates[axis] = list(map(_storable, factor.names))
+            else:
+                coordinates[axis := _unused(f"{name}_dim_{number}", arrays)] = np.arange(size)
+            axes.append(axis)
         variables[name] = ([*leading, *axes], array)
     return xarray.Dataset(
         variables, coordinates, {key: value for key, value in attributes.items() if value != ""}

@@ -3,6 +3,7 @@
 import hashlib
 import math
 from collections.abc import Mapping
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,7 @@ from spcf.results.draws import ALL_STATISTICS, STATISTICS, Draws
 from spcf.results.formats.additions import from_widened, pointwise_shapes, read_traces, write_additions
 from spcf.results.formats.fields import read_fields, write_fields
 from spcf.results.formats.type_json import read_type, write_type
+from spcf.results.outline import Outline
 from spcf.results.record import RunRecord
 from spcf.results.values import Floats, Integers
 from spcf.seam.records import ChainReport
@@ -121,6 +123,7 @@ def _write_record(record: RunRecord) -> Any:
             "cautions": [caution._asdict() for caution in record.cautions],
             "compile_seconds": record.compile_seconds,
             "chains": [write_fields(report) for report in record.reports],
+            "outline": asdict(record.outline),
             "data": _write_data(record.data),
         }
     )
@@ -142,6 +145,7 @@ def _read_record(run: Mapping[str, Any]) -> RunRecord:
         bool(run.get("time_limited")),
         notes=tuple(map(str, run.get("notes", ()))),
         is_prediction=bool(run.get("is_prediction")),
+        outline=Outline.from_json(run.get("outline", {})),
     )
 
 

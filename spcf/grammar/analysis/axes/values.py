@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from enum import Flag, auto
 from typing import TypeAlias
@@ -147,7 +147,7 @@ def shaped(value: Value, type_: Type) -> Value:
             inner = shaped(value.item, item)
             return value if inner is value.item else Listing(value.axis, inner, value.label)
         case Scalar() | Fields(), TupleType(items) | RecordType(_, items):
-            keys = type_.names if isinstance(type_, RecordType) else range(len(items))
+            keys: Sequence[int | str] = type_.names if isinstance(type_, RecordType) else range(len(items))
             old = value.items if isinstance(value, Fields) else {key: picked(value) for key in keys}
             new = {key: shaped(old[key], item) for key, item in zip(keys, items, strict=True)}
             return value if isinstance(value, Fields) and new == old else Fields(new)
