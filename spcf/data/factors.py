@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from spcf.data import numerals
 from spcf.data.messages import closest, listed, note, quoted
 from spcf.errors import DataError
-from spcf.grammar.declarations import FactorType, SkipMissing, SomeFields, WithMissing
+from spcf.grammar.declarations import FactorType, SkipMissing, SomeFields, WithMissing, as_given
 from spcf.grammar.program import InputValue
 from spcf.grammar.types import RecordType, Type
 
@@ -162,6 +162,13 @@ def share_levels(inputs: Mapping[str, Type], data: Mapping[str, InputValue]) -> 
 
     _each_factor(whole, data, gather)
     return dict(_each_factor(whole, data, recode))
+
+
+def shares_levels(declared: Type) -> bool:
+    given = as_given(declared)
+    if isinstance(given, RecordType):
+        return any(map(shares_levels, given.items))
+    return isinstance(given, FactorType) and given.shared_as is not None
 
 
 def note_clashing_codes(data: Mapping[str, InputValue]) -> None:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from collections.abc import Mapping
 from dataclasses import dataclass
 
 from spcf.grammar.types import MATRIX, REAL, VECTOR, RecordType, Type

@@ -8,11 +8,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from spcf.results.case_text import as_text
 from spcf.results.draws import Draws
 from spcf.results.labels import Labels
 from spcf.results.names import to_file_name
 from spcf.results.statistics.estimates import Estimate
-from spcf.results.values import Series
+from spcf.results.values import Cases, Series
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -24,11 +25,12 @@ def frame_of_draws(draws: Draws, labels: Labels) -> pd.DataFrame:
     columns: dict[str, Any] = {"chain": draws.chain, "draw": draws.draw, "log_weight": draws.log_weight}
     if draws.weighted:
         columns["weight"] = draws.weights
-    for series in draws.series:
-        name = to_file_name(labels.of(series.place))
+    variables = [(one.place, _column(one, len(draws), labels.values_of(one.place))) for one in draws.series]
+    for place, column in [*variables, *((one.place, _texts(one, len(draws))) for one in draws.cases)]:
+        name = to_file_name(labels.of(place))
         while name in columns:
             name += "_"
-        columns[name] = _column(series, len(draws), labels.values_of(series.place))
+        columns[name] = column
     return pd.DataFrame(columns)
 
 
@@ -39,6 +41,12 @@ def frame_of_estimates(variables: Mapping[str, Estimate], labels: Labels) -> pd.
     rows = [[getattr(found, name) for name in figures] for found in variables.values()]
     index = pd.Index([labels.by_name.get(name, name) for name in variables], name="variable")
     return pd.DataFrame(np.array(rows, float).reshape(-1, len(figures)), index, figures)
+
+
+def _texts(cases: Cases, count: int) -> Any:
+    texts = np.full(count, None)
+    texts[cases.rows] = [as_text(cases.type, numbers) for numbers in cases.each()]
+    return texts
 
 
 def _column(series: Series, count: int, levels: Mapping[float, str]) -> Any:

@@ -143,3 +143,10 @@ def test_help_and_exit_need_no_colon_unless_they_are_defined(session):
         execute(session, "exit()")
     say(session, "let exit = 3")
     assert value(session, "exit") == "3"
+
+
+def test_factors_share_their_levels_across_entries(session):
+    say(session, ":data home=b,c away=a,b")
+    say(session, "let home = input factor(team)")
+    say(session, "let away = input factor(team)")
+    assert (value(session, "home.codes"), value(session, "away.count")) == ("[1, 2]", "3")

@@ -80,3 +80,14 @@ def test_a_level_stays_text():
     figure = result.plot(names=[f"a[{SHOWN[3]}]", "best"])
     assert figure.axes[0].get_title("left") == f"a[{SHOWN[3]}]"
     assert figure._repr_png_().startswith(b"\x89PNG")
+
+
+def test_a_run_labels_its_results_and_its_predictions():
+    text = """type sign = Up | Down in let t = input {g: factor, y: vector} in
+    let a = sample normal(replicate t.g.count 0, 1) in observe_all(t.y, normal(a[t.g.codes], 1));
+    {a, sign: if a[0] > 0 then Up else Down}"""
+    options = {"algo": "importance", "backend": "interpreter", "samples": 20, "chains": 1, "seed": 1}
+    result = spcf.infer(text, {"g": ["b", "a"], "y": [1, 2]}, **options)
+    frame = result.to_frame()
+    assert list(frame["sign"]) == ["Up" if a > 0 else "Down" for a in frame["a[a]"]]
+    assert result.predict({"g": ["b"]}).summary().labels == {"a[0]": "a[a]", "a[1]": "a[b]"}

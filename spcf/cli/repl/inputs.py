@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from spcf.data import bind_arguments
-from spcf.data.factors import share_levels
+from spcf.data.factors import share_levels, shares_levels
 from spcf.errors import DataError, Source
 from spcf.grammar import terms
 from spcf.grammar.program import InputValue, Program
@@ -62,6 +62,8 @@ class Inputs:
 
     def read(self, wanted: Declarations, declared: Callable[[], Declarations]) -> dict[str, InputValue]:
         """The values of the `wanted` inputs, which are among those that the session has `declared`."""
+        if any(shares_levels(each.type) for each in wanted.values()):  # then their codes depend on the others
+            wanted = {**self._sharing(declared()), **wanted}
         if not self._values.keys() >= wanted.items():
             # Which input a file is for depends on what other inputs there are.
             inputs = {**declared(), **wanted} if self.files and wanted.keys() - self.named else wanted
@@ -70,6 +72,13 @@ class Inputs:
         values = {name: self._values[name, declaration] for name, declaration in wanted.items()}
         # They may have been read at different times.
         return share_levels({name: each.type for name, each in wanted.items()}, values)
+
+    def _sharing(self, declared: Declarations) -> Declarations:
+        return {
+            name: each
+            for name, each in declared.items()
+            if shares_levels(each.type) and (name in self.named or self.files or each.default)
+        }
 
     def _bind(self, inputs: Declarations, files: Sequence[str]) -> dict[str, InputValue]:
         types = {name: each.type for name, each in inputs.items()}

@@ -54,7 +54,7 @@ class Evaluator(Operations):
                 return self._inputs[name]
             case terms.Let(name, bound, body):
                 return self.evaluate(body, {**scope, name: self.evaluate(bound, scope)})
-            case terms.Declare(_, body):
+            case terms.Declare(_, body) | terms.Print(body):
                 return self.evaluate(body, scope)
             case terms.LetRec(names, functions, body):
                 for function in functions:
