@@ -14,7 +14,7 @@ import llvmlite.binding as llvm
 import numba
 
 from spcf.native.library import machine_for, symbol_of
-from spcf.native.lowering import OPTIONS, Reference, admit_callees
+from spcf.native.lowering import OPTIONS, Reference, admit_callees, symbols_apart
 
 _INLINE_THRESHOLD = 1500  # sampler loops are made of many small functions
 _NUMBA_TYPES = {int: numba.int64, bool: numba.int64, float: numba.float64, type(None): numba.void}
@@ -29,12 +29,17 @@ def build(function: Callable[..., Any], symbol: str, machine: llvm.TargetMachine
     )
     compiled = numba.cfunc(result(*parameters), **OPTIONS)(function)
 
-    module = llvm.parse_assembly(compiled.inspect_llvm())
+    # Numba would keep the function out of its own wrapper.
+    module = llvm.parse_assembly(compiled.inspect_llvm().replace("{ noinline }", "{ nounwind }"))
     for value in [*module.functions, *module.global_variables]:
         if value.name == compiled.native_name:
             value.name = symbol
         elif not value.is_declaration:
             value.linkage = "internal"
+    apart = symbols_apart()
+    for callee in module.functions:
+        if callee.name in apart:
+            callee.add_function_attribute("noinline")
     tuning = llvm.create_pipeline_tuning_options(speed_level=3)
     tuning.inlining_threshold = _INLINE_THRESHOLD
     # Most loops run a handful of times.

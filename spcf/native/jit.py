@@ -16,8 +16,10 @@ LANES = 8  # numbers handled at once. It is the same on every processor, and so 
 class _Native:
     """Numba asks any object that it meets for its `_numba_type_`."""
 
-    def __init__(self, function: Callable[..., Any], is_intrinsic: bool) -> None:
-        self.__wrapped__, self._is_intrinsic = function, is_intrinsic
+    def __init__(
+        self, function: Callable[..., Any], is_intrinsic: bool = False, is_apart: bool = False
+    ) -> None:
+        self.__wrapped__, self._is_intrinsic, self._is_apart = function, is_intrinsic, is_apart
 
     @cached_property
     def _numba_type_(self) -> Any:
@@ -25,12 +27,17 @@ class _Native:
 
         if self._is_intrinsic:
             return lowering.type_of_intrinsic(self.__wrapped__.__name__)
-        return lowering.type_of_function(self.__wrapped__)
+        return lowering.type_of_function(self.__wrapped__, self._is_apart)
 
 
 def native(function: F) -> F:
     """Mark a function as compiled. It can be called only from other compiled functions."""
-    return cast(F, _Native(function, is_intrinsic=False))
+    return cast(F, _Native(function))
+
+
+def native_apart(function: F) -> F:
+    """As `native`, but never inlined: a side path that would make a hot function too large to inline."""
+    return cast(F, _Native(function, is_apart=True))
 
 
 def _intrinsic(function: F) -> F:

@@ -38,6 +38,7 @@ _SCALARS = {
 
 _admitted: set[FunctionType] = set()
 _kept: list[Any] = []  # numba's types refer to their functions only weakly
+_apart: list[Any] = []
 
 
 def admit_callees(function: Callable[..., Any]) -> None:
@@ -48,14 +49,21 @@ def admit_callees(function: Callable[..., Any]) -> None:
             admit_callees(callee)
 
 
-def type_of_function(function: Callable[..., Any]) -> Any:
+def type_of_function(function: Callable[..., Any], is_apart: bool) -> Any:
     admit_callees(function)
     compiled = numba.njit(function, no_cpython_wrapper=True, no_cfunc_wrapper=True, **OPTIONS)
     # Left alone, numba compiles a function again for each constant that it is called with.
     template_for = compiled.get_call_template
     compiled.get_call_template = lambda given, named: template_for(tuple(map(types.unliteral, given)), named)
     _kept.append(compiled)
+    if is_apart:
+        _apart.append(compiled)
     return numba.typeof(compiled)
+
+
+def symbols_apart() -> set[str]:
+    """Of the functions compiled so far that must not be inlined."""
+    return {version.fndesc.mangled_name for compiled in _apart for version in compiled.overloads.values()}
 
 
 def type_of_intrinsic(name: str) -> Any:

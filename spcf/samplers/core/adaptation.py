@@ -2,7 +2,7 @@
 
 import math
 
-from spcf.native.jit import native, resize
+from spcf.native.jit import native, native_apart, resize
 from spcf.samplers.core.state import ChainState, Site
 from spcf.seam.run import Kind
 
@@ -21,11 +21,8 @@ def entry_step(site: Site, index: int) -> float:
     return site.scales[min(index, site.scales.size - 1)].width
 
 
-@native
-def adapt_entry_step(chain: ChainState, site: Site, index: int, surplus: float) -> None:
-    """`surplus` is 1 if the move was taken and 0 if not, less the share of moves that should be."""
-    if not chain.survey.adapts_scales:
-        return
+@native_apart
+def _adapt(site: Site, index: int, surplus: float) -> None:
     while site.scales.size <= min(index, _MOST_SCALES):
         width = entry_step(site, index)
         resize(site.scales, site.scales.size + 1)
@@ -34,3 +31,10 @@ def adapt_entry_step(chain: ChainState, site: Site, index: int, surplus: float) 
     scale.visits += 1
     width = scale.width * math.exp(surplus / math.sqrt(scale.visits + 4))
     scale.width = min(max(width, 1e-14), 0.5 if site.kind == Kind.UNIT_JUMP else 4.0)
+
+
+@native
+def adapt_entry_step(chain: ChainState, site: Site, index: int, surplus: float) -> None:
+    """`surplus` is 1 if the move was taken and 0 if not, less the share of moves that should be."""
+    if chain.survey.adapts_scales:
+        _adapt(site, index, surplus)

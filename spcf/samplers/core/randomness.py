@@ -6,27 +6,29 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from spcf.native.jit import native
+from spcf.native.jit import native, native_apart
 from spcf.samplers.core.state import Random
 
 _ONE: Any = np.uint64(1)
 _LAYERS = 256
-_TAIL_START = 3.6541528853610088  # at which that many layers reach exactly to the top
+# The tails start where that many layers reach exactly to the top.
+_NORMAL_TAIL, _LAPLACE_TAIL = 3.6541528853610088, 7.69711747013105
 
 
-def _layer_edges() -> NDArray[np.float64]:
-    """The widths of layers of equal area that cover exp(−x²/2), from the lowest, which includes the tail."""
-    height = math.exp(-(_TAIL_START**2) / 2)
-    area = _TAIL_START * height + math.sqrt(math.pi / 2) * math.erfc(_TAIL_START / math.sqrt(2))
-    edges = [area / height, _TAIL_START]
+def _layers(power: int, tail_start: float, tail_area: float) -> tuple[NDArray[np.float64], ...]:
+    """Widths and heights of layers of equal area that cover exp(−xᵖ/p). The lowest includes the tail."""
+    height = math.exp(-(tail_start**power) / power)
+    area = tail_start * height + tail_area
+    edges = [area / height, tail_start]
     while len(edges) < _LAYERS:
         height += area / edges[-1]
-        edges.append(math.sqrt(-2 * math.log(height)))
-    return np.array([*edges, 0.0])
+        edges.append((-power * math.log(height)) ** (1 / power))
+    widths = np.array([*edges, 0.0])
+    return widths, np.exp(-(widths**power) / power)
 
 
-_EDGES = _layer_edges()
-_HEIGHTS = np.exp(-(_EDGES**2) / 2)
+_EDGES, _HEIGHTS = _layers(2, _NORMAL_TAIL, math.sqrt(math.pi / 2) * math.erfc(_NORMAL_TAIL / math.sqrt(2)))
+_LAPLACE_EDGES, _LAPLACE_HEIGHTS = _layers(1, _LAPLACE_TAIL, math.exp(-_LAPLACE_TAIL))
 
 
 @native
@@ -66,34 +68,40 @@ def log_uniform(random: Random, low: float, high: float) -> float:
     return low * math.exp(uniform(random) * math.log(high / low))
 
 
-@native
-def _normal_tail(random: Random) -> float:
+@native_apart
+def _tail(random: Random, power: int) -> float:
     while True:
-        excess = -math.log(uniform(random)) / _TAIL_START
-        if excess * excess < -2 * math.log(uniform(random)):
-            return _TAIL_START + excess
+        excess = -math.log(uniform(random))
+        if power == 1:
+            return _LAPLACE_TAIL + excess
+        if (excess / _NORMAL_TAIL) ** 2 < -2 * math.log(uniform(random)):
+            return _NORMAL_TAIL + excess / _NORMAL_TAIL
+
+
+@native
+def _ziggurat(random: Random, power: int, edges: NDArray[np.float64], heights: NDArray[np.float64]) -> float:
+    """Nearly every point in a layer is also under the layer above, and so is taken."""
+    while True:
+        bits = _next_bits(random)
+        layer = bits & (_LAYERS - 1)
+        x = (2 * _as_uniform(bits) - 1) * float(edges[layer])
+        if abs(x) < edges[layer + 1]:
+            return x
+        if layer == 0:
+            return math.copysign(_tail(random, power), x)
+        bottom, top = heights[layer], heights[layer + 1]
+        if bottom + uniform(random) * (top - bottom) < math.exp(-abs(x) if power == 1 else -x * x / 2):
+            return x
 
 
 @native
 def normal(random: Random) -> float:
-    """The ziggurat method: nearly every point in a layer is also under the layer above, and so is taken."""
-    while True:
-        bits = _next_bits(random)
-        layer = bits & (_LAYERS - 1)
-        x = (2 * _as_uniform(bits) - 1) * float(_EDGES[layer])
-        if abs(x) < _EDGES[layer + 1]:
-            return x
-        if layer == 0:
-            return math.copysign(_normal_tail(random), x)
-        bottom, top = _HEIGHTS[layer], _HEIGHTS[layer + 1]
-        if bottom + uniform(random) * (top - bottom) < math.exp(-x * x / 2):
-            return x
+    return _ziggurat(random, 2, _EDGES, _HEIGHTS)
 
 
 @native
 def laplace(random: Random) -> float:
-    signed = 2 * uniform(random) - 1
-    return math.copysign(math.log(abs(signed)), signed)
+    return _ziggurat(random, 1, _LAPLACE_EDGES, _LAPLACE_HEIGHTS)
 
 
 @native

@@ -2,7 +2,7 @@
 
 import math
 
-from spcf.native.jit import append, native
+from spcf.native.jit import append, native, native_apart
 from spcf.samplers.core.forms import take_form
 from spcf.samplers.core.state import ChainState, Form, Movement
 from spcf.samplers.core.trace import append_result, differentiate, is_centred
@@ -10,7 +10,7 @@ from spcf.seam.run import Kind
 from spcf.seam.structs import Buffer
 
 
-@native
+@native_apart
 def read_monitors(chain: ChainState, monitors: Buffer[float]) -> None:
     """A number that the current state lacks is read as 0. Looking is not counted as work."""
     survey, result, work = chain.survey, chain.scratch.result, chain.work
@@ -62,7 +62,7 @@ def note_attempt(chain: ChainState, movement: Movement, work: float, moved: bool
             chain.survey.monitors[i] = chain.scratch.monitors[i]
 
 
-@native
+@native_apart
 def note_round(chain: ChainState) -> None:
     survey = chain.survey
     survey.rounds += 1

@@ -6,7 +6,7 @@ prior, so creating an entry when it is first read and dropping it when unused ar
 
 import math
 
-from spcf.native.jit import append, ask, call, exchange, native, resize
+from spcf.native.jit import append, ask, call, exchange, native, native_apart, resize
 from spcf.primitives.special.floats import LOG_SQRT_TAU
 from spcf.samplers.core.randomness import accepts, normal, uniform
 from spcf.samplers.core.state import ChainState, Form, Point, Saved, Site, Tally
@@ -62,6 +62,12 @@ def _create(chain: ChainState, site: Site) -> None:
     resize(site.entries, index + 1)
     entry = site.entries[index]
     entry.position, entry.held = from_prior(chain, site, index), is_centred(site, index)
+
+
+@native_apart
+def _create_pinned(chain: ChainState, site: Site) -> None:
+    while site.entries.size < site.pinned:
+        _create(chain, site)
 
 
 @native
@@ -120,7 +126,23 @@ def _note_failure(chain: ChainState) -> None:
         tally.in_warmup += chain.warmed < chain.plan.warmup or not chain.search.over
 
 
-@native
+@native_apart
+def _stands(chain: ChainState) -> bool:
+    """Whether the last run counts. The limits hold for all of it, however seldom the model looked at them."""
+    if chain.status <= Status.PAUSED:
+        if chain.steps > chain.step_limit:
+            chain.status = Status.OVER_STEPS
+        elif entries_used(chain) > chain.plan.max_draws:
+            chain.status = Status.OVER_DRAWS
+        else:
+            return True
+        chain.line = chain.column = 0
+    if chain.status != Status.REJECTED or not chain.search.over:
+        _note_failure(chain)
+    return False
+
+
+@native_apart
 def _log_stand_in_priors(chain: ChainState) -> float:
     """The log density of the centred entries that the last run read, under their fitted Gaussians."""
     total = 0.0
@@ -161,24 +183,17 @@ def run(chain: ChainState, step_limit: int, gradient: bool) -> float:
 
     chain.runs += 1
     chain.work += _work_of_run(chain)
-    if chain.status <= Status.PAUSED:
-        # The limits hold for the whole run, however seldom the model looked at them.
-        if chain.steps > chain.step_limit:
-            chain.status = Status.OVER_STEPS
-        elif chain.steps > chain.plan.max_draws < entries_used(chain):
-            chain.status = Status.OVER_DRAWS
-        else:
-            chain.scratch.log_weight = chain.log_weight + chain.log_density
-            if chain.tuning.has_centred:
-                chain.scratch.log_weight -= _log_stand_in_priors(chain)
-            return chain.scratch.log_weight
-        chain.line = chain.column = 0
-    if chain.status != Status.REJECTED or not chain.search.over:
-        _note_failure(chain)
-    return -math.inf
+    is_plain = chain.status <= Status.PAUSED and chain.steps <= min(chain.step_limit, chain.plan.max_draws)
+    if not (is_plain or _stands(chain)):
+        return -math.inf
+    log_weight = chain.log_weight + chain.log_density
+    if chain.tuning.has_centred:
+        log_weight -= _log_stand_in_priors(chain)
+    chain.scratch.log_weight = log_weight
+    return log_weight
 
 
-@native
+@native_apart
 def _keeps_held_sites(chain: ChainState) -> bool:
     """A held value has no prior of its own, so a trajectory may neither make nor drop one."""
     for s in range(chain.sites.size):
@@ -234,8 +249,8 @@ def commit(chain: ChainState) -> None:
         site = chain.sites[s]
         site.length = site.used
         point.length += site.used
-        while site.entries.size < site.pinned:
-            _create(chain, site)
+        if site.entries.size < site.pinned:
+            _create_pinned(chain, site)
         site.entries.size = kept(site)
     point.log_weight, point.score, point.steps = chain.scratch.log_weight, chain.log_weight, chain.steps
     chain.scratch.has_ledger = False

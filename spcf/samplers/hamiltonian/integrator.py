@@ -28,7 +28,7 @@ from spcf.seam.run import Kind
 
 DIVERGENT_ERROR = 1000.0
 _JUMPS_TAKEN = 0.4
-_LAUNCH_WORK = 40.0
+_LAUNCH_WORK = 80.0
 
 
 @native
@@ -47,7 +47,7 @@ def smooth_count(site: Site) -> int:
 
 @native
 def has_smooth_entries(chain: ChainState) -> bool:
-    for s in range(chain.sites.size):  # noqa: SIM110 (numba has no generator expressions)
+    for s in range(chain.sites.size if chain.plan.has_gradient else 0):
         if smooth_count(chain.sites[s]):
             return True
     return False
@@ -227,6 +227,8 @@ def glide(chain: ChainState, dynamics: Dynamics, step_size: float) -> None:
 
 @native
 def _moves_jump_sites(chain: ChainState) -> bool:
+    if not chain.tuning.has_holds:
+        return chain.plan.has_jumps
     moves = False
     for j in range(chain.tuning.jump_sites.size):
         moves |= not chain.sites[chain.tuning.jump_sites[j]].holds
