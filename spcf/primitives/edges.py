@@ -4,7 +4,7 @@ import math
 import sys
 
 from spcf.primitives.elementary import exp
-from spcf.primitives.formula import Formula, Operand, select, variable
+from spcf.primitives.formula import Formula, Operand, select, usually, variable
 
 TINY = sys.float_info.min
 HUGE = 1 / TINY
@@ -38,7 +38,9 @@ def between(x: Formula, lo: Formula, hi: Formula) -> Formula:
         )  # which rounds to one unit in the last place
         return select(step < math.inf, step, 0)
 
-    return clamp(x, lo + margin(lo), hi - margin(hi))
+    # As a branch, since a clamp would delay every decision that waits for the draw.
+    least, greatest = lo + margin(lo), hi - margin(hi)
+    return usually((least <= x) & (x <= greatest), x, clamp(x, least, greatest))
 
 
 _log, _log_total, _count = map(variable, ("log", "log_total", "count"))

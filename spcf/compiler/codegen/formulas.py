@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import operator
 from collections.abc import Callable, Mapping, Sequence
-from functools import lru_cache
+from functools import lru_cache, partial
 
 from spcf.compiler import costs
 from spcf.compiler.codegen import elementary
@@ -78,9 +78,8 @@ class Evaluator:
 
     def _compute(self, operation: str, parts: Sequence[Formula]) -> Value:
         if operation in _BRANCHES and (test := self(parts[0])).lanes == 1 and self._live is None:
-            return self.code.choose(
-                test, lambda: self.extended({})(parts[1]), lambda: self.extended({})(parts[2])
-            )
+            then, otherwise = (partial(self.extended({}), part) for part in parts[1:])
+            return self.code.choose(~test, otherwise, then, rarely=operation == "usually")
         if operation in _BRANCHES:
             return self._usually(*parts)
         if operation == "lt" and parts[0].operation == "abs" and parts[1] is _INFINITY:

@@ -171,10 +171,12 @@ class Code:
             self.call_external("llvm.sideeffect", [])
             yield
 
-    def choose(self, test: Value, then: Callable[[], Value], otherwise: Callable[[], Value]) -> Value:
+    def choose(
+        self, test: Value, then: Callable[[], Value], otherwise: Callable[[], Value], *, rarely: bool = False
+    ) -> Value:
         """Like `select`, but computes only the side that is chosen."""
         after = self.label()
-        with self.when(test):
+        with self.when(test, rarely=rarely):
             result = self.cell(then())
             self.jump(after)
         result.value = otherwise()
