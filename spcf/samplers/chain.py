@@ -25,7 +25,9 @@ from spcf.seam.records import Batch, ChainReport, Failure
 from spcf.seam.run import MODEL, Kind, Status, Stream
 from spcf.seam.weight_function import WeightFunction
 
-_TRACE_ROOM, _LEAST_TRACES = 1 << 19, 100  # numbers and traces, that a chain keeps for predictions
+# What a chain keeps for predictions, unless it needs every trace.
+_TRACE_ROOM = 1 << 19  # numbers
+_LEAST_TRACES, _MOST_TRACES = 100, 2500
 
 
 class Chain:
@@ -54,7 +56,7 @@ class Chain:
         plan.has_gradient = algorithm.hamiltonian and Kind.SMOOTH in kinds
         plan.has_jumps = Kind.JUMP in kinds or Kind.UNIT_JUMP in kinds
         plan.has_free = Kind.FREE in kinds
-        plan.trace_room = _TRACE_ROOM / settings.samples
+        plan.trace_room, plan.most_traced = _TRACE_ROOM / settings.samples, _MOST_TRACES / settings.samples
         plan.least_traced = 1.0 if settings.needs_every_trace else _LEAST_TRACES / settings.samples
 
         generator = np.random.SFC64(np.random.SeedSequence(settings.seed, spawn_key=(index,)))

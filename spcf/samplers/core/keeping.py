@@ -23,7 +23,7 @@ def _is_chosen(chain: ChainState) -> bool:
     chain.traces_offered += 1
     for s in range(chain.sites.size):
         chain.numbers_offered += 2 + _extent(chain.sites[s])
-    return fits or lot < chain.plan.least_traced
+    return (fits and lot < chain.plan.most_traced) or lot < chain.plan.least_traced
 
 
 @native

@@ -274,6 +274,7 @@ class Plan(Struct):
     has_free: bool
     trace_room: float  # the numbers of its trace that a draw may keep, on average
     least_traced: float  # the share of draws that keep theirs regardless
+    most_traced: float  # the share that may, if there is room
     until: int  # the call under way ends once this many draws have been made,
     until_work: float  # or after this much work
 
