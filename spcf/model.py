@@ -104,6 +104,7 @@ class Model:
         self.files = tuple(expanded(file).absolute() for file in (path, *imported, *defaults, *data_files))
         """Where the program and its data may have come from. No output replaces these."""
         self._functions: dict[tuple[tuple[Kind, ...], Needs, bool], WeightFunction] = {}
+        self._by_algorithm: dict[Algorithm, WeightFunction] = {}
         self._replayers: dict[tuple[bool, Limits | None], Replayer] = {}
         self._lock = threading.RLock()
 
@@ -168,9 +169,13 @@ class Model:
 
     def weight_function(self, algorithm: Algorithm) -> WeightFunction:
         """What `algorithm` samples from."""
-        holding = algorithm.holding and not algorithm.all_smooth
-        function = self._build_for(algorithm, holding=holding)
-        return self._build_for(algorithm, holding=False) if holding and not function.can_hold else function
+        if algorithm not in self._by_algorithm:
+            holding = algorithm.holding and not algorithm.all_smooth
+            function = self._build_for(algorithm, holding=holding)
+            if holding and not function.can_hold:
+                function = self._build_for(algorithm, holding=False)
+            self._by_algorithm[algorithm] = function
+        return self._by_algorithm[algorithm]
 
     def _detailed(self, failure: str, replay: Replay) -> str:
         if replay.status not in (Status.REJECTED, Status.OUT_OF_DOMAIN):
