@@ -18,7 +18,7 @@ _MOST_WORK = 5e5  # in a draw of more than one round
 _SLOW_WORK = 2e6
 _MOST_SPREAD = 8
 _CROSSING_SHARE, _LEAST_TRANSITIONS = 0.45, 0.15
-_OVERRATED = 15
+_OVERRATED = 3
 _LAGGING = 5.0  # times the autocorrelation time that is wanted
 _IDLE = 0.2  # times their usual floors, for moves beside trajectories that leave nothing to be desired
 _WARMING_SHARE = 0.15  # of the work that a draw needs, which a slow chain's warm-up gets
@@ -113,16 +113,20 @@ class Budget:
     def _favour_crossing(self, floors: Array, observed: Observed, round_work: float, rates: Array) -> None:
         """A slow chain is behind barriers, and single steps overrate the moves that stay behind them.
 
-        So the moves that cross most surely get much of the work, unless they are far behind for their cost.
+        So the moves that cross most surely get much of the work. As far as they lag behind for their cost,
+        it is spread instead over all that change the trace's length, since each undoes another's barriers.
         """
         monitors, costs = observed.monitors, view(self._state.tuning.shares)["cost"].tolist()
         merits = np.array([move.crossing_merit(cost) for move, cost in zip(self._moves, costs, strict=True)])
-        of_length = monitors.of_length(rates)
-        merits *= (floors > 0) & (_OVERRATED * of_length > of_length.max())
+        of_length = monitors.of_length(rates) * (floors > 0)
         is_slow = monitors.rounds_observed(least_rows=1.4) * round_work > _SLOW_WORK
-        if observed.window.settled and is_slow and merits.any():
-            floors[0] = min(floors[0], _LEAST_TRANSITIONS)
-            floors += _CROSSING_SHARE * merits / merits.sum()
+        if not (observed.window.settled and is_slow and of_length.any()):
+            return
+        keeping_up = np.minimum(_OVERRATED * of_length / of_length.max(), 1)
+        sure = merits * keeping_up / max(merits @ (keeping_up > 0), 1e-300)
+        spread = np.sqrt(of_length) / np.sqrt(of_length).sum()
+        floors[0] = min(floors[0], _LEAST_TRANSITIONS)
+        floors += _CROSSING_SHARE * (sure + (1 - sure.sum()) * spread)
 
     def _run_work(self) -> float:
         """Of a usual run. The current one may be of a cheap kind, and moves will meet the costly one."""
