@@ -15,6 +15,7 @@ from spcf.running.thinning import joined, thinned
 from spcf.samplers.settings import Settings
 
 _MOST_WORK = 65e9  # nominal nanoseconds in a whole run
+_GRACE = 1.0  # as much again, for a run that this should see to the end
 _JUDGING_WORK = 500.0  # for each number in a summary
 _MOST_GROWTH = 10  # in one stage, since a large shortfall is a rough figure
 _LEAST_GROWTH = 1.1  # a smaller stage is not worth its summary
@@ -49,12 +50,18 @@ def next_stage(stage: Stage, shortfall: float, work_in_time: float | None) -> St
     `work_in_time` is the work that fits in the time left, if that is limited, and replaces the usual budget.
     """
     thin = stage.settings.thin
-    budget = _work_left(stage) if work_in_time is None else work_in_time
-    reach = thin + budget / _work_to_raise_thin(stage)
-    if reach < _LEAST_GROWTH * thin or (work_in_time is None and shortfall * thin > _FURTHEST * reach):
-        return None
-    affordable = math.floor(reach) if work_in_time is None else max(math.floor(reach), thin + 1)
-    raised = min(math.ceil(thin * min(shortfall, _MOST_GROWTH)), affordable)
+    needed = thin * shortfall
+    wanted = math.ceil(min(needed, thin * _MOST_GROWTH))
+    if work_in_time is not None:
+        reach = _reach(stage, work_in_time)
+        raised = min(wanted, max(math.floor(reach), thin + 1)) if reach >= _LEAST_GROWTH * thin else thin
+    else:
+        left = _work_left(stage)
+        reach = _reach(stage, left)
+        is_worth_trying = reach >= _LEAST_GROWTH * thin and needed <= _FURTHEST * reach
+        raised = min(wanted, math.floor(reach)) if is_worth_trying else thin
+        if raised <= thin and math.ceil(needed) <= _reach(stage, left + _GRACE * _MOST_WORK):
+            raised = wanted
     if raised <= thin:
         return None
     return replace(with_thin(stage, raised), number=stage.number + 1)
@@ -72,10 +79,10 @@ def _work_left(stage: Stage) -> float:
     return _MOST_WORK - work - (stage.number + 2) * numbers * _JUDGING_WORK
 
 
-def _work_to_raise_thin(stage: Stage) -> float:
-    """By 1, in all chains."""
-    reports = [history.report for history in stage.histories if history.report]
-    return max(sum(report.work - report.warmup_work for report in reports) / stage.settings.thin, 1.0)
+def _reach(stage: Stage, work: float) -> float:
+    """The thinning that so much more work would pay for."""
+    thin, reports = stage.settings.thin, [history.report for history in stage.histories if history.report]
+    return thin + work / max(sum(report.work - report.warmup_work for report in reports) / thin, 1.0)
 
 
 def _thinned(stage: Stage, index: int, thin: int) -> History:

@@ -80,11 +80,20 @@ def test_the_work_is_bounded(model, monkeypatch, budget, thin):
     """`budget` is in multiples of the first stage's sampling."""
     reports = spcf.infer(model, samples=2500, **SLUGGISH).record.reports
     most = sum(r.warmup_work + budget * (r.work - r.warmup_work) for r in reports)
-    for name, value in {"_MOST_WORK": most, "_JUDGING_WORK": 0, "_FURTHEST": 1000}.items():
+    for name, value in {"_MOST_WORK": most, "_JUDGING_WORK": 0, "_FURTHEST": 1000, "_GRACE": 0}.items():
         monkeypatch.setattr(stages, name, value)
     record = spcf.infer(model, **SLUGGISH).record
     assert record.settings["thin"] == thin
     assert sum(report.work for report in record.reports) < most
+
+
+def test_a_run_goes_past_its_budget_only_if_the_end_is_in_sight(model, mended, monkeypatch):
+    needed = sum(report.work for report in mended.record.reports)
+    monkeypatch.setattr(stages, "_JUDGING_WORK", 0)
+    for share, trusted in ((0.7, True), (0.1, False)):
+        monkeypatch.setattr(stages, "_MOST_WORK", share * needed)
+        monkeypatch.setattr(stages, "_FURTHEST", 0)
+        assert spcf.infer(model, **SLUGGISH).summary().trusted == trusted
 
 
 def test_a_run_that_more_draws_cannot_mend_does_not_work_on():
