@@ -64,15 +64,15 @@ def assign(buffer: Buffer[Any], items: ArrayLike) -> None:
     allocate(buffer, flat.size)[:] = flat
 
 
-# The three walks below treat all the structs at one path as the rows of one table.
+# The two walks below treat all the structs at one path as the rows of one table.
 
 
 def _root(root: Struct) -> NDArray[Any]:
     return _array_at(ctypes.addressof(root), 1, type(root))
 
 
-def _items(buffers: NDArray[Any], item: Any, extent: str = "size") -> NDArray[Any]:
-    parts = [_array_at(data, size, item) for data, size in buffers[["data", extent]].tolist() if size]
+def _items(buffers: NDArray[Any], item: Any) -> NDArray[Any]:
+    parts = [_array_at(data, size, item) for data, size in buffers[["data", "size"]].tolist() if size]
     return np.concatenate([np.empty(0, dtype_of(item)), *parts], dtype=dtype_of(item))
 
 
@@ -113,31 +113,35 @@ def load(root: Struct, names: Iterable[str], arrays: Mapping[str, NDArray[Any]])
     """Undo `dump`."""
     for name in names:
         rows, kind = _root(root)[name], fields(type(root))[name]
-        _release(rows, kind)
+        _release(rows.ctypes.data, kind)
         _fill(rows, kind, name, arrays)
 
 
-def _release(rows: NDArray[Any], c_type: Any) -> None:
-    if issubclass(c_type, Buffer):
-        item = vars(c_type)["item"]
-        if _owns_buffers(item):
-            _release(_items(rows, item, "capacity"), item)
-        for data in rows["data"].tolist():
-            _libc.free(data)
-        rows["data"] = rows["size"] = rows["capacity"] = 0
-    elif _owns_buffers(c_type):
-        for name, kind in fields(c_type).items():
-            _release(rows[name], kind)
-
-
 @cache
-def _owns_buffers(c_type: Any) -> bool:
-    return issubclass(c_type, Buffer) or any(map(_owns_buffers, fields(c_type).values()))
+def _buffers_in(c_type: Any) -> list[tuple[int, Any]]:
+    """The offset and the type of each, however deep among structs."""
+    if issubclass(c_type, Buffer):
+        return [(0, c_type)]
+    return [
+        (getattr(c_type, name).offset + offset, found)
+        for name, kind in fields(c_type).items()
+        for offset, found in _buffers_in(kind)
+    ]
+
+
+def _release(address: int, c_type: Any) -> None:
+    for offset, kind in _buffers_in(c_type):
+        buffer = kind.from_address(address + offset)
+        if data := _data_of(buffer).value:
+            for index in range(buffer.capacity if _buffers_in(kind.item) else 0):
+                _release(data + index * ctypes.sizeof(kind.item), kind.item)
+            _libc.free(data)
+            _data_of(buffer).value = buffer.size = buffer.capacity = 0
 
 
 def release(root: Struct) -> None:
     """Free every buffer that `root` owns."""
-    _release(_root(root), type(root))
+    _release(ctypes.addressof(root), type(root))
 
 
 @cache

@@ -171,6 +171,17 @@ def test_a_few_stiff_directions_among_many_entries_get_a_metric_of_low_rank():
     assert chain.report().tuning["steps"] < 30  # a diagonal metric would need about √(800 / 0.09)
 
 
+def test_many_entries_that_are_all_correlated_get_a_dense_metric_from_the_curvature():
+    size = 300  # too many to fit from the states
+    y = np.random.default_rng(3).normal(size=size).cumsum()
+    chain = make_chain(f"""let x = cumsum (sample normal(replicate {size} 0, 1)) in
+    observe_all({y.tolist()}, normal(x, 1)); x[99]""")
+    steps = np.eye(size) - np.eye(size, k=-1)
+    covariance = np.linalg.inv(steps.T @ steps + np.eye(size))
+    moments_agree(chain.advance().values, covariance[99] @ y, math.sqrt(covariance[99, 99]))
+    assert chain.report().tuning["dense_metric"]
+
+
 def test_a_tail_that_bends_sharply_is_reached_without_an_alarm():
     """The scale is written so that neither centring nor rescaling can undo the funnel."""
     program = """let v = sample normal(0, 2) in let x = sample flat() in

@@ -12,7 +12,6 @@ import spcf
 from spcf.native import memory
 from spcf.samplers.hamiltonian import blas
 from spcf.samplers.hamiltonian.traces import Traces
-from spcf.samplers.latent.sparse import eliminate
 from spcf.samplers.moves.transport import Transport
 from spcf.seam.run import MODEL
 from tests.samplers.chains import Z_LIMIT, draw_more, make_chain, mean_and_error, place, warmed_up
@@ -155,12 +154,3 @@ def test_a_chain_that_transport_leads_goes_on_from_a_snapshot():
 def test_a_model_that_trajectories_suit_is_left_to_them():
     chain = warmed_up("let x = sample normal(replicate 30 0, 1) in observe_all(range 30, normal(x, 1)); x")
     assert not transport_of(chain).own.latent.effects.size
-
-
-def test_elimination_leaves_a_hub_until_last_and_so_fills_nothing_in():
-    is_linked = np.eye(50, dtype=bool)
-    is_linked[7] = is_linked[:, 7] = True
-    elimination = eliminate(is_linked, math.inf)
-    assert 7 in elimination.order[-2:]
-    assert len(elimination.rows) == 2 * 50 - 1
-    assert eliminate(np.ones((50, 50), bool), 1000) is None

@@ -18,6 +18,7 @@ from spcf.samplers.hamiltonian.integrator import (
     jitter,
     launch,
     negate_momenta,
+    note_landing,
     rate,
 )
 from spcf.samplers.hamiltonian.refinement import careful_step
@@ -108,6 +109,7 @@ def attempt(chain: ChainState, dynamics: Dynamics) -> bool:
         if turned:
             break
     load(chain, states[_CHOSEN])
+    note_landing(chain, dynamics)
     note_acceptance(chain, acceptance / steps)
     if smooth:
         adapt_step_size(dynamics, acceptance / steps)

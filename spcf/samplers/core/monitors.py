@@ -55,6 +55,10 @@ class Monitors:
         """Of each row, the part that concerns the trace's length; 0 if that did not vary."""
         return np.asarray(renewals[:, self._sorts == _LENGTH].sum(axis=1))
 
+    def renews_results(self, renewal: Array) -> bool:
+        """Whether a move takes every result at least halfway to an independent draw."""
+        return self.result_varied and bool((renewal[self._sorts == _RESULT] > 0.5).all())
+
     def work_for(self, rate: Array) -> float:
         """The work in a draw that would do at this `rate` of renewal, if no movement were ever undone."""
         return float(np.max(self.wanted[rate > 0] / rate[rate > 0], initial=0.0))

@@ -7,9 +7,11 @@ from spcf.samplers.core.state import Movement, Saved
 from spcf.samplers.hamiltonian.climb import Climb
 from spcf.samplers.hamiltonian.rescaling import Rescaling
 from spcf.samplers.hamiltonian.sighting import Sightings
+from spcf.samplers.hamiltonian.sparse import Job, Pattern
 from spcf.seam.structs import Buffer, Struct, struct
 
 LARGEST_STEP_SIZE = 2.0  # a little over a quarter turn, which already gives an independent draw
+_LARGEST_AT_EASE = 1.4  # two such steps stay short of half a turn, which would leave sizes as they were
 _TARGET_ACCEPTANCE = 0.8
 
 
@@ -36,6 +38,7 @@ class Flight(Struct):
     refined: bool  # whether the last step was too coarse
     sightings: Sightings
     climb: Climb
+    job: Job
 
 
 @struct
@@ -54,14 +57,18 @@ class Dynamics(Struct):
     is_at_ease: bool  # whether steps are long and all monitors mix
     is_timed: bool  # whether that and the step size are final
     varies_length: bool  # by up to a half either way, so that no entry keeps coming back to where it was
-    # M in position = centre + width M z, over the pinned entries. It is dense, of low rank, or the identity.
+    # M in position = centre + width M z, over the pinned entries. At most one of these forms is not empty.
     dense: Buffer[float]  # lower triangular, by rows
     dense_inverse: Buffer[float]
     axes: Buffer[float]  # orthonormal rows
     stretches: Buffer[float]  # along each
+    pattern: Pattern
+    factor: Buffer[float]  # M = L⁻ᵀ, for this sparse L
     rescaling: Rescaling  # comes between that and q
     step_work: float  # about, under a diagonal metric
     runs_before: int  # this window
+    runs_at_landing: int  # of the last trajectory; 0 if the metric has changed since
+    log_weight_at_landing: float
     walls_met: int  # in this window
     is_curved: bool  # whether the metric has needed the curvature
     habits: Buffer[Habit]
@@ -81,7 +88,8 @@ def adapt_step_size(dynamics: Dynamics, acceptance: float) -> None:
     scheme = dynamics.dual_average
     scheme.count += 1
     scheme.shortfall += (_TARGET_ACCEPTANCE - acceptance - scheme.shortfall) / (scheme.count + 10)
-    gain, largest = 10 * math.sqrt(scheme.count), math.log(LARGEST_STEP_SIZE)
+    gain = 10 * math.sqrt(scheme.count)
+    largest = math.log(_LARGEST_AT_EASE if dynamics.is_at_ease else LARGEST_STEP_SIZE)
     # Held within bounds, so that no debt builds up while the step size cannot follow.
     scheme.shortfall = min(
         max(scheme.shortfall, (scheme.origin - largest) / gain), (scheme.origin + 40) / gain

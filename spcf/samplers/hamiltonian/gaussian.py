@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spcf.samplers.core.monitors import Array
+from spcf.samplers.hamiltonian.sparse import PLACE_WORK, Factor, Way
 
 # Between modes the positions spread far wider than the curvature allows a step to be, and between walls
 # far less. A settled fit is at most this many times either scale.
@@ -26,17 +27,20 @@ PRODUCT_WORK = 0.15  # of one multiplication by an entry of M
 
 
 class Gaussian(NamedTuple):
-    """The law of centre + width M z, where M is dense, or stretches a few axes, or is the identity."""
+    """The law of centre + width M z, where M is dense, stretches a few axes, is L⁻ᵀ, or is the identity."""
 
     centre: Array
     width: Array
     dense: Array | None = None  # lower triangular
     axes: Array | None = None  # orthonormal rows
     stretches: Array | None = None
+    sparse: Factor | None = None  # L
 
     def forces(self, positions: Array, gradients: Array) -> Array:
         """What is left for the kicks."""
         scaled, pulled = (positions - self.centre) / self.width, gradients * self.width
+        if self.sparse is not None:
+            return self.sparse.times(scaled, Way.INVERSE) + self.sparse.times(pulled, Way.TRANSPOSED)
         if self.dense is not None:
             return np.asarray(np.linalg.solve(self.dense, scaled.T).T + pulled @ self.dense)
         if self.axes is None or self.stretches is None:
@@ -48,8 +52,22 @@ class Gaussian(NamedTuple):
         return float(np.mean(self.forces(positions, gradients) ** 2))
 
     @property
+    def work(self) -> float:
+        """Of its products in one step."""
+        if self.sparse is not None:
+            return 2 * PLACE_WORK * len(self.sparse.numbers)
+        if self.dense is not None:
+            return PRODUCT_WORK * self.dense.size
+        return 0.0 if self.axes is None else 4 * PRODUCT_WORK * self.axes.size
+
+    def strain(self, positions: Array, gradients: Array, step_work: float) -> float:
+        """It rises with the number of steps that a draw will need, and with the work in each."""
+        return (1 + self.misfit(positions, gradients) * len(self.width)) * (1 + self.work / step_work) ** 2
+
+    @property
     def is_finite(self) -> bool:
-        return all(part is None or np.isfinite(part).all() for part in self)
+        parts = *self[:-1], self.sparse.numbers if self.sparse else None
+        return all(part is None or np.isfinite(part).all() for part in parts)
 
 
 class Limits(NamedTuple):
@@ -148,8 +166,7 @@ def _correlated(positions: Array, gradients: Array, limits: Limits, step_work: f
     if plain * size < _LEAST_FORCE / 4:
         return None
     trial = method(*fitted, Limits())
-    products = size * size if trial.axes is None else 4 * trial.axes.size
-    gain = (2 if is_dense else 1.2) * (1 + PRODUCT_WORK * products / step_work)
+    gain = (2 if is_dense else 1.2) * (1 + trial.work / step_work)
     if not trial.misfit(*held_out) < plain / gain - 1e-3:
         return None
     return method(_Moments(positions), _Moments(gradients), limits)
@@ -166,10 +183,25 @@ def _from_curvature(
         return None
     root = scale[:, None] * vectors / np.sqrt(values)
     whitened = _Moments(positions / scale @ vectors * np.sqrt(values)), _Moments(gradients @ root)
-    *_, axes, stretches = _low_rank(*whitened, limits, np.ones(len(scale)))
+    correction = _low_rank(*whitened, limits, np.ones(len(scale)))
+    axes, stretches = correction.axes, correction.stretches
     assert axes is not None and stretches is not None
     root += (root @ axes.T * (stretches - 1)) @ axes
     return _with_root(root, positions.mean(axis=0), gradients.mean(axis=0))
+
+
+def _from_factor(
+    factor: Factor, width: Array, positions: Array, gradients: Array, limits: Limits
+) -> Gaussian:
+    origin = positions[-1]
+    whitened = (
+        _Moments(factor.times((positions - origin) / width, Way.INVERSE)),
+        _Moments(factor.times(gradients * width, Way.TRANSPOSED)),
+    )
+    middle, stretches, *_ = _diagonal(*whitened, limits)
+    centre = origin + width * factor.times(middle, Way.FORWARD)
+    factor.shrink_columns(stretches)
+    return Gaussian(centre, width, sparse=factor)
 
 
 def wall_stiffness(positions: Array, gradients: Array) -> Array:
@@ -190,6 +222,13 @@ def fit_to_curvature(
     curvature: Array, positions: Array, gradients: Array, limits: Limits, step_work: float
 ) -> Gaussian | None:
     return _usable(_from_curvature, curvature, positions, gradients, limits, step_work)
+
+
+def fit_to_factor(
+    factor: Factor, width: Array, positions: Array, gradients: Array, limits: Limits
+) -> Gaussian | None:
+    """The Gaussian of a sparse curvature, in units of `width`, with each of its axes fitted to the states."""
+    return _usable(_from_factor, factor, width, positions, gradients, limits)
 
 
 def fit(positions: Array, gradients: Array, limits: Limits, step_work: float) -> tuple[Gaussian, bool]:

@@ -36,7 +36,8 @@ def give_momenta(chain: ChainState, site: Site, start: int, end: int) -> None:
     for i in range(start, end):
         entry = site.entries[i]
         entry.momentum = normal(chain.random) if site.kind == Kind.SMOOTH else laplace(chain.random)
-        entry.whitened = entry.position
+        if i >= site.pinned:
+            entry.whitened = entry.position
     chain.work += 2 * ENTRY_WORK * max(end - start, 0)
 
 
@@ -81,6 +82,19 @@ def set_forces(chain: ChainState, dynamics: Dynamics) -> None:
 
 
 @native
+def note_landing(chain: ChainState, dynamics: Dynamics) -> None:
+    """The entries have the z and the forces of the current state."""
+    dynamics.runs_at_landing, dynamics.log_weight_at_landing = chain.runs, chain.point.log_weight
+
+
+@native
+def _is_as_landed(chain: ChainState, dynamics: Dynamics) -> bool:
+    point = chain.point
+    is_same = chain.runs == dynamics.runs_at_landing and point.log_weight == dynamics.log_weight_at_landing
+    return is_same and point.differentiated
+
+
+@native
 def launch(chain: ChainState, dynamics: Dynamics) -> None:
     """Begin a trajectory, with fresh momenta."""
     chain.point.error = 0.0
@@ -89,7 +103,7 @@ def launch(chain: ChainState, dynamics: Dynamics) -> None:
     for s in range(chain.sites.size):
         if not chain.sites[s].holds:
             give_momenta(chain, chain.sites[s], 0, chain.sites[s].entries.size)
-    if has_smooth_entries(chain):
+    if has_smooth_entries(chain) and not _is_as_landed(chain, dynamics):
         differentiate(chain)
         whiten(chain, dynamics)
         set_forces(chain, dynamics)
@@ -116,9 +130,11 @@ def _energy(chain: ChainState, dynamics: Dynamics) -> float:
 def jitter(chain: ChainState, dynamics: Dynamics) -> tuple[float, float]:
     """A trajectory's step size, and the factor on its jumps.
 
-    Without it jump entries would stay on a lattice. A few steps are much smaller, for narrow places.
+    Without it jump entries would stay on a lattice. A few steps are much smaller, for narrow places, unless
+    warm-up has met none: refinement is then enough.
     """
-    factor = log_uniform(chain.random, 0.1, 1.0) if uniform(chain.random) < 0.05 else 1.0
+    is_small = not (dynamics.is_at_ease and dynamics.refines) and uniform(chain.random) < 0.05
+    factor = log_uniform(chain.random, 0.1, 1.0) if is_small else 1.0
     step_size = dynamics.step_size * (0.8 + 0.4 * uniform(chain.random))
     return factor * step_size, factor * (0.5 + uniform(chain.random))
 

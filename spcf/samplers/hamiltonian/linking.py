@@ -130,6 +130,15 @@ def rescaled(family: Family, positions: Array, gradients: Array) -> tuple[Array,
     return positions, gradients
 
 
+def restored(family: Family, positions: Array) -> Array:
+    """Undo `rescaled`."""
+    parent, columns, curve, information, pull = family
+    t, positions = curve.at(positions[:, parent])[0], positions.copy()
+    variance = 1 / (1 + information * t * t)
+    positions[:, columns] = positions[:, columns] * np.sqrt(variance) + pull * t * variance
+    return positions
+
+
 def install(rescaling: Rescaling, families: list[Family], sites: Indices) -> None:
     members, links, first = (
         allocate(rescaling.members, sum(len(family.columns) for family in families)),

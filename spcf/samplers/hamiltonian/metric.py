@@ -9,15 +9,15 @@ from spcf.samplers.core.state import ChainState, Scale, Site
 from spcf.samplers.hamiltonian.dynamics import Dynamics
 from spcf.samplers.hamiltonian.gaussian import PRODUCT_WORK
 from spcf.samplers.hamiltonian.rescaling import carry_forces, log_jacobian, rescale, restore
-
-_FORWARD, _INVERSE, _TRANSPOSED = range(3)
+from spcf.samplers.hamiltonian.sparse import PLACE_WORK, Way, multiply
 
 
 @native
 def _multiply(chain: ChainState, dynamics: Dynamics, size: int, way: int) -> None:
     """Multiply the first `size` scratch numbers by M, in place."""
-    numbers, dense = dynamics.scratch.numbers, dynamics.dense_inverse if way == _INVERSE else dynamics.dense
-    if dense.size and way == _TRANSPOSED:
+    numbers = dynamics.scratch.numbers
+    dense = dynamics.dense_inverse if way == Way.INVERSE else dynamics.dense
+    if dense.size and way == Way.TRANSPOSED:
         for i in range(size):
             number = numbers[i]
             add_multiple(numbers, number, dense, i * size, i)
@@ -25,18 +25,20 @@ def _multiply(chain: ChainState, dynamics: Dynamics, size: int, way: int) -> Non
     elif dense.size:
         for i in range(size - 1, -1, -1):
             numbers[i] = dot(numbers, dense, i * size, i + 1)
+    elif dynamics.factor.size:
+        multiply(dynamics.pattern, dynamics.factor, numbers, way)
     for k in range(dynamics.stretches.size):
-        stretch = 1 / dynamics.stretches[k] if way == _INVERSE else dynamics.stretches[k]
+        stretch = 1 / dynamics.stretches[k] if way == Way.INVERSE else dynamics.stretches[k]
         along = dot(numbers, dynamics.axes, k * size, size)
         add_multiple(numbers, (stretch - 1) * along, dynamics.axes, k * size, size)
-    chain.work += PRODUCT_WORK * (dense.size / 2 + 2 * dynamics.axes.size)
+    chain.work += PRODUCT_WORK * (dense.size / 2 + 2 * dynamics.axes.size) + PLACE_WORK * dynamics.factor.size
 
 
 @native
 def _mixed_count(chain: ChainState, dynamics: Dynamics) -> int:
     """The number of pinned entries, for which it makes room; 0 if M is the identity."""
-    size = 0
-    for s in range(chain.sites.size if dynamics.dense.size or dynamics.axes.size else 0):
+    size, is_mixed = 0, dynamics.dense.size + dynamics.axes.size + dynamics.factor.size > 0
+    for s in range(chain.sites.size if is_mixed else 0):
         size += chain.sites[s].pinned
     resize(dynamics.scratch.numbers, size)
     return size
@@ -44,9 +46,13 @@ def _mixed_count(chain: ChainState, dynamics: Dynamics) -> int:
 
 @native
 def whiten(chain: ChainState, dynamics: Dynamics) -> None:
-    """Set z from the positions, which `whitened` must hold."""
+    """Set z from the positions."""
     size, n = _mixed_count(chain, dynamics), 0
     numbers = dynamics.scratch.numbers.data
+    for s in range(chain.sites.size):
+        entries = chain.sites[s].entries.data
+        for i in range(chain.sites[s].pinned):
+            entries[i].whitened = entries[i].position
     rescale(chain, dynamics.rescaling)
     for s in range(chain.sites.size):
         site = chain.sites[s]
@@ -57,7 +63,7 @@ def whiten(chain: ChainState, dynamics: Dynamics) -> None:
                 numbers[n + i] = entries[i].whitened
         n += site.pinned
     if size:
-        _multiply(chain, dynamics, size, _INVERSE)
+        _multiply(chain, dynamics, size, Way.INVERSE.value)
         n = 0
         for s in range(chain.sites.size):
             entries = chain.sites[s].entries.data
@@ -99,7 +105,7 @@ def _turn_mixed(chain: ChainState, dynamics: Dynamics, size: int, cosine: float,
             entry.momentum = cosine * p - sine * old
             twice += old * old - z * z
         n += chain.sites[s].pinned
-    _multiply(chain, dynamics, size, _FORWARD)
+    _multiply(chain, dynamics, size, Way.FORWARD.value)
     n = 0
     for s in range(chain.sites.size):
         entries, scales = chain.sites[s].entries.data, chain.sites[s].scales.data
@@ -138,7 +144,7 @@ def pull_back(chain: ChainState, dynamics: Dynamics, share: float) -> None:
                 entries[i].force = entries[i].force * scales[i].width + share * entries[i].whitened
         n += site.pinned
     if size:
-        _multiply(chain, dynamics, size, _TRANSPOSED)
+        _multiply(chain, dynamics, size, Way.TRANSPOSED.value)
         n = 0
         for s in range(chain.sites.size):
             entries = chain.sites[s].entries.data

@@ -1,6 +1,7 @@
 """The choice of the pinned entries, of their coordinates and of their metric."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -11,15 +12,17 @@ from spcf.samplers.core.state import Site
 from spcf.samplers.core.trace import ENTRY_WORK
 from spcf.samplers.hamiltonian import gaussian, linking
 from spcf.samplers.hamiltonian.centring import Centring
-from spcf.samplers.hamiltonian.curvature import mean_curvature
+from spcf.samplers.hamiltonian.curvature import Curvature
 from spcf.samplers.hamiltonian.dynamics import Dynamics
 from spcf.samplers.hamiltonian.foothold import Climber
 from spcf.samplers.hamiltonian.sighting import Purpose
+from spcf.samplers.hamiltonian.sparse import Factor
 from spcf.samplers.hamiltonian.traces import Indices, Lookout, Mask, Traces
 from spcf.seam.run import Kind
 from spcf.seam.weight_function import SiteFacts
 
 _SCATTERED = 8.0  # times the spread of positions that the curvature explains
+_STRAINED = 3.0  # past this, a fit is poor enough to look for a sparse one
 _LONGEST_SHIFT = 3.0  # in widths, from the start to the first guess at the centre
 
 
@@ -90,18 +93,8 @@ class Pinning:
             standard = self._centring.standard(traces, pinned, site_of)
             families, positions, forces = linking.link(positions, forces, standard, centred, site_of)
             linking.install(dynamics.rescaling, families, site_of)
-        if (stiffness := gaussian.wall_stiffness(positions, forces)).any():
-            forces = forces - stiffness * (positions - positions.mean(axis=0))
-        fit, is_lacking = gaussian.fit(positions, forces, limits, dynamics.step_work)
-        dynamics.is_curved |= is_lacking
-        if dynamics.is_curved and spare_runs:
-            widths = 1 / gradients[pinned].std(axis=0)
-            curvature = mean_curvature(self._lookout, traces, pinned, widths, families, spare_runs)
-            if curvature is not None:
-                curvature += np.diag(stiffness)
-                fit = (
-                    gaussian.fit_to_curvature(curvature, positions, forces, limits, dynamics.step_work) or fit
-                )
+        curvature = Curvature(self._lookout, traces, pinned, families, positions)
+        fit = self._metric(positions, forces, curvature, limits, spare_runs)
         self._pin(counts, fit, centred)
         if self._chain.plan.has_jumps or not self._dynamics.is_continuous:  # else no length can change
             is_rare = np.ones(len(gradients), bool)
@@ -110,6 +103,35 @@ class Pinning:
             sites["rate"] = np.where(self._is_smooth, rates, sites["rate"])
         if had_centred or centred.any() or (sites["length"] < counts).any():
             self._lookout.look(traces.rows(np.array([len(lengths) - 1]))[0], Purpose.ADOPT)
+
+    def _metric(
+        self, positions: Array, forces: Array, curvature: Curvature, limits: gaussian.Limits, runs: float
+    ) -> gaussian.Gaussian:
+        """From the states alone, unless the curvature does better."""
+        dynamics, work, widths = self._dynamics, self._dynamics.step_work, 1 / forces.std(axis=0)
+        if (stiffness := gaussian.wall_stiffness(positions, forces)).any():
+            forces = forces - stiffness * (positions - positions.mean(axis=0))
+        fit, is_lacking = gaussian.fit(positions, forces, limits, work)
+        dynamics.is_curved |= is_lacking
+        if not runs or not (dynamics.is_curved or limits.curvature):
+            return fit
+        strain = fit.strain(positions, forces, work)
+        if strain > _STRAINED and (found := curvature.sparse(widths, runs)):
+            elimination, numbers = found
+            rows, columns = elimination.rows, elimination.columns
+            numbers += stiffness[rows] * (rows == columns)
+            width = np.sqrt(positions.std(axis=0) / forces.std(axis=0))
+            with suppress(np.linalg.LinAlgError):
+                factor = Factor(
+                    self._chain, dynamics.scratch.job, elimination, numbers * width[rows] * width[columns]
+                )
+                sparse = gaussian.fit_to_factor(factor, width, positions, forces, limits)
+                if sparse and sparse.strain(positions, forces, work) < strain:
+                    return sparse
+        if dynamics.is_curved and (dense := curvature.dense(widths, runs)) is not None:
+            dense += np.diag(stiffness)
+            return gaussian.fit_to_curvature(dense, positions, forces, limits, work) or fit
+        return fit
 
     def _steady(self, counts: Indices, traces: Traces, gradients: Array) -> Indices:
         """Parts that keep changing places have no one centre, and turning about a far one is slow."""
@@ -127,8 +149,11 @@ class Pinning:
     def _pin(self, counts: Indices, fit: gaussian.Gaussian, centred: Mask) -> None:
         dynamics, ends = self._dynamics, counts.cumsum().tolist()
         inverse = None if fit.dense is None else np.linalg.inv(fit.dense)
-        buffers = dynamics.dense, dynamics.dense_inverse, dynamics.axes, dynamics.stretches
-        for buffer, numbers in zip(buffers, (fit.dense, inverse, fit.axes, fit.stretches), strict=True):
+        parts = fit.dense, inverse, fit.axes, fit.stretches, fit.sparse.numbers if fit.sparse else None
+        buffers = dynamics.dense, dynamics.dense_inverse, dynamics.axes, dynamics.stretches, dynamics.factor
+        if fit.sparse:
+            fit.sparse.elimination.install(dynamics.pattern)
+        for buffer, numbers in zip(buffers, parts, strict=True):
             if numbers is not None or buffer.size:
                 assign(buffer, [] if numbers is None else numbers)
         for s in np.flatnonzero(self._is_smooth).tolist():

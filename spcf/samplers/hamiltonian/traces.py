@@ -21,6 +21,7 @@ Indices: TypeAlias = NDArray[np.int64]
 Mask: TypeAlias = NDArray[np.bool_]
 
 LOOK = f"{__package__}.sighting.look"
+_SIGHTS_AT_ONCE = 8192  # which the processor's cache holds
 
 
 @cache
@@ -147,5 +148,10 @@ class Lookout:
 
     def gradients(self, trace: Traces, entries: Indices, positions: Array) -> tuple[Array, Array]:
         """The heights, and their gradients, with some entries of a trace at each row of `positions`."""
-        heights, slopes = self.slopes(trace.moved(entries, positions))
-        return heights, slopes.reshape(len(positions), -1)[:, entries]
+        batch = -(-_SIGHTS_AT_ONCE // len(trace.positions))
+        heights, gradients = np.empty(len(positions)), np.empty(positions.shape)
+        for first in range(0, len(positions), batch):
+            rows = slice(first, first + batch)
+            heights[rows], slopes = self.slopes(trace.moved(entries, positions[rows]))
+            gradients[rows] = slopes.reshape(-1, len(trace.positions))[:, entries]
+        return heights, gradients

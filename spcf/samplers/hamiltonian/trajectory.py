@@ -16,6 +16,7 @@ from spcf.samplers.hamiltonian.integrator import (
     has_smooth_entries,
     jitter,
     launch,
+    note_landing,
 )
 from spcf.seam.run import Status
 
@@ -76,6 +77,7 @@ def fixed_length(
         note_acceptance(chain, acceptance_of(point.error))
         if not accepts(chain.random, -point.error):
             load(chain, chain.scratch.start)
+        note_landing(chain, dynamics)
         return True
 
     return attempt

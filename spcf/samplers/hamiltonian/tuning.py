@@ -18,6 +18,7 @@ from spcf.samplers.hamiltonian.foothold import ASCEND
 from spcf.samplers.hamiltonian.gaussian import Limits
 from spcf.samplers.hamiltonian.pinning import Pinning
 from spcf.samplers.hamiltonian.propriety import DETAILS, Propriety
+from spcf.samplers.hamiltonian.sparse import APPLY
 from spcf.samplers.hamiltonian.traces import LOOK, Lookout, Traces
 from spcf.seam.records import Concern, Finding
 from spcf.seam.run import Kind
@@ -42,7 +43,7 @@ class Trajectories(Move):
     @classmethod
     def helpers_for(cls, function: WeightFunction) -> tuple[str, ...]:
         looks = Kind.SMOOTH in function.kinds or any(site.improper for site in function.facts)
-        return (LOOK, ASCEND) if looks else ()
+        return (LOOK, ASCEND, APPLY) if looks else ()
 
     @cached_property
     def _lookout(self) -> Lookout:
@@ -85,7 +86,7 @@ class Trajectories(Move):
     def open_window(self, window: Window | None) -> None:
         dynamics, settings = self.own, self.settings
         dynamics.adapts_step_size = self.chain.survey.adapts_scales and self.chain.plan.has_gradient
-        dynamics.runs_before, dynamics.walls_met = self.chain.runs, 0
+        dynamics.runs_before, dynamics.walls_met, dynamics.runs_at_landing = self.chain.runs, 0, 0
         dynamics.dual_average = DualAverage(origin=math.log(dynamics.step_size))
         if window is None:
             with blas.calculating():
@@ -171,7 +172,11 @@ class Trajectories(Move):
             outcome = {"step_size": self.own.step_size, "dense_metric": float(self.own.dense.size > 0)}
             sites = [self.chain.sites[s] for s in range(self.chain.sites.size)]
             centred = sum(int(view(site.scales)["centred"].sum()) for site in sites)
-            counts = {"metric_rank": self.own.stretches.size, "centred": centred}
+            counts = {
+                "metric_rank": self.own.stretches.size,
+                "sparse_metric": self.own.factor.size,
+                "centred": centred,
+            }
             outcome |= {name: count for name, count in counts.items() if count}
         return outcome | ({"steps": self.own.length} if self.settings.algorithm.has_length else {})
 

@@ -11,7 +11,15 @@ import math
 from spcf.native.jit import add_multiple, dot, native, resize
 from spcf.samplers.core.state import ChainState, Place
 from spcf.samplers.core.trace import ENTRY_WORK, discard, run
-from spcf.samplers.latent import sparse
+from spcf.samplers.hamiltonian.sparse import (
+    PLACE_WORK,
+    Elimination,
+    Pattern,
+    divide,
+    divide_transposed,
+    factorise,
+    multiply_transposed,
+)
 from spcf.seam.run import Entry
 from spcf.seam.structs import Buffer, Struct, struct
 
@@ -41,7 +49,7 @@ class Latent(Struct):
     effects: Buffer[Place]
     walls: Buffer[Wall]
     reference: Buffer[float]
-    pattern: sparse.Pattern
+    pattern: Pattern
     # The weight of a term is its constant, plus the product of its reader with g.
     terms: Buffer[float]  # by rows, each a precision in the places of the pattern
     constants: Buffer[float]
@@ -103,7 +111,7 @@ def _run(chain: ChainState, latent: Latent, gradient: bool) -> float:
     for s in range(chain.sites.size):
         fits &= chain.sites[s].used == latent.lengths[s]
     discard(chain)
-    chain.work += ENTRY_WORK * latent.effects.size + 2 * sparse.PRODUCT_WORK * latent.pattern.rows.size
+    chain.work += ENTRY_WORK * latent.effects.size + 2 * PLACE_WORK * latent.pattern.rows.size
     return chain.log_weight + chain.log_density if fits else -math.inf
 
 
@@ -129,14 +137,13 @@ def approximate(chain: ChainState, latent: Latent, made: Approximation, spare: B
         return False
     _read_gradient(chain, latent, made.shift)
     resize(made.factor, places)
-    resize(spare, size)
     for p in range(places):
         made.factor[p] = 0.0
     for k in range(latent.constants.size):
         weight = latent.constants[k] + dot(made.shift, latent.readers, k * size, size)
         add_multiple(made.factor, weight, latent.terms, k * places, places)
-    made.log_volume = log_jacobian - sparse.factorise(latent.pattern, made.factor, spare)
-    sparse.divide(latent.pattern, made.factor, made.shift)
+    made.log_volume = log_jacobian - factorise(latent.pattern, made.factor, spare)
+    divide(latent.pattern, made.factor, made.shift)
     chain.work += latent.work
     return math.isfinite(made.log_volume)
 
@@ -152,7 +159,7 @@ def read_deviations(chain: ChainState, latent: Latent, deviations: Buffer[float]
 @native
 def whiten(latent: Latent, by: Approximation, deviations: Buffer[float]) -> None:
     """Turn them into z."""
-    sparse.multiply_transposed(latent.pattern, by.factor, deviations)
+    multiply_transposed(latent.pattern, by.factor, deviations)
     add_multiple(deviations, -1.0, by.shift, 0, deviations.size)
 
 
@@ -167,16 +174,16 @@ def height_at(
     resize(slope, z.size)
     for i in range(z.size):
         slope[i] = by.shift[i] + z[i]
-    sparse.divide_transposed(latent.pattern, by.factor, slope)
+    divide_transposed(latent.pattern, by.factor, slope)
     for i in range(z.size):
         _entry(chain, latent.effects[i]).position = latent.reference[i] + slope[i]
     _place_scales(chain, latent, by.free)
     height = _run(chain, latent, sloped) + by.log_volume
     if sloped:
         _read_gradient(chain, latent, slope)
-        sparse.divide(latent.pattern, by.factor, slope)
+        divide(latent.pattern, by.factor, slope)
     return height
 
 
-def work_of(elimination: sparse.Elimination, terms: int) -> float:
-    return sparse.PRODUCT_WORK * (elimination.products + len(elimination.rows) * (5 + terms / 4))
+def work_of(elimination: Elimination, terms: int) -> float:
+    return PLACE_WORK * (elimination.products + len(elimination.rows) * (5 + terms / 4))

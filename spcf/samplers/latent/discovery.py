@@ -2,17 +2,19 @@
 
 import math
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
 from spcf.native.memory import allocate, assign
 from spcf.samplers.core.monitors import Array
+from spcf.samplers.hamiltonian.sparse import PLACE_WORK
+from spcf.samplers.hamiltonian.stencil import find_stencil
 from spcf.samplers.hamiltonian.traces import Indices, Lookout, Mask, Traces
-from spcf.samplers.latent import sparse
 from spcf.samplers.latent.approximation import Latent, work_of
 from spcf.seam.weight_function import SiteFacts
 
-_MOST_ENTRIES = 4000
+_MOST_PRODUCTS = 1e7
 _MOST_SCALES = 16
 _MOST_TERMS = 32
 _STATES = 64  # of a window that are looked at
@@ -23,7 +25,6 @@ _SURE_BENDING = 1.0  # it is 2 for the scale of many draws that the data say not
 _LEAST_RELIEF = 0.15  # in the root of the bending of all entries, for one that bends less
 _WALLED = 0.3  # the sd of an entry times that of its gradient, which only walls bring under 1
 _ROUNDING = 1e-8
-_NUMBERS_AT_ONCE = 100_000
 
 
 class UnsuitableError(Exception):
@@ -37,7 +38,7 @@ class Discovery:
         self, lookout: Lookout, facts: Sequence[SiteFacts], traces: Traces, random: np.random.Generator
     ) -> None:
         rows, size = len(traces.lengths), int(traces.lengths[0].sum())
-        if (traces.lengths != traces.lengths[0]).any() or size > _MOST_ENTRIES:
+        if (traces.lengths != traces.lengths[0]).any():
             raise UnsuitableError
         traces = traces.rows(np.arange(0, rows, -(-rows // _STATES)))[0]
         heights, record = lookout.record(traces)
@@ -69,50 +70,50 @@ class Discovery:
         is_scale = self._find_scales()
         scales, effects = np.flatnonzero(is_scale), np.flatnonzero(~is_scale)
         most_work = most_work / (1 + len(scales)) - 2 * self._run_work
-        if not len(effects) or most_work < 0:
+        if not len(effects) or most_work < 0 or len(effects) * self._run_work > most_spent:
             raise UnsuitableError
         points, readers = self._spanning_points(scales, effects)
-        if len(points) * len(effects) * self._run_work > most_spent:
+        reference, gradients = points[0, effects], [partial(self._of_effects, at, effects) for at in points]
+        most_products = min(most_work / PLACE_WORK, _MOST_PRODUCTS)
+        stencil = find_stencil(gradients[0], reference, self._widths[effects], _STEP, most_products)
+        if stencil is None or len(points) * stencil.runs * self._run_work > most_spent:
             raise UnsuitableError
-        first = self._precision(points[0], effects)
-        whitened = np.abs(first) * self._widths[effects] * self._widths[effects, None]
-        elimination = sparse.eliminate(whitened > _ROUNDING, most_work)
-        if elimination is None:
+        terms = np.array([stencil.curvature(at_point, reference) for at_point in gradients])
+        if not np.isfinite(terms).all():
             raise UnsuitableError
-        order, rows, columns, _ = elimination
-        places = order[rows], order[columns]
-        terms = [first[places], *(self._precision(point, effects)[places] for point in points[1:])]
 
-        elimination.install(latent.pattern)
+        stencil.elimination.install(latent.pattern)
         sites = self._trace.sites
         where = np.column_stack([sites, np.arange(len(sites)) - np.searchsorted(sites, sites)])
         allocate(latent.scales, len(scales))[:] = [
             (tuple(where[k]), self._lowest[k], self._highest[k]) for k in scales
         ]
-        allocate(latent.effects, len(effects))[:] = list(map(tuple, where[effects[order]].tolist()))
+        allocate(latent.effects, len(effects))[:] = list(map(tuple, where[effects].tolist()))
         walls = [
             (i, end, inward)
             for ends, inward in ((self._lowest, 1), (self._highest, -1))
-            for i, end in enumerate(ends[effects[order]].tolist())
+            for i, end in enumerate(ends[effects].tolist())
             if math.isfinite(end)
         ]
         allocate(latent.walls, len(walls))[:] = walls
         assign(latent.lengths, self._trace.lengths)
-        assign(latent.reference, points[0, effects[order]])
+        assign(latent.reference, reference)
         assign(latent.terms, terms)
         assign(latent.constants, readers[:, -1])
-        assign(latent.readers, readers[:, order])
-        latent.work = work_of(elimination, len(terms))
+        assign(latent.readers, readers[:, :-1])
+        latent.work = work_of(stencil.elimination, len(terms))
         room = np.median(self._room, axis=0)
         return np.asarray((self._widths / np.where(np.isfinite(room), room, 1))[scales])
 
     def _gradients(self, positions: Array) -> Array:
         """At each row; NaN where the run fails."""
-        entries, parts = np.arange(positions.shape[1]), []
-        for part in np.array_split(positions, -(-positions.size // _NUMBERS_AT_ONCE)):
-            heights, gradients = self._lookout.gradients(self._trace, entries, part)
-            parts.append(np.where(heights[:, None] > -np.inf, gradients, np.nan))
-        return np.concatenate(parts)
+        heights, gradients = self._lookout.gradients(self._trace, np.arange(positions.shape[1]), positions)
+        return np.where(heights[:, None] > -np.inf, gradients, np.nan)
+
+    def _of_effects(self, point: Array, effects: Indices, positions: Array) -> Array:
+        moved = np.tile(point, (len(positions), 1))
+        moved[:, effects] = positions
+        return self._gradients(moved)[:, effects]
 
     def _find_scales(self) -> Mask:
         """The entries that bend the density most are set aside in turn, while each is worth another scale."""
@@ -161,12 +162,3 @@ class Discovery:
         if not chosen:
             raise UnsuitableError
         return points[chosen], np.linalg.pinv(features[chosen]).T * units
-
-    def _precision(self, point: Array, effects: Indices) -> Array:
-        steps, moved = _STEP * self._widths[effects], np.tile(point, (len(effects) + 1, 1))
-        moved[np.arange(len(effects)), effects] += steps
-        gradients = self._gradients(moved)[:, effects]
-        changes = (gradients[-1] - gradients[:-1]) / steps[:, None]
-        if not np.isfinite(changes).all():
-            raise UnsuitableError
-        return np.asarray((changes + changes.T) / 2)

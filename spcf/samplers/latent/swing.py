@@ -8,7 +8,11 @@ import math
 from spcf.native.jit import add_multiple, dot, exchange, native, resize
 from spcf.samplers.core.randomness import accepts, normal
 from spcf.samplers.core.state import ChainState
-from spcf.samplers.latent import sparse
+from spcf.samplers.hamiltonian.sparse import (
+    PLACE_WORK,
+    divide,
+    divide_transposed,
+)
 from spcf.samplers.latent.approximation import Approximation, Latent, height_at
 from spcf.seam.structs import Buffer, Struct, struct
 
@@ -33,7 +37,7 @@ def _unwhiten(latent: Latent, by: Approximation, z: Buffer[float], effects: Buff
     resize(effects, z.size)
     for i in range(z.size):
         effects[i] = z[i]
-    sparse.divide_transposed(latent.pattern, by.factor, effects)
+    divide_transposed(latent.pattern, by.factor, effects)
 
 
 @native
@@ -58,7 +62,7 @@ def _reflect(latent: Latent, by: Approximation, swing: Swing, effect: int) -> No
     across, size = swing.offset, swing.z.size
     for i in range(size):
         across[i] = i == effect
-    sparse.divide(latent.pattern, by.factor, across)
+    divide(latent.pattern, by.factor, across)
     factor = -2 * dot(across, swing.momentum, 0, size) / dot(across, across, 0, size)
     add_multiple(swing.momentum, factor, across, 0, size)
 
@@ -70,7 +74,7 @@ def _turn(chain: ChainState, latent: Latent, by: Approximation, swing: Swing, le
         if latent.walls.size:
             _unwhiten(latent, by, swing.trial, swing.offset)
             _unwhiten(latent, by, swing.momentum, swing.velocity)
-            chain.work += 3 * sparse.PRODUCT_WORK * latent.pattern.rows.size
+            chain.work += 3 * PLACE_WORK * latent.pattern.rows.size
         effect, time = _next_wall(latent, swing, left)
         cosine, sine = math.cos(time), math.sin(time)
         for i in range(swing.z.size):

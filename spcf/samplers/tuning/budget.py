@@ -74,6 +74,8 @@ class Budget:
                 floors[1:] *= _IDLE
             self._favour_crossing(floors, observed, round_work, renewal / cost[:, None])
             lasting = np.array([move.lasting(row) for move, row in zip(self._moves, renewal, strict=True)])
+            if self._moves[0].is_at_ease() and monitors.renews_results(renewal[0]):
+                lasting[1:] = 0  # fresh draws would only undo its swing to the far side
             per_work = _work_shares(lasting / cost[:, None], monitors, floors) / cost
         work = self._work_needed(observed, round_work, per_work @ renewal) if window.settled else 0.0
         transition_work = 1 / per_work[0]  # with its share of moves
