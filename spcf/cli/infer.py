@@ -65,7 +65,7 @@ def _file_option(flag: str, meaning: str, multiple: bool = False) -> Callable[[A
 @click.option("--steps", type=Count(), help="Steps in a trajectory, or updates in a draw.  [default: tuned]")
 @click.option("--step-size", type=Reals(), help="One for all sample sites, or one each.  [default: tuned]")
 @click.option("--no-moves", is_flag=True, help="Make no swap or redraw moves between trajectories.")
-@_count_option("particles", "Particles of pgibbs.")
+@click.option("--particles", type=Count(), help="In each filter.  [default: tuned; 16 for pgibbs and ipmcmc]")
 @click.option(
     "--init",
     multiple=True,

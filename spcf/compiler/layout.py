@@ -49,6 +49,17 @@ class Context(Struct):
     load: Address  # `int64 load(Run *)` compiles what the run wants and gives it a new context, or returns 0
     recording: Address  # a model for runs that want choices, once it is loaded
     tagging: Address  # and one for those that want sums
+    leg: Address  # the seam's `Leg`, if this is its context
+
+
+@struct
+class Suspension(Struct):
+    """Where a leg paused, or made a call that may pause. The live variables follow it."""
+
+    label: int
+    caller: Address  # the suspension that the function returns to
+    depth: int  # left
+    memos: Address  # of a pause
 
 
 @struct

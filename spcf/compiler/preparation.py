@@ -10,8 +10,10 @@ from numpy.typing import NDArray
 
 from spcf.compiler import ir
 from spcf.compiler.layout import WORD
+from spcf.compiler.memory import Memory
 from spcf.compiler.weight_function import Attached, CompiledProgram
 from spcf.errors import SpcfError
+from spcf.seam.legs import Leg
 from spcf.seam.run import MODEL, Run, Status
 from spcf.seam.weight_function import Limits, WeightFunction
 
@@ -71,3 +73,7 @@ class _Prepared(CompiledProgram):
 
     def attach(self, run: Run, limits: Limits) -> Attached:
         return Attached(self if self.preparation.fits(limits) else self.unprepared(), run, limits)
+
+    def attach_legs(self, run: Run, leg: Leg, limits: Limits) -> Memory:
+        program = self if self.preparation.fits(limits) else self.unprepared()
+        return CompiledProgram.attach_legs(program, run, leg, limits)

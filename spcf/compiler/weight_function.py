@@ -11,6 +11,7 @@ from spcf.compiler.memory import Memory
 from spcf.compiler.variants import Variants
 from spcf.errors import Source
 from spcf.primitives import explain
+from spcf.seam.legs import Leg, Sequencing
 from spcf.seam.run import Kind, Run
 from spcf.seam.structs import Address
 from spcf.seam.weight_function import Limits, SiteFacts
@@ -33,8 +34,25 @@ class CompiledProgram:
     def attach(self, run: Run, limits: Limits) -> Attached:
         return Attached(self, run, limits)
 
+    def sequence(self) -> Sequencing:
+        return self.code.alignment.sequencing
+
+    def attach_legs(self, run: Run, leg: Leg, limits: Limits) -> Memory:
+        """Legs have a memory of their own, which whole runs leave alone."""
+        legs = self.code.legs()
+        memory = Memory(legs.demands, limits, keep=self)
+        _connect(memory, run, self.image)
+        leg.model, leg.context = Address(legs.model.address), Address(ctypes.addressof(memory.context))
+        leg.words, leg.grow, leg.forget = legs.words, memory.context.grow, True
+        return memory
+
     def explain(self, cause: int) -> str:
         return explain(cause)
+
+
+def _connect(memory: Memory, run: Run, image: Image) -> None:
+    memory.context.run = Address(ctypes.addressof(run))
+    memory.context.image, memory.context.image_size = Address(image.address), image.size
 
 
 class Attached:
@@ -55,11 +73,9 @@ class Attached:
         self._memory.raise_pending()
 
     def _provide(self, run: Run) -> None:
-        image = self._program.image
         self._memory = Memory(self._program.code.demands, self._limits, keep=self._program)
         context = self._memory.context
-        context.run = Address(ctypes.addressof(run))
-        context.image, context.image_size = Address(image.address), image.size
+        _connect(self._memory, run, self._program.image)
         context.load = Address(ctypes.cast(self._loader, ctypes.c_void_p).value or 0)
         for name, address in self._models.items():
             setattr(context, name, address)

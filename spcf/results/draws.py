@@ -38,6 +38,7 @@ class Draws:
     log_weight: Floats
     statistics: Mapping[str, NDArray[Any]]  # empty if they were lost
     weighted: bool
+    shares_filters: bool = False  # whether a draw that has not `moved` is from the filter of the one before
     traces: Traces | None = None
     pointwise: Pointwise = field(default_factory=Pointwise)
 
@@ -104,6 +105,11 @@ class Draws:
     @cached_property
     def _parts(self) -> list[Series | Cases]:
         return split(self.type, self.values, self.sizes)
+
+    @cached_property
+    def filters(self) -> Integers | None:
+        """The number of each draw's particle filter."""
+        return np.cumsum(self.statistics["moved"] | (self.draw == 0)) - 1 if self.shares_filters else None
 
     @cached_property
     def all_series(self) -> list[Series]:

@@ -95,13 +95,16 @@ class Summary(Digest):
 
 
 def summarise(draws: Draws, record: RunRecord | None) -> Summary:
+    if draws.weighted and draws.statistics and record and record.settings.get("algo") == "smc":
+        draws = replace(draws, shares_filters=True)
+
     def by_name(series: Sequence[Series]) -> dict[str, Estimate]:
         return {one.name: found for one, found in zip(series, estimates(series, draws), strict=True)}
 
     variables, witnesses = by_name(draws.variables), by_name(list(draws.witnesses.values()))
     if frozen_chains(draws):  # then a variable that never changed need not be a constant
         variables = {name: replace(found, mcse=found.mcse or None) for name, found in variables.items()}
-    weighing = importance(draws.log_weight) if draws.weighted else None
+    weighing = importance(draws.log_weight, draws.filters) if draws.weighted else None
     figures = variables, witnesses.get("log_weight"), witnesses.get("trace_length"), weighing
     return Summary(
         *figures, judge(Evidence(draws, record, *figures)), draws.counts, record, Labels(draws, record), draws

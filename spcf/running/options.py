@@ -45,7 +45,7 @@ _ONLY_FOR = {
     "step_size": (*_HAMILTONIAN, "rmh"),
     "moves": _HAMILTONIAN,
     "temper": _HAMILTONIAN,
-    "particles": ("pgibbs",),
+    "particles": tuple(name for name, algorithm in ALGORITHMS.items() if algorithm.filters),
     "init": tuple(name for name, algorithm in ALGORITHMS.items() if not algorithm.weighted),
 }
 

@@ -107,7 +107,7 @@ class Chain:
             if state.search.over and state.warmed < warmed:
                 state.warmed = warmed
                 self._warmup.catch_up(hurried=True)
-        self._attachment.raise_pending()
+        self._raise_pending()
 
     def advance(self, seconds: float = math.inf) -> Batch:
         """Work for about `seconds`, without the GIL, and return the draws kept meanwhile."""
@@ -131,12 +131,12 @@ class Chain:
 
     def catch_up(self) -> None:
         """After compiled code has made draws: raise what went wrong, and do the tuning that is due."""
-        self._attachment.raise_pending()
+        self._raise_pending()
         if self.state.failed_results >= MOST_FAILED_RESULTS:
             raise outcome.no_result(self._function, self._failures())
         if not self.state.stop:
             self._warmup.catch_up()
-        self._attachment.raise_pending()
+        self._raise_pending()
 
     def snapshot(self) -> dict[str, NDArray[Any]]:
         return snapshot.take(self.state, self.moves)
@@ -144,6 +144,8 @@ class Chain:
     def restore(self, arrays: Snapshot) -> None:
         snapshot.restore(self.state, self.moves, arrays, self._function.can_hold)
         self._connect_streams()
+        for move in self.moves:
+            move.resume()
 
     def report(self) -> ChainReport:
         state = self.state
@@ -169,6 +171,11 @@ class Chain:
         else:
             state.sampling_seconds += time.thread_time() - start
 
+    def _raise_pending(self) -> None:
+        self._attachment.raise_pending()
+        for move in self.moves:
+            move.raise_pending()
+
     def _describe_sites(self) -> None:
         function = self._function
         sites = memory.allocate(self.state.sites, len(function.kinds))
@@ -190,7 +197,7 @@ class Chain:
         work, start = state.work, time.perf_counter()
         state.plan.until_work = work + max(seconds * self._work_per_second, 1e3)
         (self._search if searching else self._drive)(ctypes.addressof(state))
-        self._attachment.raise_pending()
+        self._raise_pending()
         measured = (state.work - work) / (time.perf_counter() - start)
         self._work_per_second = min(measured, 10 * self._work_per_second)
         if state.stop:
@@ -199,10 +206,13 @@ class Chain:
             self.catch_up()
         elif state.search.over:
             self._begin()
-        self._attachment.raise_pending()
+        self._raise_pending()
 
     def _begin(self) -> None:
         state = self.state
+        if state.point.log_weight == -math.inf:
+            self.moves[0].find_start()
+            self._raise_pending()
         state.search.over = state.point.log_weight > -math.inf
         if not state.search.over:
             raise outcome.no_start(state, self._function, self._failures())

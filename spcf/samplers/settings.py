@@ -23,6 +23,7 @@ class Algorithm:
     in_every_draw: bool = False  # whether each draw has a transition, however well the moves mix
     single_site: bool = False
     weighted: bool = False
+    filters: bool = False  # whether it runs particle filters
     moves: bool = False  # whether other moves join its transition
     given_start: bool = False  # whether the user has given starting values
     tempered: bool = False  # whether its chains are the rungs of a ladder
@@ -54,7 +55,10 @@ ALGORITHMS = {
     "np-nuts": _hamiltonian("nuts", "the No-U-Turn sampler", in_every_draw=True),
     "lmh": Algorithm("lmh", "single-site Metropolis-Hastings from the prior", single_site=True),
     "rmh": Algorithm("rmh", "single-site random-walk Metropolis-Hastings", single_site=True),
-    "pgibbs": Algorithm("pgibbs", "particle Gibbs"),
+    "smc": Algorithm("smc", "sequential Monte Carlo", weighted=True, filters=True),
+    "pgibbs": Algorithm("pgibbs", "particle Gibbs", filters=True),
+    "ipmcmc": Algorithm("ipmcmc", "interacting particle MCMC", filters=True),
+    "pmmh": Algorithm("pmmh", "particle marginal Metropolis-Hastings", filters=True),
     "importance": Algorithm("importance", "importance sampling from the prior", weighted=True),
 }
 
@@ -73,7 +77,7 @@ class Settings:
     steps: int | None = None
     step_size: float | tuple[float, ...] | None = None  # one for all sites, or one for each
     moves: bool = True
-    particles: int = 16
+    particles: int | None = None
     init: Init = ()
     temper: bool = False
     evidence: bool = False  # whether log Z is to be estimated afterwards

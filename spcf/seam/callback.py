@@ -16,10 +16,11 @@ from typing import Any, NoReturn, TypeAlias
 from spcf.errors import NOWHERE, Position, Source
 from spcf.primitives import Cause, explain
 from spcf.primitives.special.normal import quantile_normal
+from spcf.seam.legs import Leg, Sequencing
 from spcf.seam.places import Place
 from spcf.seam.run import EXTEND, IMPROPER_FAMILIES, MODEL, Boundary, Choice, Entry, Kind, Run, Status
 from spcf.seam.structs import Address
-from spcf.seam.weight_function import Limits, SiteFacts
+from spcf.seam.weight_function import Attachment, Limits, SiteFacts
 
 Number: TypeAlias = Any
 """A float, or a torch tensor of one element."""
@@ -109,6 +110,14 @@ class CallbackFunction(ABC):
         run.model = Address(ctypes.cast(callback.pointer, ctypes.c_void_p).value or 0)
         return callback
 
+    def sequence(self) -> Sequencing:
+        return Sequencing(has_parameters=True, has_pauses=self.has_scores)
+
+    def attach_legs(self, run: Run, leg: Leg, limits: Limits) -> Attachment:
+        from spcf.seam.resuming import Resuming
+
+        return Resuming(self, leg, limits)
+
     def explain(self, cause: int) -> str:
         return explain(cause)
 
@@ -131,10 +140,13 @@ class RunContext(Context):
         self._scores = 0
         self._margin: Number | None = None
         self._leaves: dict[tuple[int, int], Number] = {}  # by site and index
-        for site in range(len(kinds)):
-            run.streams[site][0].used = 0
-        if run.want_choices:
-            run.choices.size = 0
+        self._rewind()
+
+    def _rewind(self) -> None:
+        for site in range(len(self._kinds)):
+            self.run.streams[site][0].used = 0
+        if self.run.want_choices:
+            self.run.choices.size = 0
 
     def is_unit(self, site: int) -> bool:
         return self._kinds[site] == Kind.UNIT_JUMP

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 from spcf.errors import NOWHERE, Position, Source
+from spcf.seam.legs import Leg, Sequencing
 from spcf.seam.run import Kind, Run
 
 
@@ -80,6 +81,12 @@ class WeightFunction(Protocol):
 
     def attach(self, run: Run, limits: Limits) -> Attachment:
         """Set `run.model` and `run.context`. The model enforces the limits on depth and memory."""
+
+    def sequence(self) -> Sequencing:
+        """Found without compiling anything."""
+
+    def attach_legs(self, run: Run, leg: Leg, limits: Limits) -> Attachment:
+        """Set the fields of `leg` that are the model's. This may compile it."""
 
     def explain(self, cause: int) -> str:
         """Put `Run.cause` into words, such as "log needs x > 0"."""

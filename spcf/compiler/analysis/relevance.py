@@ -7,6 +7,7 @@ on it, and nor does any site that is not free.
 
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Iterator, Mapping
+from functools import cached_property
 
 from spcf.compiler import ir
 from spcf.compiler.analysis.extents import Extents, numbers_in
@@ -22,7 +23,7 @@ _OF_ANY_SHAPE = (None, "mixture", "lkj", "lkj_cholesky")  # whatever the lengths
 
 
 def find_relevance(program: Program, unit: ir.Unit, data: Mapping[str, InputValue]) -> Relevance:
-    graph, sites = _Dependencies(unit), range(len(program.sites))
+    graph, sites = Dependencies(unit), range(len(program.sites))
     marked = {
         node.site
         for node in terms.walk(program.term)
@@ -41,11 +42,11 @@ def find_relevance(program: Program, unit: ir.Unit, data: Mapping[str, InputValu
 
 def find_needed(program: Program, unit: ir.Unit, extents: Extents, sites: Iterable[int]) -> set[Hashable]:
     """The nodes that the weight, a failure or one of `sites` depends on."""
-    graph = _Dependencies(unit)
+    graph = Dependencies(unit)
     return graph.behind([*graph.scores, *sites, *_hazards(program, unit, extents)])
 
 
-class _Dependencies:
+class Dependencies:
     def __init__(self, unit: ir.Unit) -> None:
         self.scores: list[Hashable] = []
         self._needs: dict[Hashable, list[Hashable]] = defaultdict(list)
@@ -57,10 +58,30 @@ class _Dependencies:
         pending = list(reached := set(roots))
         while pending:
             node = pending.pop()
-            new = {*self._needs[node], *_lengths([node] if isinstance(node, ir.Variable) else [])} - reached
+            new = {*self._needs[node], *lengths_in([node] if isinstance(node, ir.Variable) else [])} - reached
             reached |= new
             pending += new
         return reached
+
+    def ahead_of(self, roots: Iterable[Hashable]) -> set[Hashable]:
+        """`roots`, and all that depends on them."""
+        pending = list(reached := set(roots))
+        while pending:
+            new = {*self._dependants.get(pending.pop(), ())} - reached
+            reached |= new
+            pending += new
+        return reached
+
+    @cached_property
+    def _dependants(self) -> dict[Hashable, list[Hashable]]:
+        dependants = defaultdict(list)
+        for node, needs in self._needs.items():
+            for need in needs:
+                dependants[need].append(node)
+            if isinstance(node, ir.Variable):
+                for lengths in lengths_in([node]):
+                    dependants[lengths].append(node)
+        return dependants
 
     def _add(self, block: ir.Block, instruction: ir.Instruction) -> None:
         operands, results = instruction.operands, instruction.results
@@ -69,9 +90,9 @@ class _Dependencies:
             self._flow([target], [source])
         match instruction:
             case ir.Branch() | ir.Remember():
-                self._link([*instruction.blocks, *results, *_lengths(results)], operands)
+                self._link([*instruction.blocks, *results, *lengths_in(results)], operands)
             case ir.Match() | ir.Case():
-                self._link([*instruction.blocks, *results, *_lengths(results)], _lengths(operands))
+                self._link([*instruction.blocks, *results, *lengths_in(results)], lengths_in(operands))
                 self._flow([part for inner in instruction.blocks for part in inner.parameters], operands)
             case ir.Repeat(loop):
                 self._link(loop.blocks, [block])
@@ -81,19 +102,19 @@ class _Dependencies:
                 self._link([function.body], [("calls of", results[0].type)])
             case ir.CallClosure():
                 self._link([("calls of", operands[0].type)], [block, operands[0]])
-                self._link([*results, *_lengths(results)], operands[:1])
+                self._link([*results, *lengths_in(results)], operands[:1])
             case ir.Draw() | ir.Normal():
                 self._flow(results, operands)
                 self._link([instruction.site], [block, *operands])
                 is_open = isinstance(instruction, ir.Draw) and instruction.family in _OF_ANY_SHAPE
-                self._link([*results, *_lengths(results if is_open else ())], [instruction.site])
+                self._link([*results, *lengths_in(results if is_open else ())], [instruction.site])
             case ir.Compute("length"):
-                self._link(results, _lengths(operands))
+                self._link(results, lengths_in(operands))
             case ir.Compute(name) if name in ("index", "slice") or (
                 name == "gather" and ir.has_inner_lists(operands[0].type)
             ):
                 self._flow(results, operands)
-                self._link(_lengths(results), operands[1:])
+                self._link(lengths_in(results), operands[1:])
             case _ if not instruction.blocks:
                 self._flow(results, operands)
                 if isinstance(instruction, ir.Score | ir.Factor):
@@ -101,14 +122,14 @@ class _Dependencies:
 
     def _flow(self, targets: Iterable[Hashable], sources: Iterable[Hashable]) -> None:
         self._link(targets, sources)
-        self._link(_lengths(targets), _lengths(sources))
+        self._link(lengths_in(targets), lengths_in(sources))
 
     def _link(self, dependants: Iterable[Hashable], needs: Iterable[Hashable]) -> None:
         for dependant in dependants:
             self._needs[dependant] += needs
 
 
-def _lengths(nodes: Iterable[Hashable]) -> list[Hashable]:
+def lengths_in(nodes: Iterable[Hashable]) -> list[Hashable]:
     return [("lengths in", node) for node in nodes if getattr(node, "type", None) not in (REAL, BOOLEAN)]
 
 
@@ -119,7 +140,7 @@ def _hazards(program: Program, unit: ir.Unit, extents: Extents) -> Iterator[Hash
     yield from (result for result in unit.main.body.results if numbers_in(extents[result]).nan)
     for block, instruction in unit.placed():
         for risk in risks(instruction, extents):
-            yield from (block, *risk.numbers, *_lengths(risk.lengths))
+            yield from (block, *risk.numbers, *lengths_in(risk.lengths))
         if isinstance(instruction, ir.Loop):
             traversal = traversal_of(instruction)
             if not extents.turns(traversal).is_finite if traversal else instruction.position in recursions:

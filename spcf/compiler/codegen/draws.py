@@ -14,6 +14,7 @@ from spcf.compiler.codegen.kernels import Elementwise
 from spcf.compiler.codegen.lists import flattened, new_array
 from spcf.compiler.codegen.plan import Slot
 from spcf.compiler.codegen.scalars import Bindings, Linearised, weigh
+from spcf.compiler.codegen.streams import supplied
 from spcf.compiler.codegen.tape import Real, chain
 from spcf.compiler.codegen.values import Leaf, List, Object, Variables
 from spcf.compiler.codegen.vectors import log_sum_exp
@@ -21,9 +22,12 @@ from spcf.compiler.codegen.weighted import choose
 from spcf.compiler.llvm import INT, Cell
 from spcf.grammar.types import MATRIX, VECTOR, DistributionType, ListType
 from spcf.primitives import SCALARS, Formula, point_rank, substitute, variable
+from spcf.primitives.calculus import replace_parts
 from spcf.primitives.composite import COMPOSITES
 from spcf.primitives.edges import SHARE
+from spcf.primitives.elementary import log_cdf_normal
 from spcf.primitives.holding import HOLDINGS, QUANTILES
+from spcf.seam.legs import Law
 
 _Q_FROM_U = {"q": substitute(SCALARS["quantile_normal"].value, {"x": variable("u")})}
 
@@ -46,6 +50,11 @@ def draw(origin: Origin, family: str | None, parameters: Sequence[Argument]) -> 
     if rank_of(*parameters):
         return _draw_items(origin, family, parameters)
     named = dict(zip(QUANTILES[family].parameters, reals(parameters), strict=True))
+    wait = _as_wait(family) if frame.plan.in_legs else None
+    if wait is not None and not (origin.is_free or origin.is_unit):
+        frame.charge(costs.of_formula(wait))
+        entry = supplied(frame, origin.site, Law.EXPONENTIAL)
+        return Bindings(frame, {**named, "wait": entry}).real(wait, remember=False)
     if not origin.is_free:
         return _Scalar(origin, family, named).draw()
     constant = {name: Real(real.value) for name, real in named.items()}
@@ -56,6 +65,12 @@ def draw(origin: Origin, family: str | None, parameters: Sequence[Argument]) -> 
             lambda: Bindings(frame, constant).real(HOLDINGS[family].placeholder).value,
         )
     )
+
+
+def _as_wait(family: str) -> Formula | None:
+    """The draw from a standard exponential `wait`, if that is all that it takes from q."""
+    formula = replace_parts(QUANTILES[family].of_q, {-log_cdf_normal(-variable("q")): variable("wait")})
+    return None if "q" in formula.variables else formula
 
 
 class _Scalar:
@@ -105,7 +120,7 @@ class _Scalar:
                 else partial(weigh, frame)
             )
             add(bindings.real(self._of_entry(quantile.log_factor)))
-        value, slopes = bindings.linearised(formula)
+        value, slopes = bindings.linearised(formula, remember=not frame.plan.in_legs)
         if quantile.margin is not None and frame.mode.boundaries:
             Bindings(frame, {**self._reals, "x": Real(value)}).boundary(
                 value, self._of_entry(quantile.margin)

@@ -98,7 +98,12 @@ def _start(plan: Plan, variant: Variant, code: Code, run: Fields) -> None:
         key=variant,
         attributes=attributes,
     )
-    context = Fields(run["context"], Context)
+    call_with_room(plan, function, Fields(run["context"], Context), run)
+
+
+def call_with_room(plan: Plan, function: Code, context: Fields, run: Fields) -> None:
+    """On the model's own stack, if it needs one."""
+    code = run.address.code
     if plan.own_stack:
         call_on_stack(
             code,
@@ -118,11 +123,8 @@ def _run(plan: Plan, variant: Variant, code: Code) -> None:
     with code.loop() as done:
         _rewind(plan, code, run)
         run["draw_steps"] = 0
-        fuel = run["step_limit"].min(FUEL_SLICE)
-        context.update(fuel=fuel, granted=fuel, halt=0, log_weight=0.0, scores_left=run["score_limit"])
-        context.update(heap=context["arena"], tape=context["arena_end"], runs=context["runs"] + 1)
-        context["memos"] = 0
-        run.update(line=0, column=0)
+        begin_run(context, run)
+        context.update(heap=context["arena"], tape=context["arena_end"])
         if plan.holding:
             context["log_density"] = 0.0
         if variant.choices:
@@ -138,6 +140,26 @@ def _run(plan: Plan, variant: Variant, code: Code) -> None:
             code.jump(done)
         code.jump_if(_bits(context["halt"], 0, STATUS_BITS).differs(Halt.MOVED), done)
 
+    report(plan, context, run)
+    run["log_density"] = (
+        (run["status"] <= Status.PAUSED).select(context["log_density"], 0.0) if plan.holding else 0.0
+    )
+    if variant.tape:
+        with code.when(run["status"] <= Status.PAUSED):
+            sweep = plan.module.function("sweep", [POINTER, POINTER], [], tape.sweep, attributes="noinline")
+            code.call(sweep, context["tape"], context["arena_end"])
+    code.ret(0)
+
+
+def begin_run(context: Fields, run: Fields) -> None:
+    fuel = run["step_limit"].min(FUEL_SLICE)
+    context.update(fuel=fuel, granted=fuel, halt=0, log_weight=0.0, scores_left=run["score_limit"])
+    context.update(runs=context["runs"] + 1, memos=0)
+    run.update(line=0, column=0)
+
+
+def report(plan: Plan, context: Fields, run: Fields) -> None:
+    code = run.address.code
     reported = code.label()
     with code.when(context["fuel"] < 0, rarely=True):  # a run with fuel left has neither halted nor overrun
         _report_finished(context, run)
@@ -147,14 +169,6 @@ def _run(plan: Plan, variant: Variant, code: Code) -> None:
         code.jump(reported)
     _report_finished(context, run)
     code.start(reported)
-    run["log_density"] = (
-        (run["status"] <= Status.PAUSED).select(context["log_density"], 0.0) if plan.holding else 0.0
-    )
-    if variant.tape:
-        with code.when(run["status"] <= Status.PAUSED):
-            sweep = plan.module.function("sweep", [POINTER, POINTER], [], tape.sweep, attributes="noinline")
-            code.call(sweep, context["tape"], context["arena_end"])
-    code.ret(0)
 
 
 def _report_finished(context: Fields, run: Fields) -> None:

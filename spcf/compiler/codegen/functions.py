@@ -42,7 +42,7 @@ from spcf.seam.run import Kind
 
 def main_function(plan: Plan, variant: Variant) -> Code:
     def write(code: Code) -> None:
-        writer = _Writer(plan, variant, code)
+        writer = Writer(plan, variant, code)
         writer.frame.used = {site: code.cell(0, INT) for site in sites_of_main(plan)}
         main = with_tags(plan.unit, plan.kinds) if variant.tags else plan.unit.main
         results = writer.run(main.body, [])
@@ -53,7 +53,7 @@ def main_function(plan: Plan, variant: Variant) -> Code:
     return plan.module.function("main", LEADING, [], write, key=variant, attributes="alwaysinline")
 
 
-class _Writer:
+class Writer:
     def __init__(self, plan: Plan, variant: Variant, code: Code) -> None:
         code.is_from_program = True
         self.frame = Frame(plan, variant, code, scores=True)
@@ -103,14 +103,14 @@ class _Writer:
         frame = self.frame
         match instruction:
             case OnTags():
-                return operations.execute(frame, instruction, _computed(arguments), self._execute)
+                return operations.execute(frame, instruction, computed(arguments), self._execute)
             case ir.Compute(name) if name in SCALARS:
                 return self._unless_fused(
                     instruction, [broadcasting.compute(frame, SCALARS[name], arguments)]
                 )
             case ir.Compute(name) if name in MODIFIERS:
                 forms = self._plan.derived_forms(instruction)
-                return [distributions.modified(frame, _computed(arguments), forms)]
+                return [distributions.modified(frame, computed(arguments), forms)]
             case ir.Compute(name):
                 return self._unless_fused(instruction, vectors.compute(frame, name, arguments))
             case ir.Tabulate(formula):
@@ -140,7 +140,7 @@ class _Writer:
             case ir.Density(family):
                 densities = Densities(frame, is_latent=instruction.operands[0] in self._plan.active)
                 return [densities.at(arguments[0], family, distributions.validated(arguments[1:]))]
-        return self._execute_on_leaves(instruction, _computed(arguments))
+        return self._execute_on_leaves(instruction, computed(arguments))
 
     def _unless_fused(self, instruction: ir.Instruction, results: Sequence[Argument]) -> Sequence[Argument]:
         is_fused = instruction in self._plan.fused
@@ -256,7 +256,7 @@ class _Writer:
         parameters, results = self._slots(variables), self._slots(function.body.results)
 
         def write(code: Code) -> None:
-            writer = _Writer(self._plan, self._variant, code)
+            writer = Writer(self._plan, self._variant, code)
             writer._bind(variables, from_words(writer.frame.parameters, parameters))
             writer._function(function, results)
 
@@ -271,7 +271,7 @@ class _Writer:
         results = self._open_slots(function.body.results)
 
         def write(code: Code) -> None:
-            writer = _Writer(self._plan, self._variant, code)
+            writer = Writer(self._plan, self._variant, code)
             closure, *words = writer.frame.parameters
             writer._bind(function.body.parameters, from_words(words, parameters))
             writer._bind(function.captured, unbox(closure, self._slots(function.captured)))
@@ -345,10 +345,10 @@ class _Writer:
         return List(atom.type, False, address.load(POINTER, invariant=True), length, is_flat=True)
 
     def _leaves(self, atoms: Iterable[ir.Atom]) -> list[Leaf]:
-        return _computed([self._value(atom) for atom in atoms])
+        return computed([self._value(atom) for atom in atoms])
 
 
-def _computed(arguments: Sequence[Argument]) -> list[Leaf]:
+def computed(arguments: Sequence[Argument]) -> list[Leaf]:
     """Only kernels are given vectors that are yet to be computed."""
     leaves = [argument for argument in arguments if not isinstance(argument, Elementwise)]
     assert len(leaves) == len(arguments)

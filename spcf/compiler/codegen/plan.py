@@ -62,6 +62,7 @@ class Plan:
     own_stack: bool
     holding: bool = False
     tempering: bool = False
+    in_legs: bool = False  # whether the code is that of `legs.py`
     data: Numbering[ir.Input | ir.Literal] = field(default_factory=Numbering)
     forms: Numbering[Form] = field(default_factory=Numbering)
     caches: Numbering[tuple[Hashable, int]] = field(default_factory=Numbering)  # each with its size in bytes

@@ -8,8 +8,9 @@ from spcf.compiler import ir
 from spcf.compiler.codegen.frame import Frame, call_on_stack, stream_of
 from spcf.compiler.codegen.plan import Plan
 from spcf.compiler.codegen.tape import Real
-from spcf.compiler.layout import STATUS_BITS, Context, Halt
-from spcf.compiler.llvm import INT, POINTER, Cell, Code, Fields, Value
+from spcf.compiler.layout import STATUS_BITS, WORD, Context, Halt
+from spcf.compiler.llvm import DOUBLE, INT, POINTER, Cell, Code, Fields, Value
+from spcf.seam.legs import Law, Leg
 from spcf.seam.run import Entry, Kind, Run, Status
 
 _MOST_INLINED_SITES = 40
@@ -28,9 +29,27 @@ def sites_of_main(plan: Plan) -> list[int]:
     return [site for site in range(len(plan.kinds)) if site not in elsewhere]
 
 
+def supplied(frame: Frame, site: int, law: Law) -> Real:
+    """The next entry of a leg."""
+    code, leg = frame.code, Fields(frame.context.at("leg").load(POINTER, invariant=True), Leg)
+    stock, entry, after = leg.inner(law.name.lower()), code.cell(0.0), code.label()
+    entries, taken = stock.inner("entries"), stock["taken"]
+    with code.when(taken >= entries["size"], rarely=True):
+        arguments = [frame.run.address, leg.address, code.value(site, INT), code.value(law, INT)]
+        (entry.value,) = code.call_address(leg["supply"], arguments, [DOUBLE])
+        frame.halt_if(entry.value.differs(entry.value), Status.OVER_DRAWS)
+        code.jump(after)
+    entry.value, stock["taken"] = (entries["data"] + taken * WORD).load(DOUBLE), taken + 1
+    code.start(after)
+    return Real(entry.value)
+
+
 def next_entry(frame: Frame, site: int) -> tuple[Real, Fields]:
-    """The position of the site's next entry, and the entry."""
+    """The position of the site's next entry, and the entry, which a leg does not have."""
     plan, code = frame.plan, frame.code
+    if plan.in_legs:
+        law = Law.UNIFORM if plan.kinds[site] == Kind.UNIT_JUMP else Law.NORMAL
+        return supplied(frame, site, law), Fields(code.value(0, POINTER), Entry)
     is_tracked = frame.mode.tape and plan.kinds[site] == Kind.SMOOTH
     reader = _Reader(plan.own_stack, is_tracked)
     arguments = [frame.context.address, frame.run.address, code.value(site, INT)]

@@ -152,6 +152,12 @@ class Code:
         rest = self.label()
         self.lines.append(f"br {test}, label %{label}, label %{rest}{', !prof !1' * rarely}\n{rest}:")
 
+    def switch(self, index: Value, labels: Sequence[str]) -> None:
+        """Jump to one of `labels`."""
+        cases = " ".join(f"i64 {number}, label %{label}" for number, label in enumerate(labels))
+        self.lines.append(f"switch {index}, label %{(never := self.label())} [{cases}]\n{never}:")
+        self._end("unreachable")
+
     def jump_unless(self, test: Value, label: str) -> None:
         """For a test that rarely fails."""
         rest = self.label()

@@ -45,6 +45,7 @@ class Importance:
     log_z: float
     log_z_se: float | None
     pareto_k: float | None  # the shape of the weights' tail
+    filters: float | None = None  # the effective number of particle filters, if the draws come from those
 
 
 def estimates(series: Sequence[Series], draws: Draws) -> list[Estimate]:
@@ -70,7 +71,8 @@ def _estimate_block(block: Sequence[Series], draws: Draws) -> Iterator[Estimate]
     if draws.weighted:
         for series, row in zip(block, ordered, strict=True):
             weights = normalise(draws.log_weight[series.rows])
-            yield _assemble(series, row, _weighted_figures(series.values, weights), weights, draws)
+            filters = None if draws.filters is None else draws.filters[series.rows]
+            yield _assemble(series, row, _weighted_figures(series.values, weights, filters), weights, draws)
     else:
         table = _chain_figures(block, values, order, ordered, draws)
         for series, row, figures in zip(block, ordered, table, strict=True):
@@ -112,13 +114,19 @@ def _chain_figures(
     return np.column_stack([*moments, levels, *mixed, cautious_sizes(errors, chains)])
 
 
-def _weighted_figures(values: Floats, weights: Floats) -> Floats:
+def _weighted_figures(values: Floats, weights: Floats, filters: Integers | None) -> Floats:
     scale = _scale(values)
     mean = weights @ (values / scale)
     errors = values / scale - mean
-    moments = scale * np.array([mean, np.linalg.norm(weights * errors), np.sqrt(weights @ errors**2)])
+    error, sd, size = np.linalg.norm(weights * errors), np.sqrt(weights @ errors**2), effective_size(weights)
+    if filters is not None:
+        # Only filters are independent, and one that has much of the weight hides part of its own error.
+        sums, shares = np.bincount(filters, weights * errors), np.bincount(filters, weights)
+        error = np.sqrt(np.sum(sums**2 / (1 - shares))) if shares.max() < 1 - 1e-9 else np.nan
+        size = min(size, (sd / error) ** 2) if error > 0 else size if sd == 0 else 1.0
+    moments = scale * np.array([mean, error, sd])
     levels = quantiles(values, weights, _QUANTILES)
-    return np.array([*moments, *levels, effective_size(weights), np.nan, np.nan, np.nan])
+    return np.array([*moments, *levels, size, np.nan, np.nan, np.nan])
 
 
 def _scale(values: Floats) -> Floats:
@@ -160,11 +168,19 @@ def effective_size(weights: Floats) -> float:
     return 1 / float(np.sum(weights**2)) if weights.any() else 0.0
 
 
-def importance(log_weight: Floats) -> Importance:
+def importance(log_weight: Floats, filters: Integers | None = None) -> Importance:
+    """`filters` numbers the particle filter of each draw, if they come from those."""
     weights, count = normalise(log_weight), len(log_weight)
     if not weights.any():
         return Importance(0.0, -np.inf, None, None)
     log_z = float(log_weight.max() - np.log(weights.max() * count))
+    if filters is not None:
+        shares, sizes = np.bincount(filters, weights), np.bincount(filters)
+        misses, many = shares - sizes / count, len(sizes)
+        spread = math.sqrt(misses @ misses * many / (many - 1)) if many > 1 else None
+        return Importance(
+            effective_size(weights), log_z, spread, pareto_k(shares / sizes), effective_size(shares)
+        )
     error = float(np.std(weights, ddof=1) * np.sqrt(count)) if count > 1 else None
     return Importance(effective_size(weights), log_z, error, pareto_k(weights))
 

@@ -94,6 +94,15 @@ class Move:
         """How much of its renewal of each monitor counts."""
         return lasting(renewal)
 
+    def find_start(self) -> None:
+        """Of a transition: look for a start in its own way, since the search has found none."""
+
+    def resume(self) -> None:
+        """Get ready to go on, now that `own` has been read from a snapshot."""
+
+    def raise_pending(self) -> None:
+        """Raise what compiled code could not."""
+
     def begin(self, lengths: NDArray[np.int64]) -> None:
         """Make first guesses, given one row with the lengths of the start's streams."""
 

@@ -1,0 +1,1 @@
+"""Particle filters, and what the samplers that are built on them share."""

@@ -1,0 +1,114 @@
+"""Tuning of the particle marginal update: its proposals, and how many particles it needs."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from spcf.native.memory import assign, view
+from spcf.primitives.special.normal import cdf_normal
+from spcf.samplers.core.move import Observed
+from spcf.samplers.core.state import Movement
+from spcf.samplers.core.windows import Window
+from spcf.samplers.particles.marginal import DEGREES, Marginal
+from spcf.samplers.particles.move import ParticleMove
+
+_MOST_FITTED = 32
+_FIRST_WIDTH, _BEST_STEP = 0.2, 2.38
+_BEST_ACCEPTANCE = 0.35  # of the random walk, if the estimates were exact
+_PRIOR_MOVES = 4  # that the last fit counts for
+_BEST_VARIANCE = 1.2  # of log Z, for the least work in an effective draw (Doucet et al. 2015)
+_REPLICATES, _MOST_GROWTH = 8, 4.0
+_FEWEST_PARTICLES, _MOST_PARTICLES, _MOST_WORK = 2, 1_000_000, 2e8
+_FEW_LEAPS, _MANY_LEAPS, _LEAP_WORTH = 0.2, 0.9, 4  # a leap that is taken is worth so many steps
+_START_WORK, _MOST_STARTING = 3e7, 4096
+
+
+class MarginalMove(ParticleMove):
+    usual_particles = 32
+    own: Marginal
+
+    def start_tuning(self) -> None:
+        """Take the present parameters as the centre."""
+        own, work = self.own, self.chain.work
+        self.estimate(own.particles, shares_first=True)
+        if not self.chain.search.is_given:
+            # The best of some runs from the prior is far from where a filter over the parameters leads.
+            affordable = own.particles * _START_WORK / (self.chain.work - work + 1)
+            self.start_from_filter(int(np.clip(affordable, own.particles, _MOST_STARTING)))
+            self.estimate(1, shares_first=True)
+        ends = np.minimum(view(own.scratch.leading).cumsum(), _MOST_FITTED)
+        assign(own.fit.counts, np.diff(ends, prepend=0))
+        size = int(ends[-1])
+        self._set_fit(np.zeros(size), _FIRST_WIDTH**2 * np.eye(size))
+        own.fit.wanted, own.fit.independence = _BEST_ACCEPTANCE / 2, float(not size)
+
+    def open_window(self, window: Window | None) -> None:
+        own = self.own
+        own.walks.tries = own.leaps.tries = 0
+        own.walks.taken = own.leaps.taken = 0.0
+        own.log_weights = own.log_squares = -math.inf
+        if window is None:
+            own.history.size = 0
+
+    def close_window(self, observed: Observed) -> Movement | None:
+        if self.own.fit.centre.size and self.own.history.size:
+            self._fit_proposals(observed.window)
+        if observed.window.adapts_steps and not observed.hurried:
+            self._count_particles(observed.window)
+        return None
+
+    def outcome(self) -> dict[str, float]:
+        own, outcome = self.own, super().outcome()
+        if self.chain.survey.active or own.leaps.tries < 2 or own.log_weights == -math.inf:
+            return outcome
+        count, effective = own.leaps.tries, math.exp(2 * own.log_weights - own.log_squares)
+        error = math.sqrt(max(count / effective - 1, 0) / (count - 1))
+        return outcome | {
+            "log_z": own.log_weights - math.log(count),
+            "log_z_se": error,
+            "log_z_ess": effective,
+        }
+
+    def _set_fit(self, centre: NDArray[np.float64], covariance: NDArray[np.float64]) -> None:
+        fit, size = self.own.fit, len(centre)
+        factor = np.linalg.cholesky(covariance + np.diag(1e-9 * np.diag(covariance) + 1e-200))
+        assign(fit.centre, centre)
+        assign(fit.factor, factor)
+        fit.step = _BEST_STEP / math.sqrt(max(size, 1))
+        log_gammas = math.lgamma(DEGREES / 2) - math.lgamma((DEGREES + size) / 2)
+        fit.log_constant = log_gammas + size / 2 * math.log(DEGREES / 2) + np.log(np.diag(factor)).sum()
+
+    def _fit_proposals(self, window: Window) -> None:
+        own, fit, size = self.own, self.own.fit, self.own.fit.centre.size
+        rows = view(own.history).reshape(-1, 2, size + 1).copy()
+        # Until the chain has settled, each window is better than all before it.
+        assign(own.history, rows[len(rows) // 4 if window.settled else len(rows) // 2 :])
+        rows = rows[len(rows) // 4 :]
+        weights, points, moves = rows[..., 0].ravel(), rows[..., 1:].reshape(-1, size), rows[:, 1, 0].sum()
+        centre = np.average(points, axis=0, weights=weights)
+        seen = (points - centre).T * weights @ (points - centre) / weights.sum()
+        # The tuned step says how wide the posterior is, even if few steps were taken.
+        factor = view(fit.factor).reshape(size, size) * min(fit.step * math.sqrt(size) / _BEST_STEP, 2.0)
+        trust = moves / (moves + _PRIOR_MOVES * size)
+        leaps, walks = (record.taken / max(record.tries, 1) for record in (own.leaps, own.walks))
+        self._set_fit(centre, trust * seen + (1 - trust) * factor @ factor.T)
+        if _LEAP_WORTH * leaps <= walks or not own.leaps.tries:
+            fit.independence = _FEW_LEAPS
+        else:
+            fit.independence = 0.5 if window.fits_metric else _MANY_LEAPS
+
+    def _count_particles(self, window: Window) -> None:
+        own, work = self.own, self.chain.work
+        estimates = np.array([self.estimate(own.particles, shares_first=True) for _ in range(_REPLICATES)])
+        variance = _MOST_GROWTH * _BEST_VARIANCE
+        if np.isfinite(estimates).all():
+            variance = min(float(estimates.var(ddof=1)), variance)
+        noise = variance * own.particles
+        own.noise = (own.noise + noise) / 2 if window.settled and own.noise else noise
+        if self.settings.particles is None:
+            affordable = own.particles * _MOST_WORK * _REPLICATES / (self.chain.work - work + 1)
+            wanted = max(own.noise / _BEST_VARIANCE, own.particles / _MOST_GROWTH)
+            own.particles = max(int(min(wanted, affordable, _MOST_PARTICLES)), _FEWEST_PARTICLES)
+        # Noise alone refuses this share of the smallest steps.
+        own.fit.wanted = _BEST_ACCEPTANCE * 2 * cdf_normal(-math.sqrt(own.noise / own.particles / 2))
