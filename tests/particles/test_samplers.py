@@ -36,7 +36,7 @@ def exact_starts():
 def largest_shift(chain):
     """The largest z-score among the paired changes that some attempts make, and the share that moved."""
     (streams, before), after = exact_starts(), []
-    chain.state.tuning.rounds = 8
+    chain.state.tuning.rounds = 12
     for start in streams:
         place(chain, start)
         chain.moves[0].own.until_refresh = 0
