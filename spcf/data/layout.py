@@ -31,6 +31,8 @@ def find_layout(text: str, origin: str, wanted: Wanted) -> Layout:
     body = _without_comments(body, origin)
     names = _even_out(header, body, origin)
     columns = [index for index, name in enumerate(names) if name or any(row.cells[index] for row in body)]
+    if wanted.with_gaps and not header and columns:  # an empty column among the others is missing, and counts
+        columns = list(range(columns[0], columns[-1] + 1))
     if header and len(columns) > 1 and UNNAMED.fullmatch(names[columns[0]]):
         _drop_index(columns, body, origin)
     if body:

@@ -140,6 +140,8 @@ def _name(item: Any, label: str) -> str | None:
     """The level that an item stands for. JSON, and a column with gaps, make 3.0 of 3."""
     if isinstance(item, Mapping | list | tuple | np.ndarray):
         raise DataError(f"{label} is not a name, and a factor is a list of names.")
+    if isinstance(item, float | np.floating) and math.isnan(item):
+        return None
     if isinstance(item, float | np.floating) and float(item).is_integer():
         if abs(float(item)) >= 2**53:
             raise DataError(f"{label} has more digits than a number keeps. Write it as text.")

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from spcf.data.factors import factors_in
+from spcf.data.factors import Factor, factors_in
 from spcf.grammar.program import InputValue, Program
 from spcf.grammar.types import ListType, RecordType, Type, parts
 from spcf.results.names import Place, Step
@@ -38,15 +37,11 @@ def outline_of(program: Program, data: Mapping[str, InputValue]) -> Outline:
         return Outline()
     from spcf.grammar.analysis.axes import roles_in
 
-    first: dict[tuple[str, ...], str] = {}  # factors with the same levels are one
-    columns = Counter(name.rpartition(".")[2] for name in factors)
-    for name, factor in factors.items():
-        column = name.rpartition(".")[2]
-        first.setdefault(factor.levels, column if columns[column] == 1 else name)
-    roles = roles_in(program, {name: first[factor.levels] for name, factor in factors.items()})
+    names = _names_of_levels(factors)
+    roles = roles_in(program, {name: names[factor.levels] for name, factor in factors.items()})
     root = () if isinstance(program.result_type, RecordType) else ("value",)
     return Outline(
-        {name: levels for levels, name in first.items()},
+        {name: levels for levels, name in names.items()},
         {typical((*root, *path)): factor for path, factor in roles.by_level.items()},
         {typical((*root, *path)): factor for path, factor in roles.codes.items()},
         tuple(tuple(typical((*root, *path)) for path in paths) for paths in roles.parts),
@@ -56,6 +51,20 @@ def outline_of(program: Program, data: Mapping[str, InputValue]) -> Outline:
 def typical(steps: tuple[Step, ...]) -> str:
     """The name under which an outline knows a place."""
     return Place(tuple(0 if isinstance(step, int) else step for step in steps)).name
+
+
+def _names_of_levels(factors: Mapping[str, Factor]) -> dict[tuple[str, ...], str]:
+    """Factors with the same levels count as one, named after their columns: `county`, or `home_away`."""
+    columns: dict[tuple[str, ...], dict[str, None]] = {}
+    for name, factor in factors.items():
+        columns.setdefault(factor.levels, {})[name.rpartition(".")[2]] = None
+    names: dict[tuple[str, ...], str] = {}
+    for levels, headings in columns.items():
+        name = "_".join(headings)
+        while name in names.values():
+            name += "_"
+        names[levels] = name
+    return names
 
 
 def _has_lists(whole: Type) -> bool:

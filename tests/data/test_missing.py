@@ -54,6 +54,11 @@ def test_a_blank_line_in_a_single_column_keeps_its_place(tmp_path):
         assert plain(read(tmp_path, "x\n1.5\n\n\n4\n", x="with_missing vector")["x"]) == PARTIAL
 
 
+def test_an_empty_column_of_a_matrix_keeps_its_place(tmp_path):
+    cells = read(tmp_path, "1.5,,3\n4,,6\n", m="with_missing matrix")["m"]
+    assert plain(cells["columns"]) == [0, 2, 0, 2]
+
+
 def test_rows_are_skipped_whole(tmp_path):
     text = "g,x,y,unused\nb,1,,\nc,,2,\nNA,3,3,\na,4,4,\n"
     with pytest.warns(DataNote, match="skipped 2 of 4 rows.*1 in t.g, 1 in t.x"):

@@ -70,6 +70,16 @@ def test_a_list_that_is_merely_as_long_is_not(text):
     assert outline(text).by_level == {}
 
 
+def test_a_list_for_two_factors_needs_them_to_have_the_same_levels():
+    def labelled(declared):
+        text = f"""let t = input {{home: {declared}, away: {declared}}} in
+        let a = sample normal(replicate t.home.count 0, 1) in factor(sum(a[t.away.codes])); a"""
+        model = spcf.compile(text, {"home": ["a", "b"], "away": ["b", "c"]})
+        return outline_of(model.program, model.data).by_level
+
+    assert (labelled("factor(team)"), labelled("factor")) == ({"value": "home_away"}, {})
+
+
 def test_codes_are_known_until_arithmetic_is_done_on_them():
     found = outline("{pick: sample categorical(softmax a), first: h.codes[0], next: h.codes[0] + 1, k}")
     assert found.codes == {"pick": "g", "first": "h"}
