@@ -158,9 +158,10 @@ def share_levels(inputs: Mapping[str, Type], data: Mapping[str, InputValue]) -> 
         return factor
 
     def recode(declared: FactorType, factor: Factor) -> Factor:
-        return factor.with_levels(_union(groups[declared.shared_as])) if declared.shared_as else factor
+        return factor.with_levels(shared[declared.shared_as]) if declared.shared_as else factor
 
     _each_factor(whole, data, gather)
+    shared = {word: _union(word, factors) for word, factors in groups.items() if word}
     return dict(_each_factor(whole, data, recode))
 
 
@@ -183,9 +184,12 @@ def note_clashing_codes(data: Mapping[str, InputValue]) -> None:
             )
 
 
-def _union(factors: Sequence[Factor]) -> Sequence[str]:
+def _union(word: str, factors: Sequence[Factor]) -> Sequence[str]:
     levels = {level for factor in factors for level in factor.levels}
     covering = (one.levels for one in factors if one.is_fixed and len(one.levels) == len(levels))
+    alike = _lookalikes(in_order(levels))
+    if alike and not any(set(alike) <= set(factor.levels) for factor in factors):
+        note(f"{quoted(alike[1])} and {quoted(alike[0])} are read as two different levels of {word}.")
     return next(covering, None) or in_order(levels)
 
 

@@ -69,6 +69,8 @@ def test_factors_share_levels_by_a_word(read):
     assert plain(data) == {"home": {"codes": [0, 2, 1], "count": 3}, "away": {"codes": [2, 1, 2], "count": 3}}
     with pytest.warns(DataNote, match=r"different codes.*factor\(team\)"):
         read(games, home="factor", away="factor")
+    with pytest.warns(DataNote, match="two different levels of team"):
+        read("home,away\nAjax,ajax\n", home="factor(team)", away="factor(team)")
 
 
 def test_new_data_are_coded_as_the_fit_was(read):
