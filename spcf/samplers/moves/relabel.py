@@ -98,7 +98,7 @@ def _reallocate(chain: ChainState, own: Relabelling, first: int, second: int) ->
     dealt, old_firsts, new_firsts, log_odds = 0, 0, 0, 0.0
     for item in range(own.labels.size):
         old = own.labels[item]
-        if old in (first, second):
+        if old == first or old == second:  # noqa: SIM109 (in native code, `in` may raise)
             is_first = uniform(chain.random) * (2 * _URN + dealt) < _URN + new_firsts
             old_share = _URN + (old_firsts if old == first else dealt - old_firsts)
             log_odds += math.log(old_share / (_URN + (new_firsts if is_first else dealt - new_firsts)))
