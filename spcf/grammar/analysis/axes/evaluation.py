@@ -22,6 +22,7 @@ from spcf.grammar.analysis.axes.values import (
 )
 from spcf.grammar.program import Program
 from spcf.grammar.terms import Term
+from spcf.primitives import FAMILIES
 
 # The loops of the prelude that are understood, with their numbers of arguments.
 _LOOPS = {
@@ -94,7 +95,7 @@ class Evaluator(Operations):
                 axis = Axis(float(len(items)), Fact.NONE if are_alike else Fact.ORDERED)
                 return Listing(axis, reduce(self.either, each(*items)))
             case terms.Distribution(family, arguments):
-                return Call(family, each(*arguments))
+                return _distribution(family, each(*arguments))
             case terms.Sample(law):
                 return self.draw(*each(law))
             case terms.LogDensity(point, law):
@@ -155,6 +156,13 @@ class Evaluator(Operations):
                 self.forget(drawn)
                 return Listing(Axis(facts=Fact.ORDERED), present if _is_code(present) else Scalar())
         return self.forget(*arguments)
+
+
+def _distribution(family: str, arguments: tuple[Value, ...]) -> Call:
+    match family, arguments:
+        case "truncated", (Call(inner, parameters), *bounds) if inner in FAMILIES:
+            return Call(inner, (*parameters, *bounds))  # which act item by item too
+    return Call(family, arguments)
 
 
 def _is_code(value: Value) -> bool:
