@@ -38,9 +38,9 @@ class Draws:
     log_weight: Floats
     statistics: Mapping[str, NDArray[Any]]  # empty if they were lost
     weighted: bool
-    shares_filters: bool = False  # whether a draw that has not `moved` is from the filter of the one before
     traces: Traces | None = None
     pointwise: Pointwise = field(default_factory=Pointwise)
+    shares_filters: bool = False  # whether a draw that has not `moved` is from the filter of the one before
 
     def __post_init__(self) -> None:
         lengths = {len(array) for array in (self.sizes, self.log_weight, *self.statistics.values())}
