@@ -70,8 +70,24 @@ def clusters(random: np.random.Generator) -> Table:
     return random.normal(random.choice([-6.0, 0.0, 5.0], size=20), 1)
 
 
+def towns(random: np.random.Generator) -> list[str]:
+    """Lines of text. Each town has an intercept and a slope, and these are correlated."""
+    names = [
+        start + end
+        for start in ("Ash", "Elm", "Hazel", "Oak", "Thorn", "Yew")
+        for end in ("by", "ford", "ley", "ton")
+    ]
+    effects = random.multivariate_normal([2, -1], [[1, -0.3], [-0.3, 0.25]], len(names), method="cholesky")
+    sizes = random.choice([2, 3, 5, 10, 40], size=len(names))
+    return [
+        f"{name},{price:.2f},{random.normal(intercept + slope * price, 0.5):.2f}"
+        for name, (intercept, slope), size in zip(names, effects, sizes, strict=True)
+        for price in random.normal(size=size).round(2)
+    ]
+
+
 def write_all(folder: Path) -> None:
-    streams = iter(np.random.default_rng(SEED).spawn(10))
+    streams = iter(np.random.default_rng(SEED).spawn(11))
     mixture = points(next(streams))
     tables = {
         "points": ("x,y,z", mixture[:200]),
@@ -89,6 +105,7 @@ def write_all(folder: Path) -> None:
     }
     for name, (header, table) in tables.items():
         np.savetxt(folder / f"{name}.csv", table, fmt="%.6g", delimiter=",", header=header, comments="")
+    (folder / "towns.csv").write_text("\n".join(["town,price,demand", *towns(next(streams)), ""]))
 
 
 if __name__ == "__main__":

@@ -30,6 +30,8 @@ class Evaluator:
         values, ranks = [operand.value for operand in operands], [operand.rank for operand in operands]
         if primitive in SCALARS:
             return broadcast(self.reals, lambda *row: self.reals.apply(primitive, *row), values, ranks)
+        if primitive == "count_to":
+            return self.build(values[0], 1, lambda index, _: index)
         return list_primitive(self.reals, primitive, values, ranks)
 
     def build(self, length: Number, rank: int, item: Callable[[float, Items], Value]) -> Items:
@@ -46,12 +48,7 @@ class Evaluator:
         return then() if self.reals.decide(test) else otherwise()
 
     def unless_it_fails(self, real: Callable[[], Number], otherwise: float) -> Number:
-        try:
-            return real()
-        except Halt as halt:
-            if halt.status != Status.OUT_OF_DOMAIN:
-                raise
-        return otherwise
+        return unless_it_fails(real, otherwise)
 
     def draw(self, family: str, parameters: Sequence[Numbers]) -> Number:
         assert self.scalar_draw
@@ -65,6 +62,15 @@ class Evaluator:
     def _count_to(self, length: Number) -> range:
         count = whole_number(self.reals, length, 0, _LONGEST)
         return range(_LONGEST if count is None else count)  # which meets the limit on steps
+
+
+def unless_it_fails(real: Callable[[], Number], otherwise: float) -> Number:
+    try:
+        return real()
+    except Halt as halt:
+        if halt.status != Status.OUT_OF_DOMAIN:
+            raise
+    return otherwise
 
 
 def _law(family: str, parameters: Sequence[Numbers], rank: int) -> Law:

@@ -73,17 +73,18 @@ def _compute(reals: Reals, name: str, numbers: Sequence[Number], size: int, coun
     if not any(getattr(x, "requires_grad", False) for x in numbers):
         from scipy.linalg import solve_triangular
 
-        found = _result(
+        found = result_of(
             name, items, size, np.linalg, lambda a, b, upper: solve_triangular(a, b, lower=not upper)
         )
         return list(found.tolist())
     import torch
 
     tensor = torch.stack([torch.as_tensor(x, dtype=torch.float64) for x in numbers])
-    return list(_result(name, tensor, size, torch.linalg, torch.linalg.solve_triangular).unbind())
+    return list(result_of(name, tensor, size, torch.linalg, torch.linalg.solve_triangular).unbind())
 
 
-def _result(name: str, items: Any, size: int, library: Any, solve_triangular: Callable[..., Any]) -> Any:
+def result_of(name: str, items: Any, size: int, library: Any, solve_triangular: Callable[..., Any]) -> Any:
+    """Flat, like `items`, which are an array of `library`'s."""
     matrix, targets = items[: size * size].reshape(size, size), items[size * size :]
     match name:
         case "cholesky":

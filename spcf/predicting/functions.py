@@ -9,7 +9,7 @@ import numpy as np
 from torch import Tensor
 
 from spcf.embedding.functions import pointwise
-from spcf.embedding.functions.context import KINDS
+from spcf.embedding.functions.context import KINDS, checked
 from spcf.embedding.functions.prior import PriorContext, is_condition
 from spcf.embedding.functions.shapes import require_fit
 from spcf.embedding.functions.target import FunctionTarget
@@ -87,7 +87,7 @@ class _Listener(PriorContext):
 
     def observe(self, x: Any, distribution: Any) -> None:
         super().observe(x, distribution)
-        require_fit(x, distribution)
+        require_fit(x, distribution := checked(distribution))
         roles = self._witness.roles
         self._tell(Role.POINT, pointwise.points(x, distribution))
         if Role.TERM in roles:

@@ -4,7 +4,8 @@ The only thing that a run records is its draws. So a number is logged as a draw 
 around it, whose entry is 0. That takes nothing new of the back ends.
 
 A vector of independent draws has a term for each, but a distribution is opaque. So those of the types that
-are observed become triples: the distribution, whether it has scalar parts, and a function that lists them.
+are observed become triples: the distribution, the rank of its independent parts, and a pair of functions that
+list them, if they are scalars and if they are the rows of a matrix.
 """
 
 import sys
@@ -20,7 +21,8 @@ from spcf.grammar.program import Program
 from spcf.grammar.terms import Term
 from spcf.grammar.types import DistributionType, ListType, Type
 from spcf.predicting.witness import Role, Spot
-from spcf.primitives import FAMILIES
+from spcf.primitives import BY_FACTOR, FAMILIES, MODIFIERS, point_rank
+from spcf.primitives.composite import COMPOSITES
 from spcf.recursion import deeply
 
 LARGEST = sys.float_info.max  # it stands for infinity, which is no mean
@@ -64,6 +66,11 @@ class _Rewriter:
             for node in terms.walk(program.term)
             if isinstance(node, terms.Factor) and weight_at(node, program) is Weight.OBSERVATION
         }
+        observed |= {  # the parts of a truncation are made from its original's
+            program.type_of(node.arguments[0])
+            for node in terms.walk(program.term)
+            if isinstance(node, terms.Distribution) and node.family in MODIFIERS
+        }
         self._tripled = {type_ for type_ in observed if _rank(type_)}
 
     def rewritten(self, term: Term) -> Term:
@@ -104,24 +111,39 @@ class _Rewriter:
             return made
 
         names, given = " ".join(arguments), {name: self._plain(item) for name, item in arguments.items()}
-        if term.family not in FAMILIES:
-            return _filled(rf"(whole {names}, false, \_. [])", at, **given, whole=maker())
         ranks = {name: _rank(self._program.type_of(item)) for name, item in arguments.items()}
-        parts = _across(ranks, f"part {names}")
-        return _filled(rf"(whole {names}, true, \_. {parts})", at, **given, whole=maker(), part=maker())
+        rank, whole, opening, spare = _rank(self._program.type_of(term)), f"whole {names}", "", ranks
+        if term.family in MODIFIERS and ranks["p0"]:
+            given["p0"] = self.rewritten(term.arguments[0])
+            whole, opening = (
+                f"(let p0, _, _ = p0 in {whole})",
+                "let _, _, (parts, _) = p0 in let p0 = parts () in ",
+            )
+        if composite := COMPOSITES.get(BY_FACTOR.get(term.family, term.family)):
+            spare = {
+                name: max(ranks[name] - least, 0) for name, least in zip(ranks, composite.ranks, strict=True)
+            }
+        if not (term.family in (*FAMILIES, *MODIFIERS) or (composite and any(spare.values()))):
+            return _filled(rf"({whole}, {rank}, ((\_. []), (\_. [])))", at, **given, whole=maker())
+        parts, inner = opening + _across(spare, f"part {names}"), point_rank(term.family)
+        listers = rf"(\_. []), (\_. {parts})" if inner else rf"(\_. {parts}), (\_. [])"
+        return _filled(f"({whole}, {inner}, ({listers}))", at, **given, whole=maker(), part=maker())
 
     def _observation(self, point: Term, distribution: Term, at: Position) -> Term:
         """It yields the whole log density, as it did, which also checks the lengths."""
-        point_rank, rank = (_rank(self._program.type_of(each)) for each in (point, distribution))
-        scalars = _across({"x": point_rank, "d": rank}, self._one_point(0, 0))
+        x_rank, rank = (_rank(self._program.type_of(each)) for each in (point, distribution))
+
+        def by_parts(inner: int) -> str:
+            spare = {"x": max(x_rank - inner, 0), "d": rank - inner}
+            return _across(spare, self._one_point(min(x_rank, inner), inner))
+
         if rank:
-            wholes = _across({"x": max(point_rank - rank, 0)}, self._one_point(min(point_rank, rank), rank))
-            text = (
-                "let d, has_parts, parts = d in let total = logpdf(x, d) in "
-                f"(if has_parts then (let d = parts () in {scalars}; 0) else ({wholes}; 0)); total"
-            )
+            text = f"({by_parts(rank)}; 0)"
+            for inner, lister in enumerate(["scalars", "rows"][:rank]):
+                text = f"(if inner == {inner} then (let d = {lister} () in {by_parts(inner)}; 0) else {text})"
+            text = f"let d, inner, (scalars, rows) = d in let total = logpdf(x, d) in {text}; total"
         else:
-            text = f"let total = logpdf(x, d) in {scalars}; total"
+            text = f"let total = logpdf(x, d) in {by_parts(0)}; total"
         roles = {"point": Role.POINT, "term": Role.TERM} | (
             {"copy": Role.REPLICATE} if self._replicates else {}
         )
@@ -130,8 +152,8 @@ class _Rewriter:
             loggers[name] = self._logger(Spot(role, at, _name_of(point)))
         return _filled(text, at, x=self.rewritten(point), d=self.rewritten(distribution), **loggers)
 
-    def _one_point(self, point_rank: int, rank: int) -> str:
-        steps = [_across({"x": point_rank}, "point (1 * x)"), "term (logpdf(x, d))"]
+    def _one_point(self, x_rank: int, rank: int) -> str:
+        steps = [_across({"x": x_rank}, "point (1 * x)"), "term (logpdf(x, d))"]
         if self._replicates:
             steps.append(f"let y = sample d in {_across({'y': rank}, 'copy (1 * y)')}")
         return f"({'; '.join(steps)}; 0)"

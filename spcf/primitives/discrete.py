@@ -1,6 +1,7 @@
 """The discrete families of scalar distributions."""
 
 import math
+from collections.abc import Callable
 from typing import Any, TypeVar
 
 from spcf.primitives import elementary as fn
@@ -171,9 +172,8 @@ _Formulas = TypeVar("_Formulas", bound=tuple[Any, ...])
 def in_form(record: _Formulas) -> _Formulas:
     """A named tuple whose formulas have `logit` in place of `p`, and `log_rate` in place of `rate`."""
     known = dict(_MEANINGS)
-    return type(record)(
-        *[replace_parts(item, known) if isinstance(item, Formula) else item for item in record]
-    )
+    make: Callable[..., _Formulas] = type(record)
+    return make(*[replace_parts(item, known) if isinstance(item, Formula) else item for item in record])
 
 
 def _by_form(name: str, plain: str, parameters: tuple[str, ...], validity: Requirements) -> None:

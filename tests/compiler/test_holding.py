@@ -153,3 +153,37 @@ def test_choices_must_be_among_the_needs():
     for back_end in (compiled, interpreted):
         with pytest.raises(RuntimeError, match="not among the model's needs"):
             back_end("normal")([0.0], choices=True)
+
+
+COMPOSITE = """
+let s = sample truncated(gamma(2, 1), 0.5, 4) in
+let r = sample lkj(3, 1 + s) in
+let x = sample multi_normal([[0, s, 1], [1, 2, 3]], s * r) in
+let counts = sample multinomial(6, [1, s, 2]) in
+let k = sample ordered_logistic(x[0], [-1, s]) in
+observe(1, normal(x[1, 2] + counts[0] + k[1] + sample truncated(poisson(s), 1, 5), 5));
+x
+"""
+
+
+def test_the_parts_of_a_composite_draw_are_held_and_found_again():
+    models = [back_end(COMPOSITE, needs=HOLDING) for back_end in (compiled, interpreted)]
+    (trace,), runs = traces(1), []
+    for model in models:
+        free = model(trace, choices=True)
+        again = model(held(free), choices=True, positions=True)
+        assert (again.value, again.log_weight) == (close(free.value), close(free.log_weight))
+        assert len({choice.address for choice in free.choices}) == len(free.trace) == 16
+        assert all(
+            c.first_position - 1e-7 <= q <= c.last_position + 1e-7
+            for c, q in zip(again.choices, trace, strict=False)
+        )
+        runs.append(
+            model(
+                [q if i % 3 == 1 else y for i, (q, y) in enumerate(zip(trace, held(free), strict=False))],
+                gradient=True,
+            )
+        )
+    s, x = np.exp(free.choices[0].value), np.reshape([choice.value for choice in free.choices[4:10]], (2, 3))
+    assert free.value == close([2, 3, *x[0], 3, *x[1]]) and 0.5 < s < 4
+    assert (runs[0].log_density, runs[0].gradient) == (close(runs[1].log_density), close(runs[1].gradient))

@@ -24,5 +24,5 @@ def test_the_data_is_what_its_script_makes(tmp_path):
     runpy.run_path(str(folder / "generate.py"))["write_all"](tmp_path)
     assert {path.name for path in tmp_path.iterdir()} == {path.name for path in folder.glob("*.csv")}
     for made in tmp_path.iterdir():
-        tables = [np.loadtxt(path, delimiter=",", skiprows=1) for path in (made, folder / made.name)]
+        tables = [np.genfromtxt(path, delimiter=",", skip_header=1) for path in (made, folder / made.name)]
         np.testing.assert_allclose(*tables, rtol=1e-5)

@@ -60,7 +60,7 @@ class Context:
         sizes = [int(size) for size in (shape if isinstance(shape, Sequence) else [shape])]
         if min(sizes, default=0) < 0:
             raise ValueError(f"a shape cannot be negative, but this is {sizes}")
-        distribution = _checked(distribution)
+        distribution = checked(distribution)
         site = _kind(distribution, discontinuous)
         draw: Any = families.draw if isinstance(distribution, Distribution) else torch_distributions.draw
         if self._run and self._run.wants_choices:
@@ -75,7 +75,7 @@ class Context:
 
     def observe(self, x: Numbers, distribution: AnyDistribution) -> None:
         """Multiply the weight by the density at `x`, or at each of its items."""
-        distribution = _checked(distribution)
+        distribution = checked(distribution)
         ours = isinstance(distribution, Distribution)
         require_fit(x, distribution)
         self._observed_families.update(families_in(distribution))
@@ -143,7 +143,8 @@ class Context:
         return halt
 
 
-def _checked(distribution: object) -> AnyDistribution:
+def checked(distribution: object) -> AnyDistribution:
+    """With a truncation as a family of its own."""
     if not isinstance(distribution, Distribution | torch.distributions.Distribution):
         raise TypeError(f"expected a distribution of spcf.builder or of torch, not {distribution!r}")
     return families.as_plain(distribution) if isinstance(distribution, Distribution) else distribution

@@ -12,11 +12,20 @@ from torch import Tensor
 
 from spcf.data.objects import refuse_masked
 from spcf.embedding.building.expressions import Distribution
+from spcf.embedding.functions.composites import OnTensors
 from spcf.embedding.functions.tensors import as_tensor, elementwise, holds
 from spcf.interpreter import Reals, distributions
 from spcf.interpreter.values import Items, Law
-from spcf.primitives import FAMILIES, MODIFIERS, STRUCTURED_FAMILIES, Cause, Family, Formula, point_rank
-from spcf.primitives.composite import COMPOSITES
+from spcf.primitives import (
+    BY_FACTOR,
+    FAMILIES,
+    MODIFIERS,
+    STRUCTURED_FAMILIES,
+    Cause,
+    Family,
+    Formula,
+)
+from spcf.primitives.composite import COMPOSITES, Composite, Numbers
 from spcf.primitives.derived import derived_family
 from spcf.primitives.formula import TRUE, select
 from spcf.primitives.structured import RANKS
@@ -27,6 +36,9 @@ _STEPS_PER_ELEMENT = 4
 
 
 def draw(reals: Reals, distribution: Distribution, site: int) -> Tensor:
+    if composite := composite_of(distribution):
+        backend = OnTensors(reals, lambda family, row: draw(reals, Distribution(family, row), site))
+        return as_tensor(composite.draw(_checked_parameters(backend, composite, distribution)).value)
     if distribution.family not in FAMILIES:
         return as_tensor(_nested_lists(distributions.sample(reals, law_of(reals, distribution), site)))
     family, parameters = FAMILIES[distribution.family], distribution.arguments
@@ -46,20 +58,54 @@ def log_density(reals: Reals, distribution: Distribution, point: Any) -> Number:
     points = as_tensor(point)
     if distribution.family in FAMILIES:
         return log_densities(reals, distribution, points).sum()
+    if composite := composite_of(distribution):
+        return _composite_density(reals, composite, distribution, points)
     law = law_of(reals, distribution)
     if law.family == "mixture" and all(
         part.family in FAMILIES and not part.rank for part in law.arguments[1]
     ):
         weights = as_tensor(distribution.arguments[0])
         parts = [
-            weight.log() + log_densities(reals, component, points)
+            weight.log() + log_densities(reals, as_plain(component), points)
             for weight, component in zip(weights, distribution.arguments[1], strict=True)
             if weight > 0
         ]
         return torch.stack(parts).logsumexp(0).sum()
-    if points.ndim < (rank := point_rank(law.family) if law.family in COMPOSITES else law.rank):
-        raise ValueError(f"a point of {law.family} has {rank} axes, but this has {points.ndim}")
+    _require_axes(law.family, points, law.rank)
     return distributions.log_density(reals, law, _items(points), points.ndim)
+
+
+def composite_of(distribution: Distribution) -> Composite | None:
+    return COMPOSITES.get(BY_FACTOR.get(distribution.family, distribution.family))
+
+
+def _checked_parameters(
+    backend: OnTensors, composite: Composite, distribution: Distribution
+) -> list[Numbers]:
+    tensors = list(map(as_tensor, distribution.arguments))
+    _rank_of_draw(distribution.family, tensors)
+    parameters = backend.numbers(tensors)
+    if distribution.family in BY_FACTOR:
+        parameters[-1] = parameters[-1].call("cholesky")
+    composite.validate(parameters)
+    return parameters
+
+
+def _composite_density(
+    reals: Reals, composite: Composite, distribution: Distribution, points: Tensor
+) -> Number:
+    def of_scalars(family: str, parameters: list[Tensor], point: Tensor) -> Tensor:
+        return as_tensor(log_density(reals, Distribution(family, parameters), point))
+
+    _require_axes(distribution.family, points, composite.point_rank)
+    backend = OnTensors(reals, scalar_density=of_scalars)
+    parameters = _checked_parameters(backend, composite, distribution)
+    return composite.density(backend.numbers([points])[0], parameters).value
+
+
+def _require_axes(family: str, points: Tensor, rank: int) -> None:
+    if points.ndim < rank:
+        raise ValueError(f"a point of {family} has {rank} axes, but this has {points.ndim}")
 
 
 def _scalar_draw(reals: Reals, family: Family, parameters: Sequence[Number], site: int) -> Tensor:

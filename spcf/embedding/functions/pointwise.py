@@ -1,6 +1,7 @@
 """One call of `observe`, taken apart into its points."""
 
 import math
+from itertools import cycle, repeat
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from spcf.embedding.functions.shapes import Shape
 from spcf.embedding.functions.tensors import as_tensor, repeated
 from spcf.interpreter import Reals
 from spcf.primitives import FAMILIES
+from spcf.primitives.composite.recipe import spread_operands
 from spcf.seam.callback import Context
 from spcf.seam.weight_function import Limits
 
@@ -46,8 +48,22 @@ def terms(reals: Reals, x: Any, distribution: Any) -> Tensor:
         return torch.where(is_inside, distribution.log_prob(torch.where(mask, x, inside)), -math.inf)
     if ours.family in FAMILIES:
         return families.log_densities(reals, ours, x)
-    rows = x.reshape(-1, *_shape_of_a_draw(ours))
-    return as_tensor([families.log_density(reals, ours, row) for row in rows])
+    parts = _independent_parts(ours)
+    rows = x.reshape(-1, *_shape_of_a_draw(parts[0]))
+    return as_tensor([families.log_density(reals, part, row) for row, part in zip(rows, cycle(parts))])
+
+
+def _independent_parts(distribution: Distribution) -> list[Distribution]:
+    if not (composite := families.composite_of(distribution)):
+        return [distribution]
+    tensors = list(map(as_tensor, distribution.arguments))
+    are_spread = spread_operands([tensor.ndim for tensor in tensors], composite.ranks)
+    if not any(are_spread):
+        return [distribution]
+    columns = [
+        each if is_spread else repeat(each) for each, is_spread in zip(tensors, are_spread, strict=True)
+    ]
+    return [Distribution(distribution.family, row) for row in zip(*columns, strict=False)]
 
 
 def replicate(random: np.random.Generator, x: Any, distribution: Any) -> Tensor:

@@ -110,7 +110,8 @@ def _sites(
             improper,
             draw.site in held,
             tuple(drawn),
-            draw.site in fixed,
+            draw.site in fixed
+            and not any(name.startswith("multi_normal") for name in drawn),  # its items move
             draw.site in after_memos and bool(drawn) and all(map(_is_boolean, drawn)),
         )
         return Site(draw.position, kind, reason, cause, facts)

@@ -59,7 +59,7 @@ def _check(size: Numbers, shape: Numbers) -> None:
 
 
 def _places(size: Numbers) -> Numbers:
-    return build(size, lambda index, _: index)
+    return size.call("count_to", rank=1)
 
 
 def _draw_factor(size: Numbers, shape: Numbers) -> Numbers:

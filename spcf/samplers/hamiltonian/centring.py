@@ -24,6 +24,7 @@ _LEAST_ROOM = 2.0  # sds between a centred value and a wall
 _INERTIA = 0.03  # nats that a change of form must gain
 _NARROW = 0.3  # of an entry at the start, in prior sds: then the first guess is to centre it
 _COSTLY = {"gamma", "inverse_gamma", "beta", "dirichlet", "student_t", "half_student_t"}  # in their quantiles
+_COSTLY |= {f"truncated {name}" for name in _COSTLY} | {"lkj", "lkj_cholesky"}
 _SPARING = 0.15  # nats that it is worth to be spared one
 _MANY = 4
 _ROWS = 40  # of a window that are looked at

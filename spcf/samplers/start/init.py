@@ -2,7 +2,7 @@
 
 from spcf.errors import ProgramError, SpcfError
 from spcf.native.memory import allocate
-from spcf.primitives import evaluate, variable
+from spcf.primitives import evaluate, point_rank, variable
 from spcf.samplers.core.state import ChainState
 from spcf.samplers.settings import Init
 from spcf.seam.run import Kind
@@ -43,13 +43,21 @@ def _held(function: WeightFunction, site: int, value: float) -> float:
     """The unconstrained value at which the site's draw is `value`."""
     from scipy.optimize import brentq
 
+    from spcf.primitives.derived import original_of
     from spcf.primitives.holding import HOLDINGS
 
     facts, y = function.facts[site], variable("y")
-    holdings = [HOLDINGS.get("gamma" if family == "dirichlet" else family) for family in facts.families]
+    holdings = [
+        HOLDINGS.get("gamma" if family == "dirichlet" else original_of(family)) for family in facts.families
+    ]
     draws = {holding.draw if holding and holding.quantile is not None else y for holding in holdings} or {y}
     if "mixture" in facts.families or len(draws) > 1:
         message = f"{facts.name} cannot be given a starting value, since it is drawn from several families"
+        raise ProgramError(message, function.source, facts.position)
+    if max(map(point_rank, facts.families), default=0) > 1:
+        message = (
+            f"{facts.name} cannot be given a starting value, since it is a correlation matrix or its factor"
+        )
         raise ProgramError(message, function.source, facts.position)
     (draw,) = draws
     if draw is y:
