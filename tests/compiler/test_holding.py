@@ -171,7 +171,7 @@ def test_the_parts_of_a_composite_draw_are_held_and_found_again():
     (trace,), runs = traces(1), []
     for model in models:
         free = model(trace, choices=True)
-        again = model(held(free), choices=True, positions=True)
+        again = model(held(free), choices=True)
         assert (again.value, again.log_weight) == (close(free.value), close(free.log_weight))
         assert len({choice.address for choice in free.choices}) == len(free.trace) == 16
         assert all(
@@ -186,4 +186,5 @@ def test_the_parts_of_a_composite_draw_are_held_and_found_again():
         )
     s, x = np.exp(free.choices[0].value), np.reshape([choice.value for choice in free.choices[4:10]], (2, 3))
     assert free.value == close([2, 3, *x[0], 3, *x[1]]) and 0.5 < s < 4
-    assert (runs[0].log_density, runs[0].gradient) == (close(runs[1].log_density), close(runs[1].gradient))
+    native, reference = ([run.log_density, *run.gradient[:10]] for run in runs)  # the rest are discrete
+    assert native == close(reference)

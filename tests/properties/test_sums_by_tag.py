@@ -14,15 +14,16 @@ from spcf.seam.replay import Held, Replayer, Sweep
 from spcf.seam.run import Kind, Status
 from spcf.seam.weight_function import Limits, Needs
 from tests.compiler.sweeps import differences_by_tag
+from tests.properties.algebra_generator import AlgebraGenerator
 from tests.properties.generator import PRELUDE, REAL, VECTOR, Generator
 from tests.properties.samples import entries, sample
 
 LIMITS = Limits(steps=20_000_000)
 
 
-def labelled_program(seed):
+def labelled_program(seed, kind):
     """Labels, and then scores of each label, of all of them, and of a chain of them."""
-    generator, depth = Generator(Random(seed)), 1 + seed % 2
+    generator, depth = kind(Random(seed)), 1 + seed % 2
     label, labels = (("k", REAL),) * 8, (("z", VECTOR),) * 4
     each = f"let v = {generator.term(REAL, label, depth)} in {generator.effect((*label, ('v', REAL)), depth)}"
     means = generator.term(VECTOR, labels, 1)
@@ -37,8 +38,8 @@ def labelled_program(seed):
     )
 
 
-def check(seed, back_end, tally):
-    text, random = labelled_program(seed), Random(seed)
+def check(seed, back_end, tally, kind=Generator):
+    text, random = labelled_program(seed, kind), Random(seed)
     program = check_source(Source(text))
     model = Replayer(back_end(program, {}, (Kind.JUMP,) * len(program.sites), Needs(holding=True)), LIMITS)
     for number in range(3):
@@ -59,10 +60,10 @@ def check(seed, back_end, tally):
                     tally["compared"] += 1
 
 
-def check_all(seeds, back_end):
+def check_all(seeds, back_end, kind=Generator):
     tally = Counter()
     for seed in seeds:
-        check(seed, back_end, tally)
+        check(seed, back_end, tally, kind)
     assert tally["compared"] > 4 * len(seeds), tally
     assert tally["failed later"] < 0.05 * tally["compared"], tally
 
@@ -76,6 +77,12 @@ def test_sums_by_tag_are_sound(back_end):
 @pytest.mark.parametrize("back_end", [compile_program, interpret_program])
 def test_sums_by_tag_are_sound_in_many_programs(back_end):
     check_all(range(100, 160), back_end)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("back_end", [compile_program, interpret_program])
+def test_sums_by_tag_are_sound_on_matrices(back_end):
+    check_all(range(100, 124, 2), back_end, AlgebraGenerator)
 
 
 @pytest.mark.parametrize("seeds", [range(2), pytest.param(range(100, 160), marks=pytest.mark.slow)])

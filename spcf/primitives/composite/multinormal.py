@@ -18,7 +18,7 @@ x, mean, sd, squares, strays, log_scale = map(variable, ("x", "mean", "sd", "squ
 
 _FINITE = Step("finite item", ZERO, (is_finite(x), Cause.INFINITE_MATRIX))
 _ABOVE_DIAGONAL = Step("above the diagonal", ZERO, (equal(x, 0), Cause.NOT_LOWER_TRIANGULAR))
-_ON_DIAGONAL = Step("on the diagonal", sd, (sd > 0, Cause.BAD_FACTOR))
+_ON_DIAGONAL = Step("on the diagonal", sd, ((sd > 0) & is_finite(sd), Cause.BAD_FACTOR))
 _MEAN = Step("finite mean", sd, (is_finite(mean), Cause.BAD_MEAN))
 
 _RESIDUAL = Step("residual", select(is_finite(x - mean), x - mean, 0), (is_number(x), Cause.NAN_POINT))
