@@ -12,6 +12,7 @@ from spcf.seam.run import Kind, Status
 from spcf.seam.weight_function import Needs
 from tests.properties.algebra_generator import generate_on_matrices
 from tests.properties.comparison import close, differences
+from tests.properties.data_types import generate_with_types
 from tests.properties.generator import generate, generate_on_vectors
 from tests.properties.samples import entries, sample
 from tests.properties.tables import generate_on_tables
@@ -23,7 +24,8 @@ def compare(seed, tally, generator):
     """Odd seeds make every site smooth, and even ones use the analysed kinds."""
     program, data = sample(seed, generator)
     all_smooth = seed % 2 == 1
-    records = all_smooth and generator is generate  # recording boundaries keeps loops from becoming kernels
+    # Recording boundaries keeps loops from becoming kernels.
+    records = all_smooth and generator in (generate, generate_with_types)
     kinds = tuple(Kind.SMOOTH if all_smooth else site.kind for site in program.sites)
     interpreted = Replayer(interpret_program(program, data, kinds))
     compiled = Replayer(compile_program(program, data, kinds, Needs(gradient=True, boundaries=records)))
@@ -90,3 +92,8 @@ def test_the_back_ends_agree_on_matrices_and_their_families():
 @pytest.mark.slow
 def test_the_back_ends_agree_on_many_programs_on_matrices():
     compare_all(range(100, 160), generate_on_matrices)
+
+
+@pytest.mark.parametrize("seeds", [range(5), pytest.param(range(100, 250), marks=pytest.mark.slow)])
+def test_the_back_ends_agree_on_data_types(seeds):
+    compare_all(seeds, generate_with_types)

@@ -8,6 +8,8 @@ from spcf.interpreter.weight_function import interpret_program
 from spcf.model import as_sampled
 from spcf.seam.replay import Replayer
 from spcf.seam.run import Kind
+from tests.properties.data_types import generate_with_types
+from tests.properties.generator import generate
 from tests.properties.samples import sample
 
 
@@ -25,15 +27,22 @@ class BySite(Replayer):
         return super()._append_entry(run, stream_address)
 
 
-@pytest.mark.parametrize("seeds", [range(20), pytest.param(range(100, 600), marks=pytest.mark.slow)])
-def test_free_draws_change_only_the_value(seeds):
+@pytest.mark.parametrize(
+    ("seeds", "generator"),
+    [
+        (range(20), generate),
+        pytest.param(range(100, 600), generate, marks=pytest.mark.slow),
+        pytest.param(range(100, 200), generate_with_types, marks=pytest.mark.slow),
+    ],
+)
+def test_free_draws_change_only_the_value(seeds, generator):
     changed = 0
     for seed in seeds:
-        program, data = sample(seed)
+        program, data = sample(seed, generator)
         kinds = [site.kind for site in as_sampled(program, data).sites]
         replayer = BySite(interpret_program(program, data, [Kind.SMOOTH] * len(kinds)))
         first, *others = [run(replayer, kinds, seed, free_seed) for free_seed in range(4)]
         for other in others:
-            assert (other.status, other.log_weight) == (first.status, first.log_weight), sample(seed)
+            assert (other.status, other.log_weight) == (first.status, first.log_weight), program.source.text
         changed += any(other.value != first.value for other in others)
     assert changed > len(seeds) / 10

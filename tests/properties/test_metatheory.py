@@ -10,6 +10,8 @@ from spcf.interpreter import configurations, interpret_program, log_weight_of, r
 from spcf.primitives import FAMILIES, LIST_PRIMITIVES, SCALARS, STRUCTURED_FAMILIES
 from spcf.seam.replay import Replayer
 from spcf.seam.run import Kind, Status
+from tests.properties.data_types import generate_with_types
+from tests.properties.generator import generate
 from tests.properties.samples import entries, sample
 
 
@@ -20,6 +22,7 @@ def seeds(quick, long):
 @pytest.mark.slow
 def test_the_generator_covers_the_language():
     seen, pending = set(), [sample(seed).program.term for seed in range(100, 500)]
+    pending += [sample(seed, generate_with_types).program.term for seed in range(100, 110)]
     while pending:
         term = pending.pop()
         seen.add(type(term))
@@ -29,17 +32,26 @@ def test_the_generator_covers_the_language():
     assert not language - seen
 
 
-@pytest.mark.parametrize("seed", seeds(30, 600))
-def test_printing_then_parsing_is_the_identity(seed):
-    term = sample(seed).program.term
+def programs(plain, with_types):
+    """Seeds, as `seeds` gives them, for each generator."""
+    return [
+        pytest.param(seed, generator, marks=[pytest.mark.slow] * (seed >= quick))
+        for generator, (quick, long) in [(generate, plain), (generate_with_types, with_types)]
+        for seed in range(long)
+    ]
+
+
+@pytest.mark.parametrize(("seed", "generator"), programs((30, 600), (6, 100)))
+def test_printing_then_parsing_is_the_identity(seed, generator):
+    term = sample(seed, generator).program.term
     assert parse_term(show(term)) == term
     assert parse_term(show(term, width=60)) == term
 
 
-@pytest.mark.parametrize("seed", seeds(6, 100))
-def test_reduction_preserves_types_and_meaning(seed):
+@pytest.mark.parametrize(("seed", "generator"), programs((6, 100), (1, 20)))
+def test_reduction_preserves_types_and_meaning(seed, generator):
     """A configuration has the program's type, and run afresh it ends as the program does."""
-    program, data = sample(seed)
+    program, data = sample(seed, generator)
     outcome = run_trace(program, entries(seed), data)
     for step in islice(configurations(program, entries(seed), data), seed % 17, 150, 17):
         # Beside the program, so that an overload that an empty list leaves open is resolved as it was.

@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from functools import partial
 from random import Random
 
 import pytest
@@ -15,6 +16,7 @@ from spcf.seam.run import Kind, Status
 from spcf.seam.weight_function import Limits, Needs
 from tests.compiler.sweeps import differences_by_tag
 from tests.properties.algebra_generator import AlgebraGenerator
+from tests.properties.data_types import FUNCTIONS, TYPES, TypesGenerator
 from tests.properties.generator import PRELUDE, REAL, VECTOR, Generator
 from tests.properties.samples import entries, sample
 
@@ -32,8 +34,9 @@ def labelled_program(seed, kind):
         rf"observe_all(map (\k. {generator.term(REAL, label, depth)}) z, normal({means}, 9))",
         rf"fold (\before k. {generator.effect((*label, *[('before', REAL)] * 8), depth)}; k) 0 z",
     ]
+    prelude = TYPES + FUNCTIONS + PRELUDE if isinstance(generator, TypesGenerator) else PRELUDE
     return (
-        rf"{PRELUDE} let z = repeat {generator.length} (\_. sample categorical([1, 2, 3])) in "
+        rf"{prelude} let z = repeat {generator.length} (\_. sample categorical([1, 2, 3])) in "
         f"{uses[seed % 3]}; {generator.term(REAL, labels, depth)}"
     )
 
@@ -83,6 +86,12 @@ def test_sums_by_tag_are_sound_in_many_programs(back_end):
 @pytest.mark.parametrize("back_end", [compile_program, interpret_program])
 def test_sums_by_tag_are_sound_on_matrices(back_end):
     check_all(range(100, 124, 2), back_end, AlgebraGenerator)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("back_end", [compile_program, interpret_program])
+def test_sums_by_tag_are_sound_with_data_types(back_end):
+    check_all(range(1000, 1021), back_end, partial(TypesGenerator, reads_inputs=False))
 
 
 @pytest.mark.parametrize("seeds", [range(2), pytest.param(range(100, 160), marks=pytest.mark.slow)])
