@@ -30,7 +30,8 @@ from spcf.embedding.building.vocabulary import BUILTINS
 from spcf.errors import Source
 from spcf.grammar import check_source
 from spcf.grammar.declarations import FactorType, as_given
-from spcf.grammar.types import ListType, RecordType
+from spcf.grammar.flattening import python_case
+from spcf.grammar.types import DataType, ListType, RecordType, cases_of
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -97,6 +98,9 @@ def run_program(text):
 
 
 def made_up(declared):
+    if isinstance(declared, DataType):
+        name, fields = cases_of(declared)[0]
+        return python_case(name, list(map(made_up, fields)))
     if isinstance(type_ := as_given(declared), FactorType):
         return [next(iter(type_.levels), "a")] * 3
     if isinstance(type_, RecordType):

@@ -22,7 +22,7 @@ from spcf.interpreter.abridging import abridged_value, rounded
 from spcf.interpreter.tree import program_tree
 from spcf.interpreter.values import Value, from_input
 from spcf.model import as_sampled
-from spcf.results.values import flatten
+from spcf.results.values import flattened
 from spcf.seam.run import Status
 
 if TYPE_CHECKING:
@@ -119,9 +119,7 @@ def show_evaluation(run: Evaluation, type_: Type) -> None:
 
 
 def _as_value(data: Any, type_: Type) -> Value:
-    numbers: list[float] = []
-    flatten(type_, data, numbers)
-    return from_input(Nested(type_, np.array(numbers)))
+    return from_input(Nested(type_, np.array(flattened(type_, data))))
 
 
 def show_sites(program: Program, data: Mapping[str, InputValue]) -> None:

@@ -137,13 +137,16 @@ def evaluate(
 ) -> None:
     """Show a program's value and weight on a trace (by default, empty)."""
     from spcf.cli.display import show_evaluation
+    from spcf.results.formats.cases import shallow
+    from spcf.results.values import flattened
 
     model = load_model(file, data, backend)
     run = model.evaluate(trace or [], gradient=grad)
     if not as_json:
         show_evaluation(run, model.result_type)
         return
-    fields = {"value": run.value, "weight": run.weight, "log_weight": run.log_weight}
+    value = None if run.failure else shallow(model.result_type, iter(flattened(model.result_type, run.value)))
+    fields = {"value": value, "weight": run.weight, "log_weight": run.log_weight}
     if run.gradient is not None:
         fields["gradient"] = run.gradient.tolist()
     fields |= {"failure": run.failure, "format_version": EVAL_JSON_VERSION}

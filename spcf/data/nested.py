@@ -117,6 +117,11 @@ def _scalar(whole: Type, place: _Place, number: Callable[[Any, str], float]) -> 
         and (said := numerals.answer(value)) is not None
     ):
         return said
+    if numerals.is_missing(str(value)):
+        raise DataError(
+            f"{place}: the value is missing ({_in_words(value)}). Fill it in; or write null, and give it "
+            "a type such as `Unknown | Known(real)`."
+        )
     try:
         found = number(value, "")
     except DataError as error:
@@ -204,8 +209,10 @@ def _fitting(whole: DataType, place: _Place) -> Alternative:
         f"{case.name} (with the keys {listed(_fields(case))})" if _fields(case) else case.name
         for case in cases
     ]
-    words = value if isinstance(value, Mapping) else [value] * isinstance(value, str)
-    guesses = [suggestion(str(word), words_in(whole)) for word in words if word not in words_in(whole)]
+    known, keys = words_in(whole), value if isinstance(value, Mapping) else {}
+    words = [value] if isinstance(value, str) else keys
+    guesses = [suggestion(str(word), known) for word in words if word not in known]
+    guesses += [f" Its {key} is null." for key in keys if key in known and keys[key] is None]
     raise DataError(
         f"{place} is {_in_words(value)}, which is no case of {whole.name}: those are {listed(forms)}."
         + next(filter(None, guesses), "")

@@ -136,6 +136,7 @@ def _reader(lines: Sequence[str], delimiter: str) -> "_csv.Reader":
 def _split(lines: Sequence[str], delimiter: str, origin: str) -> tuple[list[Row], list[Row]]:
     rows: list[Row] = []
     blanks: list[Row] = []
+    csv.field_size_limit(max(csv.field_size_limit(), *map(len, lines)))  # a draw may be a large tree
     reader, line = _reader(lines, delimiter), 1
     try:
         for cells in reader:

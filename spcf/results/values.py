@@ -155,6 +155,12 @@ def unflatten(type_: Type, numbers: Iterator[float]) -> Any:
     return next(numbers)
 
 
+def flattened(type_: Type, value: Any) -> list[float]:
+    numbers: list[float] = []
+    flatten(type_, value, numbers)
+    return numbers
+
+
 def flatten(type_: Type, value: Any, numbers: list[float]) -> None:
     """Append `value` to `numbers`. One that does not fit the type raises a built-in exception."""
     match type_:

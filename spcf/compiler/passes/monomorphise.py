@@ -17,7 +17,6 @@ from spcf.grammar.terms import (
     Apply,
     Arm,
     Builtin,
-    Declare,
     Fix,
     Lambda,
     Let,
@@ -93,8 +92,8 @@ class _Copier:
                 return self._typed(replace(term, name=self._name(self._scope[name][-1], type)), type)
             case Builtin("reverse"):
                 return self._as_primitive(term, type)
-            case Builtin(_, inner) | Declare(_, inner):
-                return self.copy(inner, instance)
+            case Builtin(_, definition):
+                return self.copy(definition, instance)
             case Let():
                 return self._let(term, instance, type)
             case LetRec():
@@ -148,7 +147,7 @@ class _Copier:
                 refined = instance.refined(self._program.type_of(term.functions[index]), ground)
                 key = tuple(id(self._type_of(function, refined)) for function in term.functions)
                 groups.setdefault(key, (refined, []))[1].append((index, ground, name))
-        for refined, uses in groups.values():
+        for refined, uses in list(groups.values()) or [(instance, [])]:
             with self._binding(*term.names) as names:
                 copies = [self.copy(function, refined) for function in term.functions]
             for index, ground, name in uses:

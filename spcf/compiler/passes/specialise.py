@@ -123,6 +123,8 @@ class _Specialiser:
                 assert isinstance(fields, tuple) and isinstance(type, RecordType)
                 changed = {name: self.evaluate(item, scope) for name, item in zip(names, items, strict=True)}
                 return tuple((dict(zip(type.names, fields, strict=True)) | changed).values())
+            case terms.Declare(_, body):
+                return self.evaluate(body, scope)
             case terms.Case():
                 return self._case(term, scope)
             case terms.If():

@@ -10,6 +10,7 @@ from itertools import count
 from spcf.errors import Position
 from spcf.grammar import syntax, terms
 from spcf.grammar.lowering import prelude, vocabulary
+from spcf.grammar.lowering.calls import all_arguments, argument_of, spine, spread
 from spcf.grammar.lowering.data_types import (
     Meaning,
     constructor_called,
@@ -31,7 +32,7 @@ from spcf.grammar.lowering.vocabulary import (
     branch,
     primitive,
 )
-from spcf.grammar.mistakes import NESTING_LIMIT, TERM_LIMIT, Mistake, counted, too_deep, too_large
+from spcf.grammar.mistakes import NESTING_LIMIT, TERM_LIMIT, Mistake, too_deep, too_large
 from spcf.grammar.reading.dialect import regroup_test
 from spcf.grammar.reading.phrases import PhraseReader
 from spcf.grammar.scope import Scope
@@ -87,7 +88,7 @@ class Desugarer:
             case syntax.Phrase():
                 return self._translate(self._phrases.read(node))
             case syntax.Call():
-                return self._application(*_spine(node))
+                return self._application(*spine(node))
             case syntax.Operator():
                 return self._operator(node)
             case syntax.Group((inner,)):
@@ -193,9 +194,9 @@ class Desugarer:
         value = definition.bound
         if isinstance(value, syntax.Phrase):
             value = self._phrases.read(value)
-        head, calls = _spine(value)
+        head, calls = spine(value)
         if self._builtin_function(head) == "input" and isinstance(definition.pattern, syntax.NamePattern):
-            return declare_input(_all_arguments(calls), definition.pattern.name, head.position, self._scope)
+            return declare_input(all_arguments(calls), definition.pattern.name, head.position, self._scope)
         return self._term(value)
 
     def _sequence(self, first: Syntax, body: Syntax, at: Position) -> Term:
@@ -317,12 +318,12 @@ class Desugarer:
         if name == "print":
             return self._print(calls, at)
         if name == "input":
-            return declare_input(_all_arguments(calls), None, at, self._scope)
+            return declare_input(all_arguments(calls), None, at, self._scope)
         raise unknown_name(head, self._scope, self._being_defined)
 
     def _applied(self, function: Term, calls: Sequence[syntax.Call]) -> Term:
         for call in calls:
-            function = terms.Apply(function, self._term(_argument(call)), position=call.position)
+            function = terms.Apply(function, self._term(argument_of(call)), position=call.position)
         return function
 
     def _form(self, head: syntax.Name, calls: list[syntax.Call]) -> Term:
@@ -342,11 +343,11 @@ class Desugarer:
         """A form with all its arguments is a term of its own; with fewer, a curried function."""
         parameters, at = form.parameters, head.position
         if not parameters:
-            _spread(head, parameters, calls[:1], partial=False)
+            spread(head, parameters, calls[:1], partial=False)
             return self._applied(form.build((), at), calls[1:])
-        calls = _spread(head, parameters, calls, partial=False)
+        calls = spread(head, parameters, calls, partial=False)
         if len(calls) >= len(parameters):
-            arguments = self._terms([_argument(call) for call in calls[: len(parameters)]])
+            arguments = self._terms([argument_of(call) for call in calls[: len(parameters)]])
             return self._applied(self._site(form.build(arguments, at)), calls[len(parameters) :])
         function = self._site(form.build(tuple(terms.Variable(each, position=at) for each in parameters), at))
         for parameter in reversed(parameters):
@@ -357,7 +358,7 @@ class Desugarer:
         function = self._builtin(head, _prelude_term(head.name))
         parameters = [syntax.bound_names(each)[0] for each in prelude.definition(head.name).parameters]
         if len(parameters) > 1:
-            calls = _spread(head, parameters, calls, partial=True)
+            calls = spread(head, parameters, calls, partial=True)
         return self._applied(function, calls)
 
     def _builtin(self, head: syntax.Name, definition: Term) -> Term:
@@ -372,9 +373,9 @@ class Desugarer:
         return terms.Builtin(head.name, copy(definition), position=at)
 
     def _mem(self, head: syntax.Name, calls: list[syntax.Call]) -> Term:
-        if not (calls := _spread(head, ["f"], calls, partial=False)):
+        if not (calls := spread(head, ["f"], calls, partial=False)):
             return self._builtin(head, _mem_term(None))
-        function = self._term(_argument(calls[0]))
+        function = self._term(argument_of(calls[0]))
         mem = self._builtin(head, _mem_term(arity(function, self._scope)))
         return self._applied(terms.Apply(mem, function, position=head.position), calls[1:])
 
@@ -387,7 +388,7 @@ class Desugarer:
                 first, *later = later
             case (syntax.Text(label), *shown):
                 first = replace(first, arguments=tuple(shown))
-        return self._applied(terms.Print(self._term(_argument(first)), label, position=at), later)
+        return self._applied(terms.Print(self._term(argument_of(first)), label, position=at), later)
 
     # Sites.
 
@@ -402,7 +403,7 @@ class Desugarer:
         if not calls:
             raise Mistake(f"`{kind}` is not a value", at, hint)
         outer, self._override, sites = self._override, kind, self._sites
-        term = self._term(_argument(calls[0]))
+        term = self._term(argument_of(calls[0]))
         self._override = outer
         if sites == self._sites:
             raise Mistake(f"no draw is written inside this `{kind}`", at, hint)
@@ -425,41 +426,3 @@ def _mem_term(count: int | None) -> Term:
 
 def _as_boolean(test: Term) -> Term:
     return test if vocabulary.is_plainly_boolean(test) else branch(test, True, False, test.position)
-
-
-def _spine(node: Syntax) -> tuple[Syntax, list[syntax.Call]]:
-    """The function at the head of `node`, and the calls on it from first to last."""
-    calls = []
-    while isinstance(node, syntax.Call):
-        calls.append(node)
-        node = node.function
-    return node, calls[::-1]
-
-
-def _argument(call: syntax.Call) -> Syntax:
-    if len(call.arguments) == 1:
-        return call.arguments[0]
-    position = syntax.start_of(call.arguments[0]) if call.arguments else call.position
-    return syntax.Tuple(call.arguments, position=position)
-
-
-def _all_arguments(calls: Sequence[syntax.Call]) -> list[Syntax]:
-    return [argument for call in calls for argument in call.arguments]
-
-
-def _spread(
-    head: syntax.Name, parameters: Sequence[str], calls: list[syntax.Call], *, partial: bool
-) -> list[syntax.Call]:
-    """`f(a, b)` on a builtin, as `f a b`. With `partial`, `f(a)` may leave arguments for later."""
-    if not calls:
-        return calls
-    first, *later = calls
-    given = len(first.arguments)
-    curried = given == 1 and (partial or bool(later) or not first.complete)
-    if given != len(parameters) and not (curried and parameters):
-        message = f"`{head.name}` takes {counted(len(parameters), 'argument')}, but has {given}"
-        hint = f"Write `{head.name}({', '.join(parameters)})`."
-        if head.name in ("min", "max"):
-            hint += f" Of a list, use `{head.name}imum`."
-        raise Mistake(message, head.position, hint)
-    return [*(replace(first, arguments=(argument,)) for argument in first.arguments), *later]

@@ -161,7 +161,8 @@ class Matcher:
             items = items[0].items
         if len(items) != constructor.arity:
             message = f"`{name}` has {counted(constructor.arity, 'field')}, but this pattern has {len(items)}"
-            hint = f"Write `{_written(name, ['_'] * constructor.arity)}`. A case cannot name a variable."
+            hint = f"Write `{_written(name, ['_'] * constructor.arity)}`."
+            hint += " A case cannot name a variable." * (not items)
             raise Mistake(message, pattern.position, hint)
         return constructor, items
 

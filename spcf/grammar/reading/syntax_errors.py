@@ -23,7 +23,7 @@ FOREIGN_WORDS = {
     "def": "Define a function with `let f x y = body in ...`.",
     "rec": "Write `letrec`, as one word.",
     "return": "A program yields its last expression; there is no `return`.",
-    "with": _MATCH,
+    "with": "Write `match x | pattern -> a | other -> b`; or `{r with a: 1}`, for a record.",
 }
 
 
@@ -103,6 +103,8 @@ def _part_of_binder(found: Token, expected: set[str]) -> tuple[str, str]:
         return "a name", _reserved(found)
     if "in" in expected:
         return "`|` or `in`", _TYPE
+    if expected == {"NAME", "|"}:
+        return "the name of a case", _TYPE
     if "=" in expected:
         return "`=`", "A definition is `let name = value in ...`, or `let f x y = body in ...`."
     if "." in expected:

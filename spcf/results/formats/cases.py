@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import accumulate
+from itertools import accumulate, islice
 from typing import Any
 
 import numpy as np
@@ -70,26 +70,26 @@ def _with_cells(whole: Type) -> Type:
 
 
 def for_json(draws: Draws) -> list[Any]:
-    """`draws.to_list()`, with text for each value of a data type that is nested deeply."""
-
-    def value(type_: Type, numbers: Iterator[float]) -> Any:
-        match type_:
-            case DataType():
-                own = [count := next(numbers), *(next(numbers) for _ in range(int(count)))]
-                is_deep = count > _DEEPEST_JSON and _depth(type_, own) > _DEEPEST_JSON
-                return as_text(type_, own) if is_deep else unflatten(type_, iter(own))
-            case ListType(item) if holds_cases(item):
-                return [value(item, numbers) for _ in range(int(next(numbers)))]
-            case TupleType(items):
-                return [value(item, numbers) for item in items]
-            case RecordType(names, items):
-                return {name: value(item, numbers) for name, item in zip(names, items, strict=True)}
-        return unflatten(type_, numbers)
-
     if not holds_cases(draws.type):
         return draws.to_list()
     numbers = iter(draws.values.tolist())
-    return [value(draws.type, numbers) if size else None for size in draws.sizes]
+    return [shallow(draws.type, numbers) if size else None for size in draws.sizes]
+
+
+def shallow(whole: Type, numbers: Iterator[float]) -> Any:
+    """As `unflatten`, but with text for each value of a data type that is nested deeply."""
+    match whole:
+        case DataType():
+            own = [count := next(numbers), *islice(numbers, int(count))]
+            is_deep = count > _DEEPEST_JSON and _depth(whole, own) > _DEEPEST_JSON
+            return as_text(whole, own) if is_deep else unflatten(whole, iter(own))
+        case ListType(item):
+            return [shallow(item, numbers) for _ in range(int(next(numbers)))]
+        case TupleType(items):
+            return [shallow(item, numbers) for item in items]
+        case RecordType(names, items):
+            return {name: shallow(item, numbers) for name, item in zip(names, items, strict=True)}
+    return unflatten(whole, numbers)
 
 
 def _depth(whole: Type, numbers: list[float]) -> int:
