@@ -251,8 +251,8 @@ def _refuse_surplus(cases: Sequence[Alternative], case: Alternative, place: _Pla
         name for other in cases if own < {*_fields(other)} for name in _fields(other) if name not in own
     ]
     for key, item in place.value.items() if larger else ():
-        is_nested = (isinstance(item, Mapping) or _is_list(item)) and len(item) > 0
-        if key not in own and item is not None and (is_nested or closest(str(key), larger)):
+        has_parts = (isinstance(item, Mapping) or _is_list(item)) and len(item) > 0
+        if key not in own and item is not None and (has_parts or closest(str(key), larger)):
             raise DataError(
                 f"{place} would be read as {case.name}, which has no field {key}."
                 f"{suggestion(str(key), larger)} If that is right, drop the key, or write "

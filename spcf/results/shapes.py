@@ -16,7 +16,7 @@ import numpy as np
 from spcf.grammar.types import BooleanType, DataType, ListType, RecordType, TupleType, Type, cases_of
 from spcf.results.case_text import as_text
 from spcf.results.names import Place, Step
-from spcf.results.values import Cases, Floats, Integers, Series
+from spcf.results.values import Cases, Floats, Integers, Series, parts
 
 _MOST_SHAPES = 8
 _COMMON = 0.1  # the probability from which a shape and its reals are variables
@@ -49,6 +49,7 @@ def find_shapes(cases: Cases, weights: Floats) -> Shapes:
     def series(steps: Sequence[Step], rows: Integers, values: Floats, is_boolean: bool = False) -> Series:
         return Series(Place((*cases.place.steps, *steps)), rows, values, is_boolean)
 
+    has_plain_cases = all(map(root.has_only_reals, range(len(root.parts))))
     likeliest, indicators, reals = list[Shape](), list[Series](), list[Series]()
     for rank, kind in enumerate(np.argsort(-shares, kind="stable")[:_MOST_SHAPES], 1):
         outline, has_it = outlines[kind][0], kinds == kind
@@ -56,16 +57,26 @@ def find_shapes(cases: Cases, weights: Floats) -> Shapes:
         table = cases.values[cases.starts[has_it] + 1 + places[:, None]]
         numbers = [0.0, *(number or 0.0 for number in outline)]
         text = as_text(cases.type, numbers, lambda _: BLANK)
-        is_plain = root.has_only_reals(int(numbers[1]))
-        label = cases_of(cases.type)[int(numbers[1])].name if is_plain else f"shape{rank}"
-        medians = _medians(table, weights[has_it])
+        is_plain, case = root.has_only_reals(int(numbers[1])), cases_of(cases.type)[int(numbers[1])]
+        label, medians = case.name if is_plain else f"shape{rank}", _medians(table, weights[has_it])
         likeliest.append(Shape(label, text, float(shares[kind]), tuple(medians.tolist())))
-        if shares[kind] >= _COMMON or rank == 1:
+        is_watched = shares[kind] >= _COMMON or has_plain_cases
+        if is_watched or rank == 1:
             indicators.append(series([f"is_{label}"], cases.rows, has_it.astype(float), is_boolean=True))
-        if shares[kind] >= _COMMON:
-            reals += [series([label, index], cases.rows[has_it], row) for index, row in enumerate(table)]
+        if is_watched:
+            fields = case.fields[0] if len(case.fields) == 1 else TupleType(case.fields)
+            paths = _paths(fields) if is_plain else [(index,) for index in range(len(table))]
+            named = zip(paths, table, strict=True)
+            reals += [series([label, *path], cases.rows[has_it], row) for path, row in named]
     size = [series(["size"], cases.rows, sizes)] if sizes.max() > 1 else []
     return Shapes(cases.place, len(outlines), tuple(likeliest), (*size, *indicators, *reals))
+
+
+def _paths(whole: Type) -> list[tuple[Step, ...]]:
+    """To each real in some tuples and records."""
+    if isinstance(whole, TupleType | RecordType):
+        return [(step, *path) for step, item in parts(whole) for path in _paths(item)]
+    return [()]
 
 
 def _medians(table: Floats, weights: Floats) -> Floats:

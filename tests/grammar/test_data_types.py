@@ -28,7 +28,7 @@ MEANINGS = [
     ("match -1 | 1 -> 1 | -1 -> 2 | _ -> 3", 2),
     # The names of one arm hide nothing from another.
     ("let x = 7 in match (1, [2]) | (x, []) -> x | _ -> x", 7),
-    ("let _ = 7 in match [1, 2] | [_, _] -> _ | _ -> 0", 7),
+    (TREE + "let _ = 7 in match Node(Leaf, 1, Leaf) | Node(_, _, _) -> _ | _ -> 0", 7),
     ("let part2 = 7 in match ([1], [2]) | ([], _) -> 0 | (_, []) -> 0 | _ -> part2", 7),
     ("letrec f n = n == 0 or g (n - 1) and g n = n != 0 and f (n - 1) in (f 4, g 4)", (True, False)),
     ("let k = 2 in letrec f g = g + k and g k = f (k * 10) in g 3", 32),

@@ -116,3 +116,18 @@ def test_inference_finds_the_posterior_of_shapes():
         found = summary[f"value.{name}"]
         assert abs(found.mean - truth) < 4 * found.mcse
     assert summary.trusted
+
+
+def test_cases_of_reals_keep_their_names():
+    noise = check("type noise = Off | Even(real) | Heavy {scale: real, df: real} in Off").result_type
+    found = result([[{"Even": 2}] * 18 + ["Off", {"Heavy": {"scale": 3, "df": 4}}]], noise).summary()
+    assert {name.removeprefix("value."): one.mean for name, one in found.variables.items()} == pytest.approx(
+        {"is_Even": 0.9, "is_Off": 0.05, "is_Heavy": 0.05, "Even": 2, "Heavy.scale": 3, "Heavy.df": 4}
+    )
+
+
+def test_a_table_of_cases_needs_its_sidecar(tmp_path):
+    result([["Leaf", node(1)]]).save(path := tmp_path / "draws.csv")
+    path.with_suffix(".csv.json").unlink()
+    with pytest.raises(spcf.SpcfError, match="the column value holds values of a data type"):
+        spcf.load(path)

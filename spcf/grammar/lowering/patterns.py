@@ -88,7 +88,7 @@ class Matcher:
         self._bodies: list[Term] = []
         self._uses: Counter[int] = Counter()
         self._shared: dict[int, str] = {}
-        self._blank, self._root, self._work, self._depth = "_", "", 0, 0
+        self._reads_blank, self._root, self._work, self._depth = False, "", 0, 0
         self._subjects: dict[str, Term] = {}
 
     def add(self, pattern: syntax.Pattern, body: Callable[[], Term]) -> None:
@@ -104,7 +104,7 @@ class Matcher:
     def on(self, subject: Term, *, reads_blank: bool) -> Term:
         """With `reads_blank`, some arm reads a variable `_` from outside, which no pattern may hide."""
         with self._scope.binding((name, None) for names in self._variables for name in names):
-            self._root, self._blank = self._fresh("subject"), self._fresh("_") if reads_blank else "_"
+            self._root, self._reads_blank = self._fresh("subject"), reads_blank
             rows = [_Row(arm, {}).opened("", [(self._root, each)]) for arm, each in enumerate(self._shapes)]
             tree = self._decide(rows, {})
             self._shared = {arm: self._fresh("arm") for arm, uses in sorted(self._uses.items()) if uses > 1}
@@ -117,10 +117,13 @@ class Matcher:
         term, at = tree(), self._position
         for arm, name in reversed(self._shared.items()):
             function = self._bodies[arm]
-            for parameter in reversed(self._variables[arm] or [self._blank]):
+            for parameter in reversed(self._variables[arm] or [self._blank()]):
                 function = terms.Lambda(parameter, function, position=self._shapes[arm].position)
             term = terms.Let(name, function, term, position=at)
         return term if self._subjects else terms.Let(self._root, subject, term, position=at)
+
+    def _blank(self) -> str:
+        return self._fresh("_") if self._reads_blank else "_"
 
     # Reading patterns.
 
@@ -223,7 +226,7 @@ class Matcher:
             # If the first arm is now certain, its own names hide nothing that another arm reads.
             own = [part.name for part in kept[0][1] if isinstance(part, syntax.NamePattern)]
             if len(own) == len(names):
-                names = tuple(self._blank if name == "_" else name for name in own)
+                names = tuple(self._blank() if name == "_" else name for name in own)
                 kept = kept[:1]
         opened = [row.opened(variable, list(zip(names, parts, strict=True))) for row, parts in kept]
         return names, self._decide(opened, {**known, variable: (form, names)})

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from spcf.data.csv_table import read_table
-from spcf.errors import SpcfError
+from spcf.data.csv_table import CsvTable, read_table
+from spcf.errors import DataError, SpcfError
 from spcf.grammar.types import REAL, ListType, RecordType, TupleType, Type
 from spcf.results.draws import Draws
 from spcf.results.formats.cases import CellReader
@@ -81,11 +81,23 @@ def _read_columns(path: Path, texts: CellReader) -> tuple[tuple[int, ...], Float
     columns = {}
     for index, name in others.items():
         type_ = texts.type_at(place := parse_place(from_file_name(name)))
-        column = texts.column(type_, table.cells(index)) if type_ else table.column(index, allow_empty=True)
+        column = texts.column(type_, table.cells(index)) if type_ else _numbers(table, index, path)
         columns[place] = column[order]
     if len(columns) < len(others):
         raise ValueError("two columns have the same name")
     return tuple(np.bincount(chain.astype(int)).tolist()), log_weight[order], columns
+
+
+def _numbers(table: CsvTable, index: int, path: Path) -> Floats:
+    try:
+        return table.column(index, allow_empty=True)
+    except DataError:
+        if sidecar(path).exists() or not all(cell[0].isupper() for cell in table.cells(index) if cell):
+            raise
+    raise SpcfError(
+        f"cannot read {path}: the column {table.names[index]} holds values of a data type, which is declared "
+        f"in {sidecar(path).name}. Put that file beside the table, or remove the column."
+    )
 
 
 def _type_of(places: list[tuple[tuple[Step, ...], bool]]) -> Type:
