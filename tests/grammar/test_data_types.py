@@ -43,6 +43,7 @@ OLDER_PROGRAMS = [
     ("let Leaf = 1 in let Node(A, B) = A + B in Node(Leaf, 2)", 3),
     ("match [1, 2] | [] -> 0 | [X | Rest] -> X", 1),
     ("match [3] | [] -> 0 | true :: _ -> true", 3),
+    ("match [] | [] -> match [3] | [] -> 0 | true :: _ -> true | _ :: _ -> 1", 3),
     ("match [1] | X :: _ -> match [2] | [] -> 0 | Y :: _ -> X + Y | [] -> 9", 3),
     ("[match [1] | [] -> 0 | [x | _] -> x | [2]]", [1, 2]),
     ("match match [1] | [] -> [] | x :: _ -> [x, 2] | [] -> 0 | _ :: rest -> sum(rest)", 2),
@@ -92,3 +93,10 @@ def test_a_match_whose_decisions_would_explode_is_refused():
     arms = [", ".join(["_"] * 2 * i + ["true"] * 2 + ["_"] * 2 * (pairs - 1 - i)) for i in range(pairs)]
     with pytest.raises(ProgramError, match="too many cases"):
         check(f"\\x. match x {''.join(f'| ({arm}) -> 1 ' for arm in arms)} | _ -> 0")
+
+
+def test_a_capitalised_variable_from_outside_is_not_taken_for_a_case():
+    text = "match X | [] -> match X | [] -> 0 | X :: _ -> 1 | _ :: _ -> 2"
+    assert (
+        show(parse_term(text, ["X"])) == "match X | [] -> (match X | [] -> 0 | [X | _] -> 1) | [_ | _] -> 2"
+    )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection
+from contextlib import suppress
 from functools import cache
 from typing import Any, cast
 
@@ -22,11 +23,19 @@ _OPERAND_STARTS = frozenset(
 ) | {"UPDATE"}
 _DEFINITION_STARTS = ("let", "letrec", "IMPORT", "TYPE")
 _LONGEST_RULE = 8
+_BOOLEANS = ("true", "false")
 
 
 def parse_text(text: str, bound: Collection[str] = ()) -> syntax.Syntax:
     """An expression, or a `Definition` with no `in`. The names in `bound` are defined around it."""
-    return _parse(text, bound)
+    try:
+        return _parse(text, bound)
+    except Mistake:
+        # GuBPI's dialect has no booleans, so there `true` may be the variable of an arm that ends a `match`.
+        if "match" in text and any(word in text for word in _BOOLEANS):
+            with suppress(Mistake):
+                return _parse(text, bound, constants=())
+        raise
 
 
 def parse_definitions(text: str) -> list[syntax.Definition]:
@@ -41,8 +50,10 @@ def parse_definitions(text: str) -> list[syntax.Definition]:
     return definitions
 
 
-def _parse(text: str, bound: Collection[str], *, supplies_in: bool = False) -> syntax.Syntax:
-    tokens, fed, parser = scan(text), list[Token](), _Parser(bound, supplies_in=supplies_in)
+def _parse(
+    text: str, bound: Collection[str], *, supplies_in: bool = False, constants: Collection[str] = _BOOLEANS
+) -> syntax.Syntax:
+    tokens, fed, parser = scan(text), list[Token](), _Parser(bound, constants, supplies_in=supplies_in)
     mark_soft_words(tokens)
     for index, token in enumerate(tokens):
         if token.text in ("or", "not") and parser.is_operator(token, tokens[index + 1]):
@@ -52,16 +63,15 @@ def _parse(text: str, bound: Collection[str], *, supplies_in: bool = False) -> s
             try:
                 tree = parser.feed(each)
             except lark.UnexpectedToken:
-                raise _unexpected(fed, bound) from None
+                raise _unexpected(fed, _Parser(bound, constants)) from None
             except LacksAnArm as mistake:
                 kind = Unfinished if token.type == END else Mistake
                 raise kind(mistake.message, mistake.position) from None
     return tree
 
 
-def _unexpected(tokens: list[Token], bound: Collection[str]) -> Mistake:
+def _unexpected(tokens: list[Token], parser: _Parser) -> Mistake:
     """An LALR parser may reduce before it refuses a token, so a second one shows what could have come."""
-    parser = _Parser(bound)
     for token in tokens[:-1]:
         parser.feed(token)
     return explain(tokens, parser.expected(), parser.stack)
@@ -75,15 +85,17 @@ def require_expression(tree: syntax.Syntax) -> syntax.Syntax:
 
 
 class _Parser:
-    def __init__(self, bound: Collection[str], *, supplies_in: bool = False) -> None:
-        self._supplies_in = supplies_in
+    def __init__(
+        self, bound: Collection[str], constants: Collection[str], *, supplies_in: bool = False
+    ) -> None:
+        self._constants, self._supplies_in = constants, supplies_in
         self._terminals = _terminal_names()
         self._parser: Any = lalr_parser().parse_interactive("")
         self._state = self._parser.parser_state
         self._bound = bound
         self._perhaps_bound: set[str] = set()
         self._last_binder: dict[str, tuple[int, object]] = {}
-        self._may_know_constructors = False
+        self._may_know_constructors = any(name.startswith(syntax.type_key("")) for name in bound)
         self.stack: list[object] = self._state.value_stack
 
     def feed(self, token: Token) -> syntax.Syntax:
@@ -129,8 +141,7 @@ class _Parser:
         return False
 
     def _may_be_constant(self, name: str) -> bool:
-        is_constructor = name[0].isupper() and (self._may_know_constructors or name in self._bound)
-        return is_constructor or name in ("true", "false")
+        return (self._may_know_constructors and name[0].isupper()) or name in self._constants
 
     def _is_bound(self, word: str) -> bool:
         """The stack holds the patterns of exactly those forms that are still open."""
