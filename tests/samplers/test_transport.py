@@ -27,6 +27,10 @@ observe_all([1.2, -0.8], normal(b + 0.3 * a[1], t));
 observe(0.5, normal(b[0] + b[1], 0.6));
 [log s, log t, a[0], a[1], b[0], b[1]]
 """
+FUNNEL = """
+let v = sample normal(0, 3) in
+let x = repeat 9 (\\_. sample flat()) in observe_all(x, normal(0, exp(v / 2))); v
+"""
 STARTS = 2000
 
 
@@ -149,6 +153,15 @@ def test_a_chain_that_transport_leads_goes_on_from_a_snapshot():
     first.advance()
     second.restore(first.snapshot())
     assert np.array_equal(draw_more(first, 50), draw_more(second, 50))
+
+
+@pytest.mark.parametrize("index", range(4))
+def test_a_funnel_that_was_written_centred_has_one_scale(index):
+    chain = make_chain(FUNNEL, index=index)
+    draws = chain.advance().values
+    assert scale_sites(chain) == [0]
+    found, error, _ = mean_and_error(1.0 * (draws[None, :] < -5))
+    assert abs(found - stats.norm.cdf(-5 / 3)) < Z_LIMIT * error < 0.04
 
 
 def test_a_model_that_trajectories_suit_is_left_to_them():

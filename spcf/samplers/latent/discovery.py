@@ -117,19 +117,27 @@ class Discovery:
 
     def _find_scales(self) -> Mask:
         """The entries that bend the density most are set aside in turn, while each is worth another scale."""
-        is_scale: Mask = self._is_walled & np.isfinite(self._room[0])
-        if np.count_nonzero(is_scale) > _MOST_SCALES:
+        is_walled: Mask = self._is_walled & np.isfinite(self._room[0])
+        if np.count_nonzero(is_walled) > _MOST_SCALES:
             raise UnsuitableError
         deviations = (self._states - self._states.mean(axis=0)) / np.sqrt(len(self._states))
         directions = self._random.normal(size=(_PROBED_STATES, _PROBES, len(deviations))) @ deviations
-        bending = self._bending(directions, is_scale)
+        is_scale, bending, entries = is_walled.copy(), self._bending(directions, is_walled), list[int]()
+
+        def toggled(entry: int) -> Array:
+            return self._bending(directions, is_scale ^ (np.arange(len(is_scale)) == entry))
+
         while np.count_nonzero(is_scale) < _MOST_SCALES and (own := bending * self._may_be_scale).any():
-            best = np.argsort(-own)[: min(_CANDIDATES, np.count_nonzero(own))]
-            trials = [is_scale | (np.arange(len(own)) == entry) for entry in best]
-            more, left = min(((it, self._bending(directions, it)) for it in trials), key=lambda t: t[1].sum())
-            if own.max() < _SURE_BENDING and np.sqrt(bending.sum()) - np.sqrt(left.sum()) < _LEAST_RELIEF:
+            best = np.argsort(-own)[: min(_CANDIDATES, np.count_nonzero(own))].tolist()
+            entry, left = min(((entry, toggled(entry)) for entry in best), key=lambda trial: trial[1].sum())
+            if not _is_worth(own.max(), bending, left):
                 break
-            is_scale, bending = more, left
+            is_scale[entry], bending = True, left
+            entries.append(entry)
+        for entry in entries[:-1]:  # an effect may have been taken before its scale
+            released = toggled(entry)
+            if not _is_worth(released[entry], released, bending):
+                is_scale[entry], bending = False, released
         return is_scale
 
     def _bending(self, directions: Array, is_fixed: Mask) -> Array:
@@ -162,3 +170,8 @@ class Discovery:
         if not chosen:
             raise UnsuitableError
         return points[chosen], np.linalg.pinv(features[chosen]).T * units
+
+
+def _is_worth(own: float, before: Array, after: Array) -> bool:
+    """Whether to make a scale of an entry with this bending, given that of all before and after."""
+    return bool(own > _SURE_BENDING or np.sqrt(before.sum()) - np.sqrt(after.sum()) > _LEAST_RELIEF)

@@ -75,7 +75,8 @@ class Budget:
             self._favour_crossing(floors, observed, round_work, renewal / cost[:, None])
             lasting = np.array([move.lasting(row) for move, row in zip(self._moves, renewal, strict=True)])
             if self._moves[0].is_at_ease() and monitors.renews_results(renewal[0]):
-                lasting[1:] = 0  # fresh draws would only undo its swing to the far side
+                # Its swing to the far side is not to be undone by a move that does less.
+                lasting[[not monitors.renews_results(row) for row in renewal]] = 0
             per_work = _work_shares(lasting / cost[:, None], monitors, floors) / cost
         work = self._work_needed(observed, round_work, per_work @ renewal) if window.settled else 0.0
         transition_work = 1 / per_work[0]  # with its share of moves
