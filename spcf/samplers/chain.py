@@ -69,7 +69,7 @@ class Chain:
         offered = kernels.moves_of(function, algorithm)
         self.moves = [move(state, function, settings) for move in offered if move not in without]
         memory.allocate(plan.kernels, len(self.moves))[:] = [
-            (code[kernels.attempt_of(type(move))], ctypes.addressof(move.own), move.form)
+            (code.get(kernels.attempt_of(type(move)), 0), ctypes.addressof(move.own), move.form)
             for move in self.moves
         ]
         for owner in (state, *(move.own for move in self.moves)):

@@ -38,6 +38,6 @@ def prepare(
     """By name. If any has to be compiled, which takes seconds, `on_compile` is called first."""
     names = [DRIVE, SEARCH, EXTEND, *((CONVERT, MAKE_ROOM) if function.can_hold else ())]
     for move in moves_of(function, algorithm):
-        names += [attempt_of(move), *move.helpers_for(function)]
+        names += [] if move.is_lazy else [attempt_of(move), *move.helpers_for(function)]
     names = list(dict.fromkeys(names))
     return dict(zip(names, addresses_of(names, on_compile), strict=True))

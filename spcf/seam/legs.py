@@ -31,7 +31,6 @@ class Sequencing(NamedTuple):
 
     has_parameters: bool  # whether the first leg may draw
     has_pauses: bool  # whether a later leg may end in a pause
-    is_ragged: bool = False  # whether it is known that chance decides how often those legs draw
 
 
 @struct

@@ -2,7 +2,9 @@
 
 import ctypes
 import math
+from contextlib import contextmanager
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -11,12 +13,14 @@ from scipy import special, stats
 import spcf
 from spcf.native import memory
 from spcf.samplers.algorithms import smc
+from spcf.samplers.moves.marginalise import Marginalise
 from spcf.seam.legs import LEG, START, Leg
 from spcf.seam.run import Run
 from tests.particles.filters import CHAIN, compiled, truth_of_chain
-from tests.samplers.chains import Z_LIMIT, draw_more, make_chain, place, warmed_up
+from tests.samplers.chains import Z_LIMIT, draw_more, make_chain, mean_and_error, place, warmed_up
 
 STARTS = 3000
+EPIDEMIC = Path(__file__).with_name("epidemic.spcf")
 
 
 @cache
@@ -33,10 +37,10 @@ def exact_starts():
     return list(streams), np.c_[stay, paths.sum(axis=1), paths[:, 0]]
 
 
-def largest_shift(chain):
+def largest_shift(chain, rounds=12):
     """The largest z-score among the paired changes that some attempts make, and the share that moved."""
     (streams, before), after = exact_starts(), []
-    chain.state.tuning.rounds = 12
+    chain.state.tuning.rounds = rounds
     for start in streams:
         place(chain, start)
         chain.moves[0].own.until_refresh = 0
@@ -44,6 +48,19 @@ def largest_shift(chain):
     changes = np.hstack([after - before, np.square(after) - before**2])
     z = changes.mean(axis=0) / changes.std(axis=0) * math.sqrt(STARTS)
     return np.abs(z).max(), np.mean((np.abs(changes) > 1e-9).any(axis=1))
+
+
+@contextmanager
+def never_retaining(population):
+    honest = LEG(population.sweep)
+
+    @LEG
+    def forgetful(state, address):
+        population.retains = False
+        honest(state, address)
+
+    population.sweep = ctypes.cast(forgetful, ctypes.c_void_p).value
+    yield
 
 
 def test_the_starts_are_what_they_are_meant_to_be():
@@ -64,16 +81,8 @@ def test_a_transition_with_two_particles_keeps_the_posterior(algo):
 @pytest.mark.parametrize("algo", ["pgibbs", "ipmcmc", "pmmh"])
 def test_the_check_catches_a_filter_that_does_not_retain_the_run(algo):
     chain = warmed_up(compiled(CHAIN), algo, particles=2)
-    population = chain.moves[0].own.scratch
-    honest = LEG(population.sweep)
-
-    @LEG
-    def forgetful(state, address):
-        population.retains = False
-        honest(state, address)
-
-    population.sweep = ctypes.cast(forgetful, ctypes.c_void_p).value
-    assert largest_shift(chain)[0] > Z_LIMIT
+    with never_retaining(chain.moves[0].own.scratch):
+        assert largest_shift(chain, rounds=1)[0] > Z_LIMIT
 
 
 def test_the_check_catches_parameters_that_are_weighed_wrongly():
@@ -90,7 +99,57 @@ def test_the_check_catches_parameters_that_are_weighed_wrongly():
             )
 
     population.model = ctypes.cast(tilted, ctypes.c_void_p).value
-    assert largest_shift(chain)[0] > Z_LIMIT
+    assert largest_shift(chain, rounds=2)[0] > Z_LIMIT
+
+
+def marginalising(program):
+    """A chain of the default sampler in which that move has all the work."""
+    chain = warmed_up(compiled(program), warmup=400)
+    (move,) = [move for move in chain.moves if type(move) is Marginalise]
+    assert not move.leads()
+    chain.state.survey.active = True
+    assert move.take_form()
+    move.try_out(math.inf)
+    chain.state.survey.active, chain.state.tuning.rounds, move.own.particles = False, 1, 2
+    memory.view(chain.state.tuning.shares)["per_round"] = [other is move for other in chain.moves]
+    return chain, move
+
+
+def test_the_default_samplers_move_keeps_the_posterior_and_the_check_catches_a_bias():
+    chain, move = marginalising(CHAIN)
+    shift, moved = largest_shift(chain, rounds=1)
+    assert moved > 0.5
+    assert shift < Z_LIMIT
+    with never_retaining(move.own.scratch):
+        assert largest_shift(chain, rounds=1)[0] > Z_LIMIT
+
+
+def test_that_move_takes_turns_with_trajectories_that_hold_centred_entries():
+    chain, _ = marginalising("""
+        let scale = sample lognormal(0, 1) in let x = sample normal(0, scale) in observe(2, normal(x, 0.1));
+        for_each (\\y. observe(y, normal(if flip 0.5 then x else 0, 1))) [1, 2.5]; log(scale)
+    """)
+    assert chain.state.tuning.has_centred
+    memory.view(chain.state.tuning.shares)["per_round"][0] = 0.2
+    log_scale, x = np.meshgrid(np.linspace(-4, 6, 400), np.linspace(1.3, 2.7, 200))
+    density = stats.norm.pdf(log_scale) * stats.norm.pdf(x, 0, np.exp(log_scale)) * stats.norm.pdf(2, x, 0.1)
+    for y in (1, 2.5):
+        density *= stats.norm.pdf(y, x) + stats.norm.pdf(y)
+    mean, error, ess = mean_and_error(draw_more(chain, 10_000)[None, :])
+    assert ess > 2000
+    assert mean == pytest.approx(np.average(log_scale, weights=density), abs=Z_LIMIT * error)
+
+
+@pytest.mark.slow
+def test_the_default_sampler_turns_to_that_move_for_an_epidemic():
+    options = {"seed": 1, "jobs": 1, "progress": False}
+    found, other = (spcf.infer(EPIDEMIC, algo=algo, **options).summary() for algo in ("np-dhmc", "pmmh"))
+    assert found.trusted
+    assert all("marginalise" in report.tuning for report in found.record.reports)
+    for name, one in found.variables.items():
+        assert one.mean == pytest.approx(
+            other[name].mean, abs=Z_LIMIT * math.hypot(one.mcse, other[name].mcse)
+        )
 
 
 def test_pmmh_tunes_itself_and_estimates_the_evidence():

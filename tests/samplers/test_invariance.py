@@ -114,7 +114,11 @@ def test_a_transition_keeps_it_with_coarse_steps_and_pinned_entries_that_go_unus
     assert shift < Z_LIMIT
 
 
-ON_STREAMS = [kind for kind in MOVES if kind.form == Form.STANDARD and not issubclass(kind, SweepEdits)]
+ON_STREAMS = [
+    kind
+    for kind in MOVES
+    if kind.form == Form.STANDARD and not issubclass(kind, SweepEdits) and not kind.is_lazy
+]
 FITTED = [pytest.param(kind, marks=pytest.mark.slow) for kind in (FittedBirth, CollapsedJump, RefittedJump)]
 
 

@@ -17,6 +17,7 @@ from spcf.samplers.chain import Chain
 from spcf.samplers.moves import MOVES
 from spcf.samplers.moves.edit import Edit, FittedBirth
 from spcf.samplers.moves.exchange import Exchange
+from spcf.samplers.moves.marginalise import Marginalise
 from spcf.samplers.moves.redraw_all import RedrawAll
 from spcf.samplers.moves.redraw_some import RedrawSome
 from spcf.samplers.moves.restart import Restart
@@ -161,8 +162,8 @@ def largest_shift(before, after):
     return np.abs(changes.mean(axis=0) / changes.std(axis=0)).max() * math.sqrt(len(changes))
 
 
-# A scout only looks. Sweeps and transport need other programs, and have test files of their own.
-KERNELS = [kind for kind in MOVES if not issubclass(kind, Scout | SweepEdits | Transport)]
+# A scout only looks. Sweeps and the moves that lead need other programs, and have tests of their own.
+KERNELS = [kind for kind in MOVES if not issubclass(kind, Scout | SweepEdits | Transport | Marginalise)]
 
 
 @pytest.mark.parametrize(

@@ -153,7 +153,6 @@ class _Placer:
         self._weighings: set[ir.Instruction] = set()
         self._calls: list[ir.Call] = []
         self._leaves_weighed: dict[ir.Function, bool] = {}
-        self._is_ragged = False
 
     def place(self, main: ir.Block) -> Alignment:
         """The first leg ends where a loop, a branch or a call first mixes draws with scores, if any does."""
@@ -163,7 +162,7 @@ class _Placer:
         first = next((index for index, item in enumerate(items) if item in self._pauses), len(items))
         self._pauses.update(items[start : start + 1] if start is not None else ())
         has_parameters = not self._drawing.isdisjoint(items[: first if start is None else start])
-        sequencing = Sequencing(has_parameters, len(self._pauses) > 1, self._is_ragged)
+        sequencing = Sequencing(has_parameters, len(self._pauses) > 1)
         return Alignment(
             frozenset(self._pauses), frozenset(self._weighings), frozenset(self._pausing_calls()), sequencing
         )
@@ -177,7 +176,7 @@ class _Placer:
         self._weighings.update(items[index] for index in waits)
         for item in items[waits[-1] if waits else 0 :]:
             if item in steps.waits:
-                self._is_ragged, weighed = True, self._follow(steps.waits[item].instructions, weighed=True)
+                weighed = self._follow(steps.waits[item].instructions, weighed=True)
             elif item in self._drawing and steps.is_fixed(item):
                 sides = [
                     self._follow(side.instructions, weighed=weighed or bool(waits)) for side in item.blocks
@@ -188,7 +187,6 @@ class _Placer:
                     self._pauses.add(item)
                     weighed = False
                 weighed = self._enter(item) if item in self._scoring else weighed
-                self._is_ragged |= item in self._drawing and self._may_recur(item)
         return weighed
 
     def _enter(self, item: ir.Instruction) -> bool:
@@ -210,15 +208,6 @@ class _Placer:
                 return self._leaves_weighed[function]
         self._weighings.add(item)
         return None in self._steps.ends(item)
-
-    def _may_recur(self, item: ir.Instruction) -> bool:
-        """Whether it has a loop or a call that chance may repeat."""
-        return any(
-            inner in self._drawing and body in self._steps.random
-            for inner in ir.walk(ir.Block((), [item]))
-            for body in (inner.blocks if isinstance(inner, ir.Loop) else ())
-            or ([inner.function.body] if isinstance(inner, ir.Call) else ())
-        )
 
     def _pausing_calls(self) -> Iterator[ir.Call]:
         found, waiting = set(self._pauses), self._calls

@@ -15,6 +15,7 @@ from spcf.samplers.particles.marginal import Marginal, refresh, step
 from spcf.seam.structs import struct
 
 _STEPS_PER_REFRESH = 10
+_START_WORK, _MOST_STARTING = 5e6, 4096
 _WARMING_STEPS = 2  # in an attempt, since a slow chain's warm-up has few
 
 
@@ -39,6 +40,12 @@ class Transition(MarginalMove):
     own: Steps
 
     def begin(self, lengths: NDArray[np.int64]) -> None:
+        chain = self.chain
+        self.take_form()
+        if not chain.search.is_given:
+            # The best of some runs from the prior is far from where a filter over the parameters leads.
+            affordable = _START_WORK / (chain.point.steps * self.function.step_cost + 1)
+            self.start_from_filter(int(np.clip(affordable, self.usual_particles, _MOST_STARTING)))
         self.start_tuning()
 
     def open_window(self, window: Window | None) -> None:

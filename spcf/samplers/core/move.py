@@ -56,6 +56,7 @@ class Move:
     name: ClassVar[str] = "transition"
     State: ClassVar[type[Struct]] = Stateless
     form: ClassVar[Form] = Form.STANDARD  # that the state is put into before an attempt
+    is_lazy: ClassVar[bool] = False  # whether it loads its own code, and only once it is needed
     helpers: ClassVar[tuple[str, ...]] = ()  # full names of other native functions that it needs loaded
 
     def __init__(self, chain: ChainState, function: WeightFunction, settings: Settings) -> None:
@@ -120,6 +121,10 @@ class Move:
     def leads(self) -> bool:
         """Whether it does the transition's job so much better that it should have most of the work."""
         return False
+
+    def draws_in_attempt(self) -> float:
+        """Of a move that leads."""
+        return 1.0
 
     def close_window(self, observed: Observed) -> Movement | None:
         """Tune. A move that measured itself returns what its attempts from now on should achieve."""

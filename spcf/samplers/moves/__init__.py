@@ -4,6 +4,7 @@ from spcf.samplers.core.move import Move
 from spcf.samplers.moves.edit import CollapsedJump, Edit, FittedBirth, RefittedJump
 from spcf.samplers.moves.exchange import Exchange
 from spcf.samplers.moves.leap import Leap
+from spcf.samplers.moves.marginalise import Marginalise
 from spcf.samplers.moves.nudge import Nudge
 from spcf.samplers.moves.redraw_all import RedrawAll
 from spcf.samplers.moves.redraw_one import RedrawOne
@@ -37,6 +38,7 @@ MOVES: tuple[type[Move], ...] = (
     Reseat,
     Relabel,
     Transport,
+    Marginalise,
     Scout,
 )
 """In the order of a round. Moves that work in one form stand together, to save conversions."""

@@ -13,15 +13,14 @@ from spcf.samplers.core.windows import Window
 from spcf.samplers.particles.marginal import DEGREES, Marginal
 from spcf.samplers.particles.move import ParticleMove
 
-_MOST_FITTED = 32
+MOST_FITTED = 32
 _FIRST_WIDTH, _BEST_STEP = 0.2, 2.38
 _BEST_ACCEPTANCE = 0.35  # of the random walk, if the estimates were exact
 _PRIOR_MOVES = 4  # that the last fit counts for
-_BEST_VARIANCE = 1.2  # of log Z, for the least work in an effective draw (Doucet et al. 2015)
-_REPLICATES, _MOST_GROWTH = 8, 4.0
+_BEST_VARIANCE = 0.9  # of log Z, for the least work in an effective draw (Doucet et al. 2015)
+_REPLICATES, _MOST_GROWTH = 12, 4.0
 _FEWEST_PARTICLES, _MOST_PARTICLES, _MOST_WORK = 2, 1_000_000, 2e8
 _FEW_LEAPS, _MANY_LEAPS, _LEAP_WORTH = 0.2, 0.9, 4  # a leap that is taken is worth so many steps
-_START_WORK, _MOST_STARTING = 3e7, 4096
 
 
 class MarginalMove(ParticleMove):
@@ -29,15 +28,10 @@ class MarginalMove(ParticleMove):
     own: Marginal
 
     def start_tuning(self) -> None:
-        """Take the present parameters as the centre."""
-        own, work = self.own, self.chain.work
-        self.estimate(own.particles, shares_first=True)
-        if not self.chain.search.is_given:
-            # The best of some runs from the prior is far from where a filter over the parameters leads.
-            affordable = own.particles * _START_WORK / (self.chain.work - work + 1)
-            self.start_from_filter(int(np.clip(affordable, own.particles, _MOST_STARTING)))
-            self.estimate(1, shares_first=True)
-        ends = np.minimum(view(own.scratch.leading).cumsum(), _MOST_FITTED)
+        """Choose the entries to fit, by the present parameters."""
+        own = self.own
+        self.estimate(1, shares_first=True)
+        ends = np.minimum(view(own.scratch.leading).cumsum(), MOST_FITTED)
         assign(own.fit.counts, np.diff(ends, prepend=0))
         size = int(ends[-1])
         self._set_fit(np.zeros(size), _FIRST_WIDTH**2 * np.eye(size))
@@ -53,9 +47,9 @@ class MarginalMove(ParticleMove):
 
     def close_window(self, observed: Observed) -> Movement | None:
         if self.own.fit.centre.size and self.own.history.size:
-            self._fit_proposals(observed.window)
+            self.fit_proposals(observed.window)
         if observed.window.adapts_steps and not observed.hurried:
-            self._count_particles(observed.window)
+            self.count_particles(observed.window.settled)
         return None
 
     def outcome(self) -> dict[str, float]:
@@ -79,7 +73,7 @@ class MarginalMove(ParticleMove):
         log_gammas = math.lgamma(DEGREES / 2) - math.lgamma((DEGREES + size) / 2)
         fit.log_constant = log_gammas + size / 2 * math.log(DEGREES / 2) + np.log(np.diag(factor)).sum()
 
-    def _fit_proposals(self, window: Window) -> None:
+    def fit_proposals(self, window: Window) -> None:
         own, fit, size = self.own, self.own.fit, self.own.fit.centre.size
         rows = view(own.history).reshape(-1, 2, size + 1).copy()
         # Until the chain has settled, each window is better than all before it.
@@ -98,17 +92,19 @@ class MarginalMove(ParticleMove):
         else:
             fit.independence = 0.5 if window.fits_metric else _MANY_LEAPS
 
-    def _count_particles(self, window: Window) -> None:
+    def count_particles(self, settled: bool) -> float:
+        """Measure the noise at the present parameters. Return the work in a filter with enough particles."""
         own, work = self.own, self.chain.work
         estimates = np.array([self.estimate(own.particles, shares_first=True) for _ in range(_REPLICATES)])
         variance = _MOST_GROWTH * _BEST_VARIANCE
         if np.isfinite(estimates).all():
             variance = min(float(estimates.var(ddof=1)), variance)
         noise = variance * own.particles
-        own.noise = (own.noise + noise) / 2 if window.settled and own.noise else noise
+        own.noise = (own.noise + noise) / 2 if settled and own.noise else noise
+        each = (self.chain.work - work + 1) / _REPLICATES / own.particles
         if self.settings.particles is None:
-            affordable = own.particles * _MOST_WORK * _REPLICATES / (self.chain.work - work + 1)
             wanted = max(own.noise / _BEST_VARIANCE, own.particles / _MOST_GROWTH)
-            own.particles = max(int(min(wanted, affordable, _MOST_PARTICLES)), _FEWEST_PARTICLES)
+            own.particles = max(int(min(wanted, _MOST_WORK / each, _MOST_PARTICLES)), _FEWEST_PARTICLES)
         # Noise alone refuses this share of the smallest steps.
         own.fit.wanted = _BEST_ACCEPTANCE * 2 * cdf_normal(-math.sqrt(own.noise / own.particles / 2))
+        return each * own.noise / _BEST_VARIANCE

@@ -105,11 +105,13 @@ class Budget:
             tuning.rounds = min(rounds, _MOST_TEMPERED_ROUNDS) if self._algorithm.tempered else rounds
 
     def _follow_leader(self, monitors: Monitors, cost: Array, is_final: bool) -> None:
-        """A draw is one attempt of the move that leads. The transition is there for what that misses."""
+        """The move that leads makes the draws. The transition is there for what that misses."""
         tuning, leads = self._state.tuning, np.array([move.leads() for move in self._moves])
         shares = np.array([_IDLE * move.floor(False) * move.is_offered() for move in self._moves])
-        shares[0] = 1.0 if is_final and monitors.rounds_observed(least_rows=_LAGGING) else _LEAST_TRANSITIONS
-        per_round = np.where(leads, 1.0, np.minimum(shares * cost[leads].sum() / cost, 1))
+        attempts = leads / np.array([move.draws_in_attempt() for move in self._moves])
+        lags = is_final and monitors.rounds_observed(least_rows=_LAGGING / attempts.max())
+        shares[0] = 1.0 if lags else _LEAST_TRANSITIONS
+        per_round = np.where(leads, attempts, np.minimum(shares * (attempts @ cost) / cost, 1))
         per_round[0] = 1.0 if self._algorithm.in_every_draw else per_round[0]
         view(tuning.shares)["per_round"], tuning.rounds = per_round, 1
 
