@@ -31,7 +31,7 @@ def main(
     output: Path,
     update_docs: bool,
 ) -> None:
-    """Rerun the paper's comparisons of NP-DHMC with LMH, PGibbs and RMH, as docs/experiments.md describes."""
+    """Rerun the paper's comparisons of NP-DHMC with its baselines, as docs/experiments.md describes."""
     page = options.page_to_update("experiments.md", update_docs, scale)
     problems = load_problems(data, None)
 

@@ -11,7 +11,7 @@ from PIL import Image
 
 from benchmarks.estimates import Array
 
-_COLOURS = ("#56b4e9", "#0050a0", "#e69f00", "#009e73", "#cc79a7")
+_COLOURS = ("#56b4e9", "#0050a0", "#e69f00", "#009e73", "#d55e00", "#cc79a7")
 _CLOSE = 6.0  # the final LPPDs within this of the best are shown enlarged
 
 

@@ -12,6 +12,7 @@ from benchmarks.options import scaled
 from benchmarks.problems import Problem
 from benchmarks.report import note
 from benchmarks.speed.systems import time_spcf
+from spcf.samplers.algorithms.ipmcmc import FILTERS
 from spcf.seam.run import Kind
 
 AS_PAPER, DEFAULTS = "NP-DHMC, paper's settings", "NP-DHMC, our defaults"
@@ -69,6 +70,7 @@ def methods(protocol: Protocol, kinds: Sequence[Kind]) -> dict[str, Mapping[str,
         DEFAULTS: {},
         "LMH": {**budget, "algo": "lmh"},
         "PGibbs": {**budget, "algo": "pgibbs", "steps": 1, "particles": protocol.steps},
+        "iPMCMC": {**budget, "algo": "ipmcmc", "steps": 1, "particles": max(protocol.steps // FILTERS, 2)},
         "RMH": {**budget, "algo": "rmh"},
     }
 

@@ -142,6 +142,7 @@ int main(int argc, char **argv) {
         return 2;
     }
     int count = atoi(argv[2]), filters = atoi(argv[3]);
+    bool is_alive = strcmp(argv[5], "alive") == 0;
     a = b = c = atoi(argv[4]), counter = 1;
     for (int i = 0; i < 20; i++) uniform();
     Particle *particles = malloc(2 * count * sizeof(Particle));
@@ -149,7 +150,7 @@ int main(int argc, char **argv) {
     for (int filter = 0; filter < filters; filter++) {
         clock_t start = clock();
         for (int i = 0; i < count; i++) particles[i] = from_prior();
-        double log_z = (strcmp(argv[5], "alive") ? plain_filter : alive_filter)(count, particles, particles + count, weights);
+        double log_z = (is_alive ? alive_filter : plain_filter)(count, particles, particles + count, weights);
         log_z += (leaves - 1) * M_LN2 - lgamma(leaves + 1);  // from oriented trees to labelled ones
         printf("%.6f %.6f\n", log_z, (double)(clock() - start) / CLOCKS_PER_SEC);
     }

@@ -54,10 +54,17 @@ class Peers:
         self.versions: dict[str, str] = {}  # of what has been used
         self.webppl_script = folder / "node" / "node_modules" / "webppl" / "webppl"
 
+    @property
+    def node_environment(self) -> dict[str, str]:
+        return {**os.environ, "NODE_PATH": str(self.webppl_script.parents[1])}
+
     def yardstick(self, scratch: Path) -> Path:
+        return self.built(CHECKOUT / "benchmarks" / "yardstick.c", scratch)
+
+    def built(self, source: Path, scratch: Path) -> Path:
         """Built afresh, since it is specialised to the processor."""
-        compiler, program = os.environ.get("CC") or shutil.which("gcc") or "cc", scratch / "yardstick"
-        run(compiler, *_YARDSTICK_FLAGS, CHECKOUT / "benchmarks" / "yardstick.c", "-lm", "-o", program)
+        compiler, program = os.environ.get("CC") or shutil.which("gcc") or "cc", scratch / source.stem
+        run(compiler, *_YARDSTICK_FLAGS, source, "-lm", "-o", program)
         self.versions[Path(compiler).name] = run(compiler, "-dumpversion").stdout.strip()
         return program
 
@@ -66,7 +73,7 @@ class Peers:
         if peer == "webppl":
             self.install_webppl()
             script = CHECKOUT / "benchmarks" / "peers" / "webppl" / "worker.js"
-            return Command(["node", script], {"NODE_PATH": str(self.webppl_script.parents[1])})
+            return Command(["node", script], self.node_environment)
         # Idle threads that spin would count against a peer's CPU time.
         variables = {
             "PYTHONPATH": str(CHECKOUT),

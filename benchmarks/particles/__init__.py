@@ -1,0 +1,1 @@
+"""The particle filter: how it scales, and how it compares with C and with WebPPL."""
