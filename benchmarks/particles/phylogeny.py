@@ -64,7 +64,7 @@ def compare(field: Path | None, peers: Peers, scratch: Path, scale: float, seed:
         ahead = times["WebPPL"] / times["spcf"]
         met = verdict(ahead >= LEAST_AHEAD_OF_WEBPPL)
         table.notes.append(
-            f"WebPPL takes {figure(ahead, 2)} times as long as we do; at least {LEAST_AHEAD_OF_WEBPPL}: {met}."
+            f"WebPPL takes {figure(ahead, 2)} times as long as we; at least {LEAST_AHEAD_OF_WEBPPL}: {met}."
         )
     return table
 

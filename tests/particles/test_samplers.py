@@ -186,3 +186,17 @@ def test_smc_adds_particles_until_its_filters_agree():
     assert summary.record.reports[0].tuning["particles"] > 1000
     log_z = 40 * stats.norm.logpdf(3, 0, math.hypot(1, 0.5))
     assert summary.importance.log_z == pytest.approx(log_z, abs=Z_LIMIT * summary.importance.log_z_se)
+
+
+def test_a_constant_in_the_result_of_smc_is_no_cause_for_doubt(monkeypatch):
+    monkeypatch.setattr(smc, "_CHAIN_WORK", 1.0)
+    model = compiled("let x = normal in observe(0.3, normal(x, 2)); {x, constant: 0.1}")
+    assert (
+        spcf.infer(model, algo="smc", seed=1, samples=1000, particles=500, progress=False).summary().trusted
+    )
+
+
+@pytest.mark.parametrize("text", ["last (repeat 3 (\\_. score(1 + flip 0.5)))", "score(1 + flip 0.5)"])
+def test_pmmh_needs_neither_parameters_nor_pauses(text):
+    mean, error, _ = mean_and_error(make_chain(compiled(text), "pmmh").advance().values[None, :])
+    assert mean == pytest.approx(5 / 3, abs=Z_LIMIT * error)

@@ -76,7 +76,7 @@ def test_the_options_reach_the_record(mixed):
         ({"moves": "no"}, "True or False"),
         ({"algo": "lmh", "step_size": 0.1}, "means nothing for lmh"),
         ({"algo": "importance", "moves": False}, "means nothing for importance"),
-        ({"particles": 16}, "it is for pgibbs"),
+        ({"particles": 16}, "it is for smc, pgibbs, ipmcmc, pmmh"),
         ({"executor": 3}, "must be a concurrent.futures.Executor"),
         ({"backend": "interpreter"}, "give them to `compile`"),
         ({"data": {}}, "give them to `compile`"),

@@ -119,11 +119,11 @@ def _weighted_figures(values: Floats, weights: Floats, filters: Integers | None)
     mean = weights @ (values / scale)
     errors = values / scale - mean
     error, sd, size = np.linalg.norm(weights * errors), np.sqrt(weights @ errors**2), effective_size(weights)
-    if filters is not None:
+    if filters is not None and values.min() < values.max():
         # Only filters are independent, and one that has much of the weight hides part of its own error.
         sums, shares = np.bincount(filters, weights * errors), np.bincount(filters, weights)
         error = np.sqrt(np.sum(sums**2 / (1 - shares))) if shares.max() < 1 - 1e-9 else np.nan
-        size = min(size, (sd / error) ** 2) if error > 0 else size if sd == 0 else 1.0
+        size = min(size, (sd / error) ** 2) if error > 0 else size if error == 0 else 1.0
     moments = scale * np.array([mean, error, sd])
     levels = quantiles(values, weights, _QUANTILES)
     return np.array([*moments, *levels, size, np.nan, np.nan, np.nan])

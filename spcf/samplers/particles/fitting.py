@@ -46,8 +46,7 @@ class MarginalMove(ParticleMove):
             own.history.size = 0
 
     def close_window(self, observed: Observed) -> Movement | None:
-        if self.own.fit.centre.size and self.own.history.size:
-            self.fit_proposals(observed.window)
+        self.fit_proposals(observed.window)
         if observed.window.adapts_steps and not observed.hurried:
             self.count_particles(observed.window.settled)
         return None
@@ -75,6 +74,8 @@ class MarginalMove(ParticleMove):
 
     def fit_proposals(self, window: Window) -> None:
         own, fit, size = self.own, self.own.fit, self.own.fit.centre.size
+        if not (size and own.history.size):
+            return
         rows = view(own.history).reshape(-1, 2, size + 1).copy()
         # Until the chain has settled, each window is better than all before it.
         assign(own.history, rows[len(rows) // 4 if window.settled else len(rows) // 2 :])
