@@ -40,6 +40,11 @@ class Source:
                 return file, position._replace(line=position.line - above)
         return self, position
 
+    @property
+    def texts(self) -> list[str]:
+        """Its own, and that of each import. They say whether two programs are the same."""
+        return [text.strip("\n") for text in (self.text, *(self.files[n][1].text for _, n in self.imports))]
+
     def locate(self, position: Position) -> str:
         source, position = self.home(position)
         return f"{source.name}:{position.line}:{position.column}" if position.line else self.name

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spcf.grammar.program import InputValue
-from spcf.predicting.witness import Role, Subject, as_table, only, with_role
+from spcf.predicting.witness import Numbers, Role, Subject, as_table, with_role
 from spcf.results.formats.arviz_export import input_arrays
 from spcf.results.pointwise import Pointwise
 from spcf.results.values import Floats
@@ -27,7 +27,7 @@ class Label(NamedTuple):
 Labels = Mapping[tuple[str, ...], Label]
 
 
-def labels_for(subject: Subject, points: Rows, data: Mapping[str, InputValue]) -> Labels:
+def labels_for(subject: Subject, points: Numbers, data: Mapping[str, InputValue]) -> Labels:
     """Points that are an input have its name, and no others do."""
     inputs, labels = dict(input_arrays(data)), dict[tuple[str, ...], Label]()
     for group in _groups(subject, points):
@@ -50,7 +50,7 @@ def labels_for(subject: Subject, points: Rows, data: Mapping[str, InputValue]) -
     return labels
 
 
-def arrange(subject: Subject, logs: Mapping[Role, Rows], labels: Labels) -> tuple[Pointwise, list[str]]:
+def arrange(subject: Subject, logs: Mapping[Role, Numbers], labels: Labels) -> tuple[Pointwise, list[str]]:
     """With notes on what is left out. `logs` has the points, and perhaps replicates and terms."""
     arrays: dict[Role, dict[str, Floats]] = {Role.POINT: {}, Role.REPLICATE: {}, Role.TERM: {}}
     notes = []
@@ -82,7 +82,7 @@ def arrange(subject: Subject, logs: Mapping[Role, Rows], labels: Labels) -> tupl
     return Pointwise({name: table[0].copy() for name, table in seen.items()}, replicates, terms), notes
 
 
-def _groups(subject: Subject, points: Rows) -> list[tuple[str, ...]]:
+def _groups(subject: Subject, points: Numbers) -> list[tuple[str, ...]]:
     names = dict.fromkeys(subject.spots[index].name for index in with_role(subject, Role.POINT))
     varying = tuple(name for name in names if _table(subject, points, Role.POINT, (name,)) is None)
     return [(name,) for name in names if name not in varying] + [varying] * bool(varying)
@@ -92,9 +92,10 @@ def _spots(subject: Subject, role: Role, group: tuple[str, ...]) -> list[int]:
     return [index for index in with_role(subject, role) if subject.spots[index].name in group]
 
 
-def _table(subject: Subject, log: Rows, role: Role, group: tuple[str, ...]) -> Floats | None:
-    rows = only(log, _spots(subject, role, group))
-    return as_table(Rows(np.ascontiguousarray(rows.items["value"]), rows.sizes))
+def _table(subject: Subject, log: Numbers, role: Role, group: tuple[str, ...]) -> Floats | None:
+    spots = _spots(subject, role, group)
+    _, values, sizes = log if spots == with_role(subject, role) else log.only(spots)
+    return as_table(Rows(values, sizes))
 
 
 def _is_shuffled(points: Floats) -> bool:

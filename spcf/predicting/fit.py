@@ -1,13 +1,13 @@
 """The draws of a fit, run again."""
 
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
 import numpy as np
 
 from spcf.errors import ProgramError, SpcfError
 from spcf.grammar.program import InputValue
-from spcf.predicting.witness import Role, Subject, are_alike, of_runs, only, with_role
+from spcf.predicting.witness import Numbers, Role, Subject, are_alike, of_runs, with_role
 from spcf.results.draws import Draws
 from spcf.samplers.rerun import Rows, RunFailed
 from spcf.seam.run import Status
@@ -15,7 +15,6 @@ from spcf.seam.run import Status
 _PROBES = 32
 _NUMBERS_AT_ONCE = 1 << 17
 _MOST_NUMBERS = 1 << 28
-_COMPACT = np.dtype([("site", np.int32), ("value", float)])
 
 Rerun = Callable[[np.ndarray, Collection[Role]], tuple[Rows, Rows]]
 """From the numbers of some draws and the roles that are wanted, to the results and the log."""
@@ -41,8 +40,8 @@ class Fit:
             )
         return results, log
 
-    def throughout(self, rerun: Rerun, roles: Collection[Role]) -> tuple[Rows, dict[Role, Rows]]:
-        """The results of `rerun` on every draw, and a log for each role, which has only sites and values."""
+    def throughout(self, rerun: Rerun, roles: Collection[Role]) -> tuple[Rows, dict[Role, Numbers]]:
+        """The results of `rerun` on every draw, and what it logs in each role."""
         each = sum(len(rows.items) for rows in rerun(self.probes, roles)) / len(self.probes)
         if each * self._count > _MOST_NUMBERS:
             raise SpcfError(
@@ -50,18 +49,18 @@ class Fit:
                 f"{_MOST_NUMBERS // each:,.0f} draws in all, with fewer --samples."
             )
         step = max(int(_NUMBERS_AT_ONCE / (1 + each + self._traces.sizes.mean())), 1)
-        results, logs = [], {role: list[Rows]() for role in roles}
+        results, logs = [], {role: list[Numbers]() for role in roles}
         for start in range(0, self._count, step):
             values, log = rerun(np.arange(start, min(start + step, self._count)), roles)
             results.append(values)
-            compact = Rows(log.items[["site", "value"]].astype(_COMPACT), log.sizes)
+            numbers = Numbers.of(log)
             for role in roles:
-                logs[role].append(only(compact, with_role(self.subject, role)))
-        return _joined(results), {role: _joined(logs.pop(role)) for role in roles}
+                logs[role].append(numbers.only(with_role(self.subject, role)))
+        return Rows(*_joined(results)), {role: Numbers(*_joined(logs.pop(role))) for role in roles}
 
 
-def _joined(parts: list[Rows]) -> Rows:
-    return Rows(*(np.concatenate(arrays) for arrays in zip(*parts, strict=True)))
+def _joined(parts: Sequence[tuple[np.ndarray, ...]]) -> list[np.ndarray]:
+    return [np.concatenate(arrays) for arrays in zip(*parts, strict=True)]
 
 
 @contextmanager

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Mapping, Sequence
 from enum import Enum, auto
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -59,12 +59,33 @@ def with_role(subject: Subject, *roles: Role) -> list[int]:
     return [index for index, spot in enumerate(subject.spots) if spot.role in roles]
 
 
-def only(log: Rows, spots: Collection[int]) -> Rows:
-    is_kept = np.isin(log.items["site"], np.fromiter(spots, int), kind="table")
+class Numbers(NamedTuple):
+    """The spots and the values of a log, which are quicker to sift apart than together."""
+
+    spots: np.ndarray
+    values: np.ndarray
+    sizes: np.ndarray
+
+    @staticmethod
+    def of(log: Rows) -> Numbers:
+        return Numbers(log.items["site"].astype(np.int32), log.items["value"].copy(), log.sizes)
+
+    def only(self, wanted: Collection[int]) -> Numbers:
+        kept, sizes = _sifted(self.spots, self.sizes, wanted)
+        return Numbers(self.spots[kept], self.values[kept], sizes)
+
+
+def only(log: Rows, wanted: Collection[int]) -> Rows:
+    kept, sizes = _sifted(log.items["site"], log.sizes, wanted)
+    return Rows(log.items[kept], sizes)
+
+
+def _sifted(spots: np.ndarray, sizes: np.ndarray, wanted: Collection[int]) -> tuple[Any, np.ndarray]:
+    is_kept = np.isin(np.arange(spots.max(initial=0) + 1), list(wanted)).take(spots)
     if is_kept.all():
-        return log
-    kept_before = np.concatenate([[0], np.cumsum(is_kept)])
-    return Rows(log.items[is_kept], np.diff(kept_before[np.cumsum(log.sizes)], prepend=0))
+        return slice(None), sizes
+    kept = np.flatnonzero(is_kept)
+    return kept, np.diff(kept.searchsorted(np.cumsum(sizes)), prepend=0)
 
 
 def of_runs(rows: Rows, runs: Sequence[int] | np.ndarray) -> Rows:

@@ -37,6 +37,7 @@ class RunRecord:
     log_z: LogZ | None = None
     outline: Outline = field(default_factory=Outline)
     notes: tuple[str, ...] = ()  # on the prior, the replicates or the predictions
+    standalone: str = ""  # the program, if `source` is a session of the REPL
     is_prediction: bool = False  # then the draws and `data` are new, and the rest is of the fit
 
     @property

@@ -218,9 +218,7 @@ def _read_chain(archive: zipfile.ZipFile, folder: str, entry: dict[str, Any] | N
 
 
 def _identity(target: Target) -> dict[str, str]:
-    source = target.source
-    texts = [source.text, *(source.files[number][1].text for _, number in source.imports)]
-    program = hashlib.sha256("\0".join(text.strip("\n") for text in texts).encode(errors="backslashreplace"))
+    program = hashlib.sha256("\0".join(target.source.texts).encode(errors="backslashreplace"))
     return {"program": program.hexdigest(), "data": _digest(target.data), "backend": target.backend}
 
 

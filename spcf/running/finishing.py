@@ -37,6 +37,8 @@ def finished(target: Target, result: Result) -> Result:
             notes.append(f"{lack}, for lack of memory. With fewer --samples, {_LATER}")
         except SpcfError as error:
             notes.append(f"{lack}: {error}")
+        except Exception as error:
+            notes.append(f"{lack}, since making them raised {error!r}.")
     is_as_it_was = draws is draws_of(result) and not notes and isinstance(target, Model)
     function = getattr(target, "function", None)
     return result if is_as_it_was else Result(draws, replace(record, notes=tuple(notes)), function)

@@ -18,10 +18,11 @@ from spcf.predicting.fit import Fit, Rerun, locating_failures
 from spcf.predicting.new_data import Data, NewData, Path
 from spcf.predicting.subjects import notes_on_weights, subject_of
 from spcf.predicting.transfer import Transfer
-from spcf.predicting.witness import Role, of_runs
+from spcf.predicting.witness import Numbers, Role, of_runs
 from spcf.results import RunRecord
 from spcf.results.advice.wording import listed
 from spcf.results.draws import Draws, Traces
+from spcf.results.pointwise import Pointwise
 from spcf.running.options import validate
 from spcf.samplers.rerun import Rows
 
@@ -53,7 +54,7 @@ def predict(
     subject = subject_of(fitted, record.settings, replicates=True, statistics=new is not None)
     with locating_failures(subject, "making a draw of the fit again"):
         fit = Fit(subject, record.data, traced, checked.get("seed", record.seed))
-        labels = labels_for(subject, fit.rerun(fit.probes, [Role.POINT])[1], record.data)
+        labels = labels_for(subject, Numbers.of(fit.rerun(fit.probes, [Role.POINT])[1]), record.data)
     with locating_failures(subject, "on the new data, a draw of the fit"):
         transfer = new and Transfer(fit, new)
         rerun: Rerun = transfer.rerun if transfer else fit.rerun
@@ -118,9 +119,9 @@ def _model_of(record: RunRecord, given: Any) -> Program | FunctionTarget:
     elif given is None and record.settings["backend"] == "python":
         raise SpcfError("this is a fit of a Python function: pass that to `Result.predict` as `model=`")
     else:
-        source = given.source if isinstance(given, Model) else given or record.source
+        source = given.source if isinstance(given, Model) else given or record.standalone or record.source
         model = check_source(read_source(source) if is_path(source) else as_source(source))
-    if model.source.text.strip() != record.source.text.strip():
+    if given is not None and model.source.texts != record.source.texts:
         raise SpcfError(
             f"{model.source.name} is not the program that was fitted, or has been edited since. "
             "Fit it again, or leave it out to use the program that the fit holds."
@@ -137,14 +138,19 @@ def _traced(draws: Draws, most: int | None) -> Draws:
     count = min(count, most or count)
     chains = [rows[np.arange(count) * len(rows) // count] if len(rows) else rows for rows in chains]
     rows = np.concatenate(chains)
-    return Draws(
-        draws.type,
-        tuple(map(len, chains)),
-        *of_runs(Rows(draws.values, draws.sizes), rows),
-        draws.log_weight[rows],
-        {name: array[rows] for name, array in draws.statistics.items()},
-        draws.weighted,
-        Traces(*of_runs(Rows(*draws.traces), rows)),
+    statistics = {name: array[rows] for name, array in draws.statistics.items()}
+    for name in ("moved", "diverging"):  # in any of the draws since the last that is kept
+        statistics[name] = np.diff(np.cumsum(draws.statistics[name])[rows], prepend=0) > 0
+    values, value_sizes = of_runs(Rows(draws.values, draws.sizes), rows)
+    return replace(
+        draws,
+        counts=tuple(map(len, chains)),
+        values=values,
+        sizes=value_sizes,
+        log_weight=draws.log_weight[rows],
+        statistics=statistics,
+        traces=Traces(*of_runs(Rows(*draws.traces), rows)),
+        pointwise=Pointwise(),
     )
 
 

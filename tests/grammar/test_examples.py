@@ -26,3 +26,9 @@ def test_the_data_is_what_its_script_makes(tmp_path):
     for made in tmp_path.iterdir():
         tables = [np.genfromtxt(path, delimiter=",", skip_header=1) for path in (made, folder / made.name)]
         np.testing.assert_allclose(*tables, rtol=1e-5)
+
+
+def test_the_tutorials_data_is_what_its_script_makes():
+    folder = ROOT / "programs" / "tutorial"
+    made = runpy.run_path(str(folder / "simulate.py"))["harvest"]()
+    assert made == (folder / "harvest.csv").read_text(encoding="utf-8")

@@ -9,7 +9,9 @@ from scipy import stats
 
 import spcf
 from spcf.cli.main import spcf as command
+from spcf.cli.repl.session import Session
 from spcf.samplers import chain
+from tests.cli.transcript import say
 from tests.predicting.fits import LINE, TABLE, X, Y, assert_standard_normal, fit, line_at, notes_of
 
 NEW = np.array([5.0, -3.0, 0.7])
@@ -161,3 +163,27 @@ def test_long_traces_are_kept_for_a_share_of_the_draws(monkeypatch):
     assert np.isin(predicted["a"], result["a"]).all()
     assert predicted["a"][len(predicted) // 2 - 1] in result["a"][990:1000]
     assert len(fit(LINE, TABLE, samples=1000, predictive=True).predictive["y"]) == 2000
+
+
+def test_a_saved_fit_holds_its_imports_and_memoised_draws_go_by_their_keys(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("effects.spcf").write_text("let effect = mem (\\group. sample normal(0, 9)) in")
+    Path("groups.spcf").write_text(
+        f'import "effects.spcf" in {INPUTS}observe_all(y, normal(map effect x, 0.5)); [effect 1, effect 2]'
+    )
+    result = fit("groups.spcf", {"x": [1, 2], "y": [-9, 9]}, output="fit.jsonl")
+    Path("effects.spcf").write_text("let effect group = 0 in")
+    replicates = spcf.load("fit.jsonl").predict({"x": [2, 7, 1]}).predictive["y"]
+    assert_standard_normal((replicates[:, [2, 0]] - result["value"]) / 0.5)
+    assert_standard_normal(replicates[:, 1] / np.hypot(9, 0.5))
+    with pytest.raises(spcf.SpcfError, match="has been edited"):
+        result.predict(model="groups.spcf")
+
+
+def test_a_fit_from_the_repl(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    entries = ["let x = input vector", ":data x=1,2", "let b = normal", "observe_all(x, normal(b, 1)); b * x"]
+    shown = say(Session(seed=1), *entries, ":infer --prior --predictive --samples 20 --output fit.csv")
+    assert "Replicates of x" in shown
+    result = spcf.load("fit.csv")
+    np.testing.assert_allclose(result.predict({"x": [3]})["value"], 3 * result["value"][:, :1])

@@ -258,7 +258,7 @@ def _infer(session: Session, arguments: Arguments) -> None:
         result = sample(model, given, execution)
     if not len(result) and result.record and result.record.interrupted:
         raise KeyboardInterrupt
-    deliver(result, outputs, as_json)
+    deliver(result.with_record(standalone=show(program.term)) if outputs.draws else result, outputs, as_json)
 
 
 # The session.

@@ -20,6 +20,8 @@ def advise(evidence: Evidence) -> Iterator[Note]:
     yield from map(Note, record.notes)
     for name, replicates in draws.pointwise.predictive.items():
         observed, rows = draws.pointwise.observed.get(name), replicates.reshape(len(draws), -1)
+        if observed is None and record.is_prediction:
+            continue  # there is nothing to compare, and the table has them
         parts = []
         for title, statistic in (_STATISTICS if rows.shape[1] > 1 else {"value": np.max}).items():
             with np.errstate(all="ignore"):

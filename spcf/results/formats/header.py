@@ -19,7 +19,7 @@ from spcf.results.formats.additions import from_widened, pointwise_shapes, read_
 from spcf.results.formats.fields import read_fields, write_fields
 from spcf.results.formats.type_json import read_type, write_type
 from spcf.results.outline import Outline
-from spcf.results.record import RunRecord
+from spcf.results.record import LogZ, RunRecord
 from spcf.results.values import Floats, Integers
 from spcf.seam.records import ChainReport
 
@@ -118,7 +118,9 @@ def _write_record(record: RunRecord) -> Any:
             "settings": dict(record.settings),
             "interrupted": record.interrupted,
             "time_limited": record.time_limited,
+            "log_z": record.log_z and write_fields(record.log_z),
             "notes": record.notes,
+            "standalone": record.standalone,
             "is_prediction": record.is_prediction,
             "cautions": [caution._asdict() for caution in record.cautions],
             "compile_seconds": record.compile_seconds,
@@ -143,7 +145,9 @@ def _read_record(run: Mapping[str, Any]) -> RunRecord:
         bool(run["interrupted"]),
         tuple(map(_read_caution, run.get("cautions", ()))),
         bool(run.get("time_limited")),
+        log_z=read_fields(LogZ, run["log_z"]) if run.get("log_z") else None,
         notes=tuple(map(str, run.get("notes", ()))),
+        standalone=str(run.get("standalone", "")),
         is_prediction=bool(run.get("is_prediction")),
         outline=Outline.from_json(run.get("outline", {})),
     )
