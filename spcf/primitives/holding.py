@@ -85,10 +85,10 @@ def _in_logs(log_density: Formula, score: Formula, quantile: Formula) -> Holding
 
 
 def _discrete(name: str, lowest: Operand, highest: Operand, odds: Formula) -> Holding:
-    """With the log odds of a draw of at most y, for y below the highest."""
+    """With the log odds of a draw of at most y, for y below the highest. The floor has no slope."""
     family = FAMILIES[name]
     assert family.cdf is not None
-    draw, cdf = equal(y, 1) if family.is_boolean else y, substitute(family.cdf, {"x": y})
+    draw, cdf = equal(y, 1) if family.is_boolean else fn.floor(y), substitute(family.cdf, {"x": y})
     ends = as_formula(lowest), as_formula(highest)
     return Holding(draw, _in_family(name, y), quantile_of_odds(odds), cdf, None, *ends, is_discrete=True)
 

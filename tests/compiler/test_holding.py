@@ -186,5 +186,5 @@ def test_the_parts_of_a_composite_draw_are_held_and_found_again():
         )
     s, x = np.exp(free.choices[0].value), np.reshape([choice.value for choice in free.choices[4:10]], (2, 3))
     assert free.value == close([2, 3, *x[0], 3, *x[1]]) and 0.5 < s < 4
-    native, reference = ([run.log_density, *run.gradient[:10]] for run in runs)  # the rest are discrete
+    native, reference = ([run.log_density, *run.gradient] for run in runs)
     assert native == close(reference)

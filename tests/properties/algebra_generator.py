@@ -2,7 +2,16 @@
 
 from random import Random
 
-from tests.properties.generator import LAW, MATRIX, REAL, VECTOR, VECTOR_LAW, Generator, random_data
+from tests.properties.generator import (
+    FURTHER_COUNTS,
+    LAW,
+    MATRIX,
+    REAL,
+    VECTOR,
+    VECTOR_LAW,
+    Generator,
+    random_data,
+)
 
 # These make well-conditioned matrices, unless a matrix is wild already.
 MACROS = {
@@ -34,7 +43,11 @@ ON_MATRICES = {
         "sample multi_normal(<matrix>, <covariance>)",
         "sample multinomial(<counts>, <positive_vector>)",
     ],
-    LAW: ["ordered_logistic(<real>, <cutpoints>)", "truncated(<scalar_law>, <low> + 2.6, 2 * <high>)"],
+    LAW: [
+        "<scalar_law>",
+        "ordered_logistic(<real>, <cutpoints>)",
+        "truncated(<scalar_law>, <low> + 2.6, 2 * <high>)",
+    ],
     VECTOR_LAW: [
         "multi_normal(<real>, <covariance>)",
         "multi_normal_cholesky(<vector>, <lower>)",
@@ -51,9 +64,11 @@ OBSERVATIONS = [
     "let k = <counts> in observe(k, multinomial(sum(k), <positive_vector>))",
     "observe_all(<counts>, ordered_logistic(<vector>, <cutpoints>))",
     "observe_all(<unit_vector>, truncated(gamma(<positive>, <positive>), 0.01, <high>))",
+    "observe_all(<counts>, negative_binomial(<positive_vector>, <positive>))",
+    "observe_all(<counts>, beta_binomial(3, <positive>, <positive_vector>))",
     "factor(log_ccdf(<positive_vector>, weibull(<positive>, 2 + <positive>)))",
 ]
-SCALAR_LAWS = ["normal", "student_t", "logistic", "lognormal", "gamma", "poisson", "negative_binomial"]
+SCALAR_LAWS = ["normal", "student_t", "logistic", "lognormal", "gamma", "poisson", *FURTHER_COUNTS]
 
 
 def generate_on_matrices(seed, depth):

@@ -46,7 +46,16 @@ ARGUMENTS |= {"logit": ["unit"], "quantile_normal": ["unit"], "pow": ["positive"
 ARGUMENTS |= {"div": ["any", "positive"], "mod": ["any", "positive"], "pdfnormal": ["small", "low", "small"]}
 ARITHMETIC = [name for name, scalar in SCALARS.items() if not scalar.is_boolean]
 COMPARISONS = [name for name, scalar in SCALARS.items() if scalar.is_boolean]
-REAL_FAMILIES = [name for name, family in FAMILIES.items() if not family.is_boolean]
+FURTHER_COUNTS = [
+    "negative_binomial",
+    "beta_binomial",
+    "binomial_logit",
+    "poisson_log",
+]  # see AlgebraGenerator
+COMMON_FAMILIES = sorted(
+    [name for name in FAMILIES if name not in FURTHER_COUNTS], key=lambda name: FAMILIES[name].is_discrete
+)
+REAL_FAMILIES = [name for name in COMMON_FAMILIES if not FAMILIES[name].is_boolean]
 
 ANY_TYPE = [
     "if <boolean> then <T> else <T>",
@@ -287,7 +296,7 @@ class Generator:
     def effect(self, scope, depth):
         if self.chance(0.65):
             return self.fill(self.random.choice(EFFECTS), REAL, scope, depth - 1)
-        name, rank = self.random.choice(list(FAMILIES)), self.random.choice([0, 0, 1, 1, 2])
+        name, rank = self.random.choice(COMMON_FAMILIES), self.random.choice([0, 0, 1, 1, 2])
         role = "unit" if not FAMILIES[name].is_discrete else "count"
         point = self.steered(role, RANKS[rank], scope, depth - 1)
         point = f"min({point}, 1)" if FAMILIES[name].is_discrete and name != "poisson" else point
