@@ -29,6 +29,7 @@ _LONG_STEP = 0.4
 _SHORT_STEP, _MANY_STEPS = 0.3, 12
 _FEW_WALLS = 0.02  # met in a round
 _EARLY_STEP, _EASY_STEP = 0.2, 0.7
+_MOST_EASY_STEPS = 3
 _FEW_ROUNDS = 2.5
 # On a Gaussian, a trajectory this long leaves a correlation of -2/3 in each entry, and 4/9 in its square.
 _BEST_TIME = 2.55  # a longer swing does more for means, but soon leaves sizes as they were
@@ -94,6 +95,8 @@ class Trajectories(Move):
         is_settled = window is None or window.settled
         dynamics.refines = dynamics.is_continuous and is_settled and settings.step_size is None
         adapts = window is not None and window.adapts_steps
+        if adapts and dynamics.is_at_ease:  # the step may yet grow, and a whole turn would look like no move
+            dynamics.length = min(dynamics.length, _MOST_EASY_STEPS)
         is_early = window is not None and not window.settled
         can_guess = dynamics.is_at_ease or (is_early and self._sets_time and dynamics.step_size > _EARLY_STEP)
         probes = adapts and not can_guess and settings.algorithm.has_length and settings.steps is None

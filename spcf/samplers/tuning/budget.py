@@ -19,6 +19,7 @@ _SLOW_WORK = 2e6
 _MOST_SPREAD = 8
 _CROSSING_SHARE, _LEAST_TRANSITIONS = 0.45, 0.15
 _OVERRATED = 3
+_TELLING_ATTEMPTS = 50
 _LAGGING = 5.0  # times the autocorrelation time that is wanted
 _IDLE = 0.2  # times their usual floors, for moves beside trajectories that leave nothing to be desired
 _WARMING_SHARE = 0.15  # of the work that a draw needs, which a slow chain's warm-up gets
@@ -76,7 +77,9 @@ class Budget:
             lasting = np.array([move.lasting(row) for move, row in zip(self._moves, renewal, strict=True)])
             if self._moves[0].is_at_ease() and monitors.renews_results(renewal[0]):
                 # Its swing to the far side is not to be undone by a move that does less.
-                lasting[[not monitors.renews_results(row) for row in renewal]] = 0
+                least = _TELLING_ATTEMPTS if following is None else 0  # until then, luck earns a trial
+                is_known = np.array([move.attempts >= least for move in seen])
+                lasting[1:] *= (is_known & list(map(monitors.renews_results, renewal)))[1:, None]
             per_work = _work_shares(lasting / cost[:, None], monitors, floors) / cost
         work = self._work_needed(observed, round_work, per_work @ renewal) if window.settled else 0.0
         transition_work = 1 / per_work[0]  # with its share of moves
