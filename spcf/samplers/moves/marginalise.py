@@ -139,7 +139,7 @@ class Marginalise(MarginalMove):
         self.start_tuning()
         for _ in range(_COUNTS if own.fit.centre.size < MOST_FITTED else 0):
             before = own.particles
-            if _FEWEST_FILTERS * self.count_particles(settled=False) > rival:
+            if _FEWEST_FILTERS * self.count_particles(self.probes(), settled=False) > rival:
                 return False
             if own.particles < 2 * before:
                 break
@@ -148,14 +148,15 @@ class Marginalise(MarginalMove):
         own.was_rehearsed, filters = True, math.inf
         for attempts, window in _REHEARSAL:
             self.open_window(window)
-            work = chain.work
+            work, probes = chain.work, []
             for _ in range(attempts):
                 self.call(f"{__name__}.attempt")
+                probes += [self.probe()] if window.fits_metric else []
             if chain.stop or not own.history.size:
                 return False
             own.cost, filters = (chain.work - work) / attempts, self._filters_in_draw(attempts * _STEPS)
             self.fit_proposals(window)
-            if window.fits_metric and _FEWEST_FILTERS * self.count_particles(window.settled) > rival:
+            if probes and _FEWEST_FILTERS * self.count_particles(probes, settled=True) > rival:
                 return False
         return filters * own.cost / _STEPS < rival
 

@@ -19,7 +19,8 @@ from spcf.samplers.particles.state import Filter, Node, Particle, Source
 from spcf.samplers.particles.supply import start_supply
 from spcf.samplers.particles.trying import try_leg
 
-_MOST_TRIES, _TRIES_OF_FEW = 100, 10_000  # in a generation: for each particle, or else in all
+# In a generation. A few particles get more each, unless it may be their parameters that are hopeless.
+_MOST_TRIES, _FEW_PARTICLES, _FEW_WITH_PARAMETERS = 100, 100, 10
 _NODE_BYTES = ctypes.sizeof(Node) + 8  # with its mark
 _PARTICLE_BYTES = 2 * ctypes.sizeof(Particle) + 3 * 8  # with its weights and its guide
 
@@ -62,7 +63,8 @@ def _generation(chain: ChainState, population: Filter) -> bool:
     if nodes.size > population.prune_at:
         prune(population)
     is_shared, node = population.shares_first and generation == 0, population.trial
-    most = 1 if is_shared else max(_MOST_TRIES * population.count, _TRIES_OF_FEW)
+    few = _FEW_WITH_PARAMETERS if population.shares_first else _FEW_PARTICLES
+    most = 1 if is_shared else _MOST_TRIES * max(population.count, few)
     tries = alive = unfinished = 0
     while tries < most:
         follows = is_shared or (population.retains and tries == 0)

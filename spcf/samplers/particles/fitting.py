@@ -1,6 +1,8 @@
 """Tuning of the particle marginal update: its proposals, and how many particles it needs."""
 
 import math
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,9 +20,15 @@ _FIRST_WIDTH, _BEST_STEP = 0.2, 2.38
 _BEST_ACCEPTANCE = 0.35  # of the random walk, if the estimates were exact
 _PRIOR_MOVES = 4  # that the last fit counts for
 _BEST_VARIANCE = 0.9  # of log Z, for the least work in an effective draw (Doucet et al. 2015)
-_REPLICATES, _MOST_GROWTH = 12, 4.0
+_PROBES, _MOST_GROWTH, _LARGEST_VARIANCE = 8, 4.0, 6.0
 _FEWEST_PARTICLES, _MOST_PARTICLES, _MOST_WORK = 2, 1_000_000, 2e8
+_CHEAP_WORK, _MOST_SPARE = 4e5, 3  # a cheap filter gets more, so as not to stick in the noisy tails
 _FEW_LEAPS, _MANY_LEAPS, _LEAP_WORTH = 0.2, 0.9, 4  # a leap that is taken is worth so many steps
+
+
+class Probe(NamedTuple):
+    variance: float  # of log Z, very roughly
+    work: float
 
 
 class MarginalMove(ParticleMove):
@@ -48,7 +56,7 @@ class MarginalMove(ParticleMove):
     def close_window(self, observed: Observed) -> Movement | None:
         self.fit_proposals(observed.window)
         if observed.window.adapts_steps and not observed.hurried:
-            self.count_particles(observed.window.settled)
+            self.count_particles(self.probes(), observed.window.settled)
         return None
 
     def outcome(self) -> dict[str, float]:
@@ -93,19 +101,28 @@ class MarginalMove(ParticleMove):
         else:
             fit.independence = 0.5 if window.fits_metric else _MANY_LEAPS
 
-    def count_particles(self, settled: bool) -> float:
-        """Measure the noise at the present parameters. Return the work in a filter with enough particles."""
-        own, work = self.own, self.chain.work
-        estimates = np.array([self.estimate(own.particles, shares_first=True) for _ in range(_REPLICATES)])
-        variance = _MOST_GROWTH * _BEST_VARIANCE
-        if np.isfinite(estimates).all():
-            variance = min(float(estimates.var(ddof=1)), variance)
-        noise = variance * own.particles
-        own.noise = (own.noise + noise) / 2 if settled and own.noise else noise
-        each = (self.chain.work - work + 1) / _REPLICATES / own.particles
+    def probe(self) -> Probe:
+        """Run two filters at the present parameters."""
+        work = self.chain.work
+        first, second = (self.estimate(self.own.particles, shares_first=True) for _ in range(2))
+        variance = (first - second) ** 2 / 2 if min(first, second) > -math.inf else math.inf
+        return Probe(min(variance, _LARGEST_VARIANCE), (self.chain.work - work + 1) / 2)
+
+    def probes(self) -> list[Probe]:
+        return [self.probe() for _ in range(_PROBES)]
+
+    def count_particles(self, probes: Sequence[Probe], settled: bool) -> float:
+        """Return the work in a filter with enough particles."""
+        own, (variances, works) = self.own, np.transpose(probes)
+        noise, each = float(variances.mean()) * own.particles, float(np.median(works)) / own.particles
+        # Far out in a tail the noise can be many times the usual, so the mean is geometric.
+        own.noise = math.sqrt(own.noise * noise) if settled and own.noise else noise
         if self.settings.particles is None:
-            wanted = max(own.noise / _BEST_VARIANCE, own.particles / _MOST_GROWTH)
-            own.particles = max(int(min(wanted, _MOST_WORK / each, _MOST_PARTICLES)), _FEWEST_PARTICLES)
+            needed = own.noise / _BEST_VARIANCE
+            ample = np.clip(_CHEAP_WORK / each, needed, _MOST_SPARE * needed)
+            wanted = np.clip(ample / own.particles, 1 / _MOST_GROWTH, _MOST_GROWTH)
+            most = min(_MOST_WORK / each, _MOST_PARTICLES)
+            own.particles = max(int(min(wanted * own.particles, most)), _FEWEST_PARTICLES)
         # Noise alone refuses this share of the smallest steps.
         own.fit.wanted = _BEST_ACCEPTANCE * 2 * cdf_normal(-math.sqrt(own.noise / own.particles / 2))
         return each * own.noise / _BEST_VARIANCE
