@@ -55,7 +55,7 @@ def test_a_multivariate_normal_draw_keeps_its_correlation_however_narrow_an_item
 
 
 @pytest.mark.parametrize("family", ["lkj", "lkj_cholesky"])
-@pytest.mark.parametrize("eta", [0.7, 3])
+@pytest.mark.parametrize("eta", [0.7, pytest.param(3, marks=pytest.mark.slow)])
 def test_an_lkj_draw_has_the_lkj_density(family, eta):
     """By the change of variables from the entries to the six numbers below the diagonal."""
     model = compiled(f"let d = {family}(4, {eta}) in let m = sample d in logpdf(m, d) :: concat m")
@@ -160,7 +160,9 @@ GRADIENTS = [
 ]
 
 
-@pytest.mark.parametrize("text", GRADIENTS)
+@pytest.mark.parametrize(
+    "text", [GRADIENTS[0], *[pytest.param(text, marks=pytest.mark.slow) for text in GRADIENTS[1:]]]
+)
 def test_the_back_ends_agree_on_gradients(text):
     for run in assert_agrees(text, runs=2):
         assert run.status == Status.FINISHED and any(run.gradient)

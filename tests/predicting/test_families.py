@@ -40,6 +40,7 @@ def function(ctx, pairs, grades, tallies, sizes):
     return {"mu": mu}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", [PROGRAM, function], ids=["program", "function"])
 def test_each_independent_draw_has_its_term_and_its_replicate(model):
     if model is function:

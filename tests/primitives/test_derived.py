@@ -110,6 +110,7 @@ def test_the_beta_binomial_integral_is_the_sum(k, n, a, b):
     assert beta_binomial_odds(*map(float, (k, n, a, b))) == pytest.approx(expected, abs=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "text",
     [
