@@ -16,6 +16,7 @@ from spcf.samplers.settings import Settings
 
 _MOST_WORK = 65e9  # nominal nanoseconds in a whole run
 _GRACE = 1.0  # as much again, for a run that this should see to the end
+_BEFORE_EVIDENCE = 0.7  # of the work, and with no grace, if the evidence is to follow
 _JUDGING_WORK = 500.0  # for each number in a summary
 _MOST_GROWTH = 10  # in one stage, since a large shortfall is a rough figure
 _LEAST_GROWTH = 1.1  # a smaller stage is not worth its summary
@@ -56,11 +57,11 @@ def next_stage(stage: Stage, shortfall: float, work_in_time: float | None) -> St
         reach = _reach(stage, work_in_time)
         raised = min(wanted, max(math.floor(reach), thin + 1)) if reach >= _LEAST_GROWTH * thin else thin
     else:
-        left = _work_left(stage)
+        left, grace = _work_left(stage), 0.0 if stage.settings.evidence else _GRACE * _MOST_WORK
         reach = _reach(stage, left)
         is_worth_trying = reach >= _LEAST_GROWTH * thin and needed <= _FURTHEST * reach
         raised = min(wanted, math.floor(reach)) if is_worth_trying else thin
-        if raised <= thin and math.ceil(needed) <= _reach(stage, left + _GRACE * _MOST_WORK):
+        if raised <= thin and math.ceil(needed) <= _reach(stage, left + grace):
             raised = wanted
     if raised <= thin:
         return None
@@ -76,7 +77,8 @@ def with_thin(stage: Stage, thin: int) -> Stage:
 def _work_left(stage: Stage) -> float:
     work = sum(history.report.work for history in stage.histories if history.report)
     numbers = sum(len(batch.values) for history in stage.histories for batch in history.batches)
-    return _MOST_WORK - work - (stage.number + 2) * numbers * _JUDGING_WORK
+    most = _MOST_WORK * (_BEFORE_EVIDENCE if stage.settings.evidence else 1.0)
+    return most - work - (stage.number + 2) * numbers * _JUDGING_WORK
 
 
 def _reach(stage: Stage, work: float) -> float:

@@ -1,15 +1,18 @@
 """log Z against known values, by each method, and as a part of a run."""
 
+import json
 import math
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+from click.testing import CliRunner
 from scipy import stats
 
 import spcf
 from benchmarks.evidence.cases import CASES
 from spcf import builder
+from spcf.cli.main import spcf as spcf_command
 from spcf.errors import OptionError
 from spcf.running.checkpoint import read_checkpoint
 from spcf.running.evidence import planning
@@ -17,7 +20,7 @@ from spcf.running.evidence.bridge import Bridge
 from spcf.running.evidence.prior import Prior
 from spcf.running.evidence.stones import Stones
 from spcf.running.sampling import _Run
-from tests.running.helpers import assert_same_draws, press_ctrl_c, when
+from tests.running.helpers import assert_same_draws, press_ctrl_c, run, when
 from tests.samplers.chains import Z_LIMIT
 
 QUICK = {"evidence": True, "seed": 1, "samples": 500, "warmup": 200, "chains": 2}
@@ -122,7 +125,9 @@ def test_an_improper_prior_is_refused_with_its_line(option):
     assert caught.value.position.line == model.__code__.co_firstlineno + 1
 
 
-@pytest.mark.parametrize("options", [{"temper": True, "algo": "lmh"}, {"evidence": "yes"}])
+@pytest.mark.parametrize(
+    "options", [{"temper": True, "algo": "lmh"}, {"evidence": "yes"}, {"evidence": True, "prior": True}]
+)
 def test_options_that_do_not_fit_are_refused(options):
     with pytest.raises(OptionError):
         spcf.infer("normal", **options)
@@ -164,6 +169,34 @@ def test_with_no_time_to_speak_of_it_is_right_or_doubted(method, only):
     result = spcf.infer(case.text, evidence=True, seed=1, max_time=0.01)
     is_doubted = any("log Z" in warning for warning in result.warnings)
     assert is_doubted or abs(result.log_z - case.log_z) < Z_LIMIT * result.log_z_se
+
+
+def compare(*arguments):
+    return CliRunner().invoke(spcf_command, ["compare", *arguments], catch_exceptions=False)
+
+
+def test_saved_runs_keep_it_and_are_compared(write):
+    for mean, name in ((0, "far.nc"), (2, "near.csv"), (1, "between.jsonl")):
+        done = run(write(SHIFTED.format(mean)), "--evidence", "--seed", 1, "--json", "--output", name)
+        summary, saved = json.loads(done.stdout), spcf.load(name)
+        assert (summary["log_z"], summary["log_z_se"]) == (saved.log_z, saved.log_z_se)
+    found = json.loads(compare("far.nc", "near.csv", "between.jsonl", "--json", "--strict").stdout)
+    assert [model["name"] for model in found["models"]] == ["near.csv", "between.jsonl", "far.nc"]
+    far = found["models"][-1]
+    assert abs(far["log_bayes_factor"] + 1) < Z_LIMIT * far["log_bayes_factor_se"]
+    assert far["probability"] == pytest.approx(math.exp(-1) / (1 + math.exp(-0.25) + math.exp(-1)), abs=0.01)
+    assert "favour near.csv over far.nc by a Bayes factor of 2.7" in " ".join(
+        compare("far.nc", "near.csv").stdout.split()
+    )
+
+    run(write(SHIFTED.format(0)), "--samples", 5, "--output", "plain.nc")
+    run("model.spcf", "--samples", 5, "--evidence", "--output", "short.nc")
+    with pytest.raises(spcf.SpcfError, match=r"plain\.nc has no estimate of log Z.*--evidence"):
+        spcf.compare("near.csv", "plain.nc")
+    doubted = compare("near.csv", "short.nc", "--strict")
+    assert doubted.exit_code == 3
+    assert "warning: short.nc:" in doubted.stdout
+    assert compare("near.csv").exit_code == 2
 
 
 def test_a_comparison_notes_that_the_data_differ():

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from spcf.results.values import Floats
-from spcf.running.evidence.reading import LOWEST_ESS, Method, Reading, reading_of
+from spcf.running.evidence.reading import APART, LOWEST_ESS, Method, Portrait, Reading, are_apart, reading_of
 from spcf.running.stages import Stage
 from spcf.running.thinning import joined
 from spcf.samplers.bridging.bridge import PROPOSALS
@@ -13,12 +13,11 @@ from spcf.samplers.bridging.bridge import PROPOSALS
 # A chain measures only the mode that it is in. So many would seldom all settle in one of two.
 _CHAINS = 8
 _COMMON = 0.5  # the share of the draws that must have one length
-_APART = 0.5  # the spread of the chains' means, in standard deviations
 _MOST_THIN = 8
 
 
 class Bridge(Method):
-    key, name = "bridge", "bridge sampling"
+    key, name, keeps_to_one_mode = "bridge", "bridge sampling", True
 
     def applies(self) -> bool:
         lengths = self.groundwork.result.sample_stats["trace_length"]
@@ -46,7 +45,7 @@ class Bridge(Method):
             tables.append(np.concatenate([first, others]).reshape(-1, width)[: trial.shortest])
             portraits.append(portrait)
         reading = _balanced(np.array(tables) - math.log(PROPOSALS))
-        return reading.with_flaw("its chains are in different modes") if _are_apart(portraits) else reading
+        return reading.with_flaw(APART) if are_apart(map(_portrait, filter(len, portraits))) else reading
 
 
 def _balanced(ratios: Floats) -> Reading:
@@ -65,13 +64,6 @@ def _balanced(ratios: Floats) -> Reading:
     return reading.unless_enough(float(slope.sum()), LOWEST_ESS / 2, "no Gaussian fits the posterior well")
 
 
-def _are_apart(portraits: list[Floats]) -> bool:
-    by_shape: dict[tuple[float, ...], list[Floats]] = {}
-    for portrait in filter(len, portraits):
-        shape, moments = np.split(portrait, [1 + int(portrait[0])])
-        by_shape.setdefault((*shape, len(moments)), []).append(moments.reshape(2, -1))
-    for group in by_shape.values():
-        means, spreads = np.stack(group, axis=1)
-        if (means.var(axis=0) > _APART**2 * np.square(spreads).mean(axis=0) + 1e-20 * means[0] ** 2).any():
-            return True
-    return False
+def _portrait(numbers: Floats) -> Portrait:
+    shape, moments = np.split(numbers, [1 + int(numbers[0])])
+    return Portrait(tuple(shape), *moments.reshape(2, -1))

@@ -12,15 +12,16 @@ from spcf.results import Result
 from spcf.results.advice.log_z import HIGHEST_ERROR
 from spcf.results.record import LogZ
 from spcf.running.evidence.bridge import Bridge
+from spcf.running.evidence.filters import Filters, FittedFilters
 from spcf.running.evidence.prior import Prior
-from spcf.running.evidence.reading import Groundwork, Method, Reading
+from spcf.running.evidence.reading import APART, Groundwork, Method, Reading
 from spcf.running.evidence.stones import Stones
 from spcf.running.stages import Stage
 from spcf.running.target import Target
 from spcf.samplers.settings import Estimating, Settings
 from spcf.seam.records import ChainReport
 
-METHODS: tuple[type[Method], ...] = (Prior, Bridge, Stones)
+METHODS: tuple[type[Method], ...] = (Prior, Bridge, Filters, FittedFilters, Stones)
 
 # Errors, and the nominal nanoseconds that may be spent in all to reach each.
 _FINE, _DECENT, _FAIR = 0.03, 0.15, 0.8 * HIGHEST_ERROR
@@ -68,8 +69,10 @@ class Planner:
             work - spent if work_in_time is None else work_in_time for work in self._budgets
         )
         tried = {one.method for one in contenders}
-        for method in self._methods.values():
-            if method in tried or not method.applies():
+        has_modes = any(one.reading.flaw == APART for one in contenders)
+        is_done = best is not None and best.work_for(_DECENT) <= 0
+        for method in () if is_done else self._methods.values():
+            if method in tried or (has_modes and method.keeps_to_one_mode) or not method.applies():
                 continue
             cost = method.pilot_work()
             is_wanted = best is None or (best.work_for(_DECENT) > cost and cost < decent)
@@ -96,7 +99,11 @@ class Planner:
             return None
         best = min(
             reversed(contenders),
-            key=lambda one: (True, one.work_for(_FAIR)) if one.reading.flaw else (False, one.reading.error),
+            key=lambda one: (
+                (True, one.step_work * one.reading.growth_for(_FAIR))
+                if one.reading.flaw
+                else (False, one.reading.error)
+            ),
         )
         reading = best.reading
         for other in contenders:
@@ -110,13 +117,13 @@ class Planner:
         return self._methods[trial.settings.method]
 
     def _contenders(self, trials: Sequence[Stage]) -> list[_Contender]:
-        """The last trial of each method that came to anything."""
+        """The last trial of each method, with the reading of the one before if it was cut short."""
         last: dict[str, _Contender] = {}
         for trial in trials:
             method = self._method_of(trial)
-            reading = method.reading(trial)
-            if method.key not in last or trial.is_complete:
-                last[method.key] = _Contender(method, trial, reading)
+            is_whole = trial.is_complete or method.key not in last
+            reading = method.reading(trial) if is_whole else last[method.key].reading
+            last[method.key] = _Contender(method, trial, reading)
         return list(last.values())
 
 

@@ -2,10 +2,10 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -19,7 +19,9 @@ from spcf.running.target import Target
 from spcf.samplers.settings import Estimating, Settings
 
 LOWEST_ESS = 100  # behind an error that is to be believed
+APART = "its chains are in different modes"
 _MARGIN = 1.2
+_SCATTER = 0.7  # the variance of chains' means over that of their draws: a lone stray among 8 gives far more
 
 
 @dataclass(frozen=True)
@@ -89,6 +91,7 @@ class Method(ABC):
     key: ClassVar[str]
     name: ClassVar[str]  # as the user sees it
     is_unbiased: ClassVar[bool] = False  # for Z, so that it is seldom far too high, however badly it does
+    keeps_to_one_mode: ClassVar[bool] = False
 
     def __init__(self, groundwork: Groundwork) -> None:
         self.groundwork = groundwork
@@ -125,6 +128,25 @@ class Method(ABC):
         seed = np.random.SeedSequence([given.seed, number, *self.key.encode()]).generate_state(1, np.uint64)
         own = Estimating(int(seed[0]), limits=given.limits, evidence=True, method=self.key, **settings)
         return Stage(own, [History() for _ in range(chains)], number)
+
+
+class Portrait(NamedTuple):
+    """Where a chain has been. Only those of one shape can be compared."""
+
+    shape: tuple[float, ...]
+    means: Floats
+    spreads: Floats
+
+
+def are_apart(portraits: Iterable[Portrait]) -> bool:
+    groups: dict[tuple[float, ...], list[Floats]] = {}
+    for shape, means, spreads in portraits:
+        groups.setdefault((*shape, len(means)), []).append(np.array([means, spreads]))
+    for group in groups.values():
+        means, spreads = np.stack(group, axis=1)
+        if (means.var(axis=0) > _SCATTER * np.square(spreads).mean(axis=0) + 1e-20 * means[0] ** 2).any():
+            return True
+    return False
 
 
 def log_mean(logs: Floats, axis: int | None = None) -> Any:
