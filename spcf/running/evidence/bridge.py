@@ -13,11 +13,13 @@ from spcf.samplers.bridging.bridge import PROPOSALS
 # A chain measures only the mode that it is in. So many would seldom all settle in one of two.
 _CHAINS = 8
 _COMMON = 0.5  # the share of the draws that must have one length
+_SCATTER = 0.7  # one chain in a mode of its own gives more than twice this
 _MOST_THIN = 8
 
 
 class Bridge(Method):
-    key, name, keeps_to_one_mode = "bridge", "bridge sampling", True
+    key, name = "bridge", "bridge sampling"
+    keeps_to_one_mode = goes_first = True
 
     def applies(self) -> bool:
         lengths = self.groundwork.result.sample_stats["trace_length"]
@@ -45,7 +47,11 @@ class Bridge(Method):
             tables.append(np.concatenate([first, others]).reshape(-1, width)[: trial.shortest])
             portraits.append(portrait)
         reading = _balanced(np.array(tables) - math.log(PROPOSALS))
-        return reading.with_flaw(APART) if are_apart(map(_portrait, filter(len, portraits))) else reading
+        return (
+            reading.with_flaw(APART)
+            if are_apart(map(_portrait, filter(len, portraits)), _SCATTER)
+            else reading
+        )
 
 
 def _balanced(ratios: Floats) -> Reading:

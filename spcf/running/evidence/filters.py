@@ -15,7 +15,9 @@ _CHAINS, _FILTERS = 4, 8  # of each chain
 _FILTER_WORK, _FEWEST_PARTICLES, _MOST_PARTICLES = 1e7, 32, 1_000_000  # at first, at least and at most
 _GOOD_VARIANCE, _HIGHEST_VARIANCE = 0.5, 2.0  # of one filter's log Z
 # As for a bridge, the proposals of each chain cover only the mode that it is in.
-_MARGINAL_CHAINS, _WARMUP, _PROPOSALS, _USUAL_PARTICLES = 6, 200, 50, 100
+_MARGINAL_CHAINS, _WARMUP, _PROPOSALS = 6, 200, 50
+_SCATTER = 5.0  # the fits are rough, and their proposals have heavy tails
+_COSTLY_FILTER = 3e7  # from about here on, warm-up is cut short as filters grow
 _LOWEST_ESS = 30
 _UNLIKE = 6.0  # standard errors
 
@@ -99,7 +101,10 @@ class FittedFilters(_Filtering):
         )
 
     def pilot_work(self) -> float:
-        return _MARGINAL_CHAINS * (2 * _WARMUP + _PROPOSALS) * _USUAL_PARTICLES * self.groundwork.run_work
+        """A filter needs about as many particles as a run has draws."""
+        particles = max(self.groundwork.result.sample_stats["trace_length"].mean(), _FEWEST_PARTICLES)
+        work = min(float(particles * self.groundwork.run_work), _COSTLY_FILTER)
+        return _MARGINAL_CHAINS * (2 * _WARMUP + _PROPOSALS) * work
 
     def read(self, trial: Stage) -> Reading:
         reports = [history.report.tuning for history in trial.histories if history.report]
@@ -115,7 +120,7 @@ class FittedFilters(_Filtering):
         ess = 1 / max((shares**2 / sizes).sum(), len(logs) * shares.var(ddof=1))
         flaw = f"a few proposals have nearly all the weight (the ESS is {int(ess)})"
         reading = Reading(log_z, math.hypot(math.sqrt(variance), 1e-3)).unless_enough(ess, _LOWEST_ESS, flaw)
-        if are_apart([moments for history in trial.histories if (moments := _fitted(history))]):
+        if are_apart([moments for history in trial.histories if (moments := _fitted(history))], _SCATTER):
             return reading.with_flaw(APART)
         lengths = np.concatenate([joined(history.batches).trace_length for history in trial.histories])
         return self._held_against_posterior(reading, lengths.astype(float), min(ess, _LOWEST_ESS))

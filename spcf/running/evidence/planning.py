@@ -23,14 +23,22 @@ from spcf.seam.records import ChainReport
 
 METHODS: tuple[type[Method], ...] = (Prior, Bridge, Filters, FittedFilters, Stones)
 
-# Errors, and the nominal nanoseconds that may be spent in all to reach each.
+# Errors, and the nominal nanoseconds that may be spent to reach them.
 _FINE, _DECENT, _FAIR = 0.03, 0.15, 0.8 * HIGHEST_ERROR
-_FINE_WORK, _DECENT_WORK, _FAIR_WORK = 6e9, 30e9, 400e9
-_WHOLE_WORK = 60e9  # with the posterior's, for a decent error
+_FINE_WORK, _DECENT_WORK = 5e9, 30e9  # the first by one trial, after its warm-up
+_DECENT_WHOLE, _FAIR_WHOLE = 60e9, 420e9  # with the posterior's
 _LEAST_GROWTH, _MOST_GROWTH = 1.3, 4.0
 _ROUGHNESS = 2.0  # of a guess at a pilot's work
 _UNLIKE = 5.0  # standard errors
 _OUT_OF_REACH = 7.0  # an unbiased estimate of Z is too high by this log factor once in a thousand
+
+
+class _Budgets(NamedTuple):
+    """The work that is left for each error."""
+
+    fine: float
+    decent: float
+    fair: float
 
 
 class _Contender(NamedTuple):
@@ -50,12 +58,22 @@ class _Contender(NamedTuple):
         """A trial that ended in an error would do so again."""
         return self.reading.growth_for(error) if self.trial.is_complete else math.inf
 
+    def growth_within(self, budgets: _Budgets) -> float:
+        """A part of the way is worth going if it leaves no flaw, but the long budget is for all or nothing."""
+        factor = 1.0
+        for error, budget in zip((_FINE, _DECENT, _FAIR), budgets, strict=True):
+            needed, affordable = self.growth_for(error), 1 + budget / self.step_work
+            least = needed if error == _FAIR else self.reading.shortfall
+            if 1 < needed < math.inf and affordable >= least:
+                factor = max(factor, min(max(1.2 * needed, _LEAST_GROWTH), affordable))
+        return factor
+
 
 class Planner:
     def __init__(self, target: Target, settings: Settings, result: Result) -> None:
         groundwork = Groundwork(target, settings, result)
         self._methods = {method.key: method(groundwork) for method in METHODS}
-        self._budgets = _FINE_WORK, min(_DECENT_WORK, _WHOLE_WORK - groundwork.work), _FAIR_WORK
+        self._posterior_work = groundwork.work
 
     def name_of(self, trial: Stage) -> str:
         return self._method_of(trial).name
@@ -64,33 +82,16 @@ class Planner:
         """`work_in_time` is what fits in the time left, if that is limited, and replaces the budgets."""
         contenders = self._contenders(trials)
         best = min(contenders, key=lambda one: one.work_for(_DECENT), default=None)
-        spent = sum(report.work for report in _reports(trials))
-        fine, decent, fair = (
-            work - spent if work_in_time is None else work_in_time for work in self._budgets
-        )
-        tried = {one.method for one in contenders}
-        has_modes = any(one.reading.flaw == APART for one in contenders)
-        is_done = best is not None and best.work_for(_DECENT) <= 0
-        for method in () if is_done else self._methods.values():
-            if method in tried or (has_modes and method.keeps_to_one_mode) or not method.applies():
-                continue
-            cost = method.pilot_work()
-            is_wanted = best is None or (best.work_for(_DECENT) > cost and cost < decent)
-            is_needed = best is not None and best.work_for(_FAIR) > cost and cost < _ROUGHNESS * fair
+        if best is None:
+            return next(iter(self._methods.values())).pilot()
+        budgets = self._budgets(trials, best) if work_in_time is None else _Budgets(*[work_in_time] * 3)
+        for method in self._untried(contenders) if best.work_for(_DECENT) > 0 else ():
+            cost, price = method.pilot_work(), method.pilot_work() * method.risk
+            is_wanted = best.work_for(_DECENT) > price and cost < budgets.decent
+            is_needed = best.work_for(_FAIR) > min(price, budgets.fair) and cost < _ROUGHNESS * budgets.fair
             if is_wanted or is_needed:
                 return method.pilot()
-        if best is None or not best.trial.is_complete:
-            return None
-        factor = 1.0
-        for error, budget, is_all_or_nothing in (
-            (_FINE, fine, False),
-            (_DECENT, decent, False),
-            (_FAIR, fair, True),
-        ):
-            needed, affordable = best.growth_for(error), 1 + budget / best.step_work
-            is_in_reach = affordable >= (needed if is_all_or_nothing else best.reading.shortfall)
-            if needed > 1 and is_in_reach:
-                factor = max(factor, min(max(1.2 * needed, _LEAST_GROWTH), affordable))
+        factor = best.growth_within(budgets)
         return best.method.grown(best.trial, min(factor, _MOST_GROWTH)) if factor >= _LEAST_GROWTH else None
 
     def outcome(self, trials: Sequence[Stage]) -> LogZ | None:
@@ -111,6 +112,25 @@ class Planner:
                 reading = reading.with_flaw(f"{other.method.name} gives {other.reading.log_z:.2f}")
         seconds = sum(report.warmup_seconds + report.sampling_seconds for report in _reports(trials))
         return LogZ(reading.log_z, reading.error, best.method.name, seconds, reading.flaw)
+
+    def _budgets(self, trials: Sequence[Stage], best: _Contender) -> _Budgets:
+        spent = sum(report.work for report in _reports(trials))
+        decent = min(_DECENT_WORK, _DECENT_WHOLE - self._posterior_work) - spent
+        return _Budgets(_FINE_WORK - best.step_work, decent, _FAIR_WHOLE - self._posterior_work - spent)
+
+    def _untried(self, contenders: Sequence[_Contender]) -> list[Method]:
+        tried, has_modes = (
+            {one.method for one in contenders},
+            any(one.reading.flaw == APART for one in contenders),
+        )
+        methods = [
+            method
+            for method in self._methods.values()
+            if method not in tried and not (has_modes and method.keeps_to_one_mode) and method.applies()
+        ]
+        return sorted(
+            methods, key=lambda method: 0 if method.goes_first else method.pilot_work() * method.risk
+        )
 
     def _method_of(self, trial: Stage) -> Method:
         assert isinstance(trial.settings, Estimating)

@@ -21,7 +21,6 @@ from spcf.samplers.settings import Estimating, Settings
 LOWEST_ESS = 100  # behind an error that is to be believed
 APART = "its chains are in different modes"
 _MARGIN = 1.2
-_SCATTER = 0.7  # the variance of chains' means over that of their draws: a lone stray among 8 gives far more
 
 
 @dataclass(frozen=True)
@@ -92,12 +91,18 @@ class Method(ABC):
     name: ClassVar[str]  # as the user sees it
     is_unbiased: ClassVar[bool] = False  # for Z, so that it is seldom far too high, however badly it does
     keeps_to_one_mode: ClassVar[bool] = False
+    goes_first: ClassVar[bool] = False  # whatever its pilot costs, since it does far the best where it suits
 
     def __init__(self, groundwork: Groundwork) -> None:
         self.groundwork = groundwork
 
     def applies(self) -> bool:
         return True
+
+    @property
+    def risk(self) -> float:
+        """How many pilots it may take for one that is of use."""
+        return 1.0
 
     @abstractmethod
     def pilot(self) -> Stage:
@@ -138,13 +143,14 @@ class Portrait(NamedTuple):
     spreads: Floats
 
 
-def are_apart(portraits: Iterable[Portrait]) -> bool:
+def are_apart(portraits: Iterable[Portrait], scatter: float) -> bool:
+    """Whether the variance of some chains' means is over `scatter` times that within a chain."""
     groups: dict[tuple[float, ...], list[Floats]] = {}
     for shape, means, spreads in portraits:
         groups.setdefault((*shape, len(means)), []).append(np.array([means, spreads]))
     for group in groups.values():
         means, spreads = np.stack(group, axis=1)
-        if (means.var(axis=0) > _SCATTER * np.square(spreads).mean(axis=0) + 1e-20 * means[0] ** 2).any():
+        if (means.var(axis=0) > scatter * np.square(spreads).mean(axis=0) + 1e-20 * means[0] ** 2).any():
             return True
     return False
 

@@ -15,11 +15,17 @@ _LADDERS, _SCANS, _ROWS = 4, 4, 100  # the scans in a row, and the rows from eac
 _USUAL_RUNGS = 16
 _FEWEST_ROUND_TRIPS = 12
 _LONGEST_GAP = 4 * schedule.LENGTH
+_RISK = 10.0
 _UNLIKE = 5.0  # standard errors
 
 
 class Stones(Method):
     key, name = "stones", "stepping stones"
+
+    @property
+    def risk(self) -> float:
+        """The rungs need the default sampler, which may just have failed on the posterior."""
+        return 1.0 if self.groundwork.result.trusted else _RISK
 
     def pilot(self) -> Stage:
         warmup, init = self.groundwork.defaults["warmup"] * 3 // 10, self.groundwork.settings.init
