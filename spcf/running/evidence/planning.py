@@ -59,7 +59,7 @@ class _Contender(NamedTuple):
         return self.reading.growth_for(error) if self.trial.is_complete else math.inf
 
     def growth_within(self, budgets: _Budgets) -> float:
-        """A part of the way is worth going if it leaves no flaw, but the long budget is for all or nothing."""
+        """A part of the way will do if it leaves no flaw, but the long budget is for all or nothing."""
         factor = 1.0
         for error, budget in zip((_FINE, _DECENT, _FAIR), budgets, strict=True):
             needed, affordable = self.growth_for(error), 1 + budget / self.step_work
