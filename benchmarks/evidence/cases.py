@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import cache
 from itertools import product
 from typing import NamedTuple
 
@@ -110,6 +111,58 @@ def unknown_length() -> Case:
     )
 
 
+def regression_tree() -> Case:
+    y = (np.repeat([0, 4, -2, 1], 6) + 0.5 * _normals(24)).round(2)
+    text = f"""
+        let y = {y.tolist()} in
+        letrec grow lo hi depth =
+          if hi - lo > 1 and flip(0.9 / (1 + depth)) then
+            let cut = sample discrete_uniform(lo + 1, hi - 1) in
+            grow lo cut (depth + 1) + grow cut hi (depth + 1)
+          else (observe_all(slice(y, lo, hi), normal(sample normal(0, 3), 0.5)); 1) in
+        grow 0 24 0"""
+
+    @cache
+    def mass(lo: int, hi: int, depth: int) -> float:
+        leaf = float(stats.multivariate_normal.pdf(y[lo:hi], cov=0.25 * np.eye(hi - lo) + 9))
+        splits = [mass(lo, cut, depth + 1) * mass(cut, hi, depth + 1) for cut in range(lo + 1, hi)]
+        chance = 0.9 / (1 + depth)
+        return chance * sum(splits) / len(splits) + (1 - chance) * leaf if splits else leaf
+
+    return Case(text, math.log(mass(0, 24, 0)))
+
+
+def restaurant() -> Case:
+    y = (np.tile([-4, 0, 5], 4) + _normals(12)).round(2)
+    text = f"""
+        let seat tables y =
+          let z = sample categorical(append (map (\\t. t.n) tables) [1]) in
+          let tables =
+            if z == length tables then append tables [{{n: 1, mean: sample normal(0, 20)}}]
+            else map2 (\\j t. if j == z then {{t with n: t.n + 1}} else t) (range (length tables)) tables in
+          observe(y, normal(tables[z].mean, 1)); tables in
+        length (fold seat [] {y.tolist()})"""
+
+    @cache
+    def table(guests: int) -> float:
+        own = y[[bool(guests >> i & 1) for i in range(len(y))]]
+        return math.factorial(len(own) - 1) * float(
+            stats.multivariate_normal.pdf(own, cov=np.eye(len(own)) + 400)
+        )
+
+    @cache
+    def seatings(guests: int) -> float:
+        """Summed over who sits with the first of them."""
+        first = guests & -guests
+        others = part = guests ^ first
+        total = table(first) * seatings(others) if guests else 1.0
+        while part:
+            total, part = total + table(first | part) * seatings(others ^ part), part - 1 & others
+        return total
+
+    return Case(text, math.log(seatings(2 ** len(y) - 1) / math.factorial(len(y))))
+
+
 CASES: dict[str, Callable[[], Case]] = {
     case.__name__: case
     for case in (
@@ -121,5 +174,7 @@ CASES: dict[str, Callable[[], Case]] = {
         variable_selection,
         hard_condition,
         unknown_length,
+        regression_tree,
+        restaurant,
     )
 }

@@ -140,10 +140,10 @@ def _record_with_log_z(name: str, result: Result) -> RunRecord:
     record = result.record
     if record is None:
         raise SpcfError(f"{name} has lost the record of its run: put its .csv.json file back beside it")
-    if record.log_z is None and record.settings.get("evidence"):
-        raise SpcfError(f"{name} has no estimate of log Z: its run ended before it had one")
-    if record.log_z is None:
+    if not record.settings.get("evidence"):
         raise SpcfError(f"{name} has no estimate of log Z: run its program again with --evidence")
+    if not (record.log_z and record.log_z.is_known):
+        raise SpcfError(f"{name} has no estimate of log Z: its run ended without one")
     return record
 
 

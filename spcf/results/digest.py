@@ -32,12 +32,16 @@ class Digest:
     def log_z(self) -> float | None:
         """The log of the evidence, from a run with `evidence` or with weighted draws."""
         found = self.record and self.record.log_z
-        return found.estimate if found else self.importance.log_z if self.importance else None
+        return (
+            found.estimate if found and found.is_known else self.importance.log_z if self.importance else None
+        )
 
     @property
     def log_z_se(self) -> float | None:
         found = self.record and self.record.log_z
-        return found.error if found else self.importance.log_z_se if self.importance else None
+        return (
+            found.error if found and found.is_known else self.importance.log_z_se if self.importance else None
+        )
 
     @property
     def trusted(self) -> bool:

@@ -1,5 +1,6 @@
 """The record of a run: what was asked for, and what happened besides the draws."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -16,11 +17,15 @@ from spcf.seam.run import Status
 class LogZ:
     """The logarithm of the evidence: of the mean weight of a run from the prior."""
 
-    estimate: float
+    estimate: float  # NaN if no method came to one
     error: float  # standard
     method: str
     seconds: float
     flaw: str = ""  # a clause on why the error cannot be believed
+
+    @property
+    def is_known(self) -> bool:
+        return not math.isnan(self.estimate)
 
 
 @dataclass(frozen=True, eq=False)

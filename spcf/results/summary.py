@@ -58,7 +58,7 @@ class Summary(Digest):
             "importance": self.importance,
             "log_z": self.log_z,
             "log_z_se": self.log_z_se,
-            "log_z_method": record and record.log_z and record.log_z.method,
+            "log_z_method": (record and record.log_z and record.log_z.method) or None,
             "divergences": int(statistics["diverging"].sum()) if statistics else None,
             "model_runs": record and record.runs,
             "tuning": record and [report.tuning for report in record.reports],

@@ -17,6 +17,7 @@ from spcf.errors import OptionError
 from spcf.running.checkpoint import read_checkpoint
 from spcf.running.evidence import planning
 from spcf.running.evidence.bridge import Bridge
+from spcf.running.evidence.filters import Filters, FittedFilters
 from spcf.running.evidence.prior import Prior
 from spcf.running.evidence.stones import Stones
 from spcf.running.sampling import _Run
@@ -48,7 +49,12 @@ def assert_covers(result, truth, method):
 
 @pytest.mark.parametrize(
     ("name", "method"),
-    [("one_mean", Prior), ("hierarchy", Bridge), ("hidden_markov", Bridge), ("unknown_length", Stones)],
+    [
+        ("one_mean", Prior),
+        ("hierarchy", Bridge),
+        ("hidden_markov", Bridge),
+        ("unknown_length", Stones),
+    ],
 )
 def test_a_method_that_suits_the_program_is_picked(name, method, monkeypatch):
     monkeypatch.setattr(planning, "_FINE", 0.15)
@@ -65,6 +71,29 @@ def test_each_method_counts_runs_of_other_shapes_and_those_that_fail(method, onl
         condition(y > 0.5); observe(3, normal(x, 0.8)); observe(1, normal(y, 1)); x"""
     first = 0.3 * stats.norm.pdf(3, 0, math.hypot(2, 0.8)) + 0.7 * stats.norm.pdf(3, 0, 0.8)
     assert_covers(spcf.infer(text, **QUICK), math.log(first * stats.norm.pdf(1, 0, 2**0.5) / 2), method)
+
+
+def test_filters_find_it_where_draws_and_scores_take_turns(only):
+    only(Filters)
+    case = CASES["hidden_markov"]()
+    assert_covers(spcf.infer(case.text, **QUICK), case.log_z, Filters)
+
+
+def test_filters_at_fitted_parameters_find_it_and_doubt_chains_in_different_modes(only):
+    only(FittedFilters)
+    case = CASES["hidden_markov"]()
+    assert_covers(spcf.infer(case.text, **QUICK), case.log_z, FittedFilters)
+    mirrored = """
+        let a = normal in
+        for_each (\\y. observe(y, normal(sample normal(a ^ 2, 0.01), 0.02))) [4, 4, 4]; a ^ 2"""
+    assert "different modes" in spcf.infer(mirrored, **QUICK).record.log_z.flaw
+
+
+def test_a_short_run_still_works_on_before_it():
+    text = "let x = sample normal(replicate 8 0, 1) in observe(3, normal(sum x, 0.3)); x[0]"
+    assert (
+        spcf.infer(text, algo="lmh", warmup=20, chains=1, seed=1, evidence=True).record.settings["thin"] > 1
+    )
 
 
 def test_labels_are_summed_out_exactly(only):

@@ -11,10 +11,9 @@ _REMEDY = "Give the run more time with --max-time, or sum out what draws you can
 
 def advise(evidence: Evidence) -> Iterator[Doubt]:
     record = evidence.record
-    if not record or not record.settings.get("evidence"):
+    if not record or (found := record.log_z) is None:
         return
-    found = record.log_z
-    if found is None:
+    if not found.is_known:
         if not record.interrupted:
             yield Doubt("log Z could not be estimated", "No method came to an estimate of log Z.", _REMEDY)
     elif found.flaw:

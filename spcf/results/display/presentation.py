@@ -33,7 +33,7 @@ def closing_lines(summary: Digest) -> list[str]:
             f" (standard error {error:.2g})" if error is not None else ""
         )
         lines.append(f"Importance weights: ESS {weighing.ess:,.0f}, log Z {log_z}")
-    if (record := summary.record) and (found := record.log_z):
+    if (record := summary.record) and (found := record.log_z) and found.is_known:
         estimate = figure(found.estimate, found.error)
         lines.append(f"Evidence: log Z {estimate} (standard error {found.error:.2g}), by {found.method}")
     if record and record.settings.get("temper"):

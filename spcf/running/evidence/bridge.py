@@ -14,6 +14,8 @@ from spcf.samplers.bridging.bridge import PROPOSALS
 _CHAINS = 8
 _COMMON = 0.5  # the share of the draws that must have one length
 _SCATTER = 0.7  # one chain in a mode of its own gives more than twice this
+_CLOSE = 0.04  # the error that it takes to be believed, if the shape varies
+_POOR_FIT = "no Gaussian fits the posterior well"
 _MOST_THIN = 8
 
 
@@ -47,18 +49,18 @@ class Bridge(Method):
             tables.append(np.concatenate([first, others]).reshape(-1, width)[: trial.shortest])
             portraits.append(portrait)
         reading = _balanced(np.array(tables) - math.log(PROPOSALS))
-        return (
-            reading.with_flaw(APART)
-            if are_apart(map(_portrait, filter(len, portraits)), _SCATTER)
-            else reading
-        )
+        # Runs of one shape may differ in structure, and a chain then lingers where its Gaussian was fitted.
+        if np.ptp(self.groundwork.result.sample_stats["trace_length"]):
+            reading = reading.unless_enough((_CLOSE / reading.error) ** 2, 1, _POOR_FIT)
+        is_split = are_apart(map(_portrait, filter(len, portraits)), _SCATTER)
+        return reading.with_flaw(APART) if is_split else reading
 
 
 def _balanced(ratios: Floats) -> Reading:
     """The log Z at which as many proposals pass for draws of the chain as the other way round."""
     finite = ratios[np.isfinite(ratios)]
     if not np.isfinite(ratios[..., 0]).any() or not np.isfinite(ratios[..., 1:]).any():
-        return Reading(math.nan, math.inf, "no Gaussian fits the posterior", math.inf)
+        return Reading(math.nan, math.inf, _POOR_FIT, math.inf)
     low, high = finite.min() - 40, finite.max() + 40
     while low < (log_z := (low + high) / 2) < high and high - low > 1e-9:
         shares = 0.5 + np.tanh((ratios - log_z) / 2) / 2  # of the posterior, in the density of all points
@@ -67,7 +69,7 @@ def _balanced(ratios: Floats) -> Reading:
     shares = 0.5 + np.tanh((ratios - log_z) / 2) / 2
     slope = (shares * (1 - shares)).sum(axis=-1)
     reading = reading_of(float(log_z), (shares.sum(axis=-1) - 1) / slope.mean())
-    return reading.unless_enough(float(slope.sum()), LOWEST_ESS / 2, "no Gaussian fits the posterior well")
+    return reading.unless_enough(float(slope.sum()), LOWEST_ESS, _POOR_FIT)
 
 
 def _portrait(numbers: Floats) -> Portrait:

@@ -10,6 +10,7 @@ from spcf.running.segments import History
 from spcf.running.stages import Stage
 from spcf.running.thinning import joined
 from spcf.samplers.settings import ALGORITHMS
+from spcf.seam.weight_function import Sequencing
 
 _CHAINS, _FILTERS = 4, 8  # of each chain
 _FILTER_WORK, _FEWEST_PARTICLES, _MOST_PARTICLES = 1e7, 32, 1_000_000  # at first, at least and at most
@@ -25,13 +26,13 @@ _UNLIKE = 6.0  # standard errors
 class _Filtering(Method):
     is_unbiased = True
 
-    def _suits(self, has_parameters: bool) -> bool:
+    def applies(self) -> bool:
         """Only compiled code can tell, and only it pauses without running again from the start."""
-        target = self.groundwork.target
-        if target.backend != "native":
-            return False
-        found = target.weight_function(ALGORITHMS["smc"]).sequence()
-        return found.has_pauses and found.has_parameters == has_parameters
+        return self.groundwork.target.backend == "native" and self._sequencing.has_pauses
+
+    @property
+    def _sequencing(self) -> Sequencing:
+        return self.groundwork.target.weight_function(ALGORITHMS["smc"]).sequence()
 
     def _held_against_posterior(self, reading: Reading, lengths: Floats, ess: float) -> Reading:
         """Every filter may miss a rare kind of run that fits far better, and all will then agree."""
@@ -46,9 +47,6 @@ class _Filtering(Method):
 
 class Filters(_Filtering):
     key, name = "filters", "particle filters"
-
-    def applies(self) -> bool:
-        return self._suits(has_parameters=False)
 
     def pilot(self) -> Stage:
         return self._trial(0, max(_FILTER_WORK / self.groundwork.run_work, _FEWEST_PARTICLES))
@@ -92,7 +90,7 @@ class FittedFilters(_Filtering):
     key, name, keeps_to_one_mode = "fitted filters", "particle filters at fitted parameters", True
 
     def applies(self) -> bool:
-        return self._suits(has_parameters=True)
+        return super().applies() and self._sequencing.has_parameters
 
     def pilot(self) -> Stage:
         init = self.groundwork.settings.init

@@ -25,8 +25,8 @@ METHODS: tuple[type[Method], ...] = (Prior, Bridge, Filters, FittedFilters, Ston
 
 # Errors, and the nominal nanoseconds that may be spent to reach them.
 _FINE, _DECENT, _FAIR = 0.03, 0.15, 0.8 * HIGHEST_ERROR
-_FINE_WORK, _DECENT_WORK = 5e9, 30e9  # the first by one trial, after its warm-up
-_DECENT_WHOLE, _FAIR_WHOLE = 60e9, 420e9  # with the posterior's
+_FINE_WORK, _DECENT_WORK = 5e9, 20e9  # the first by one trial, after its warm-up
+_DECENT_WHOLE, _FAIR_WHOLE = 55e9, 420e9  # with the posterior's
 _LEAST_GROWTH, _MOST_GROWTH = 1.3, 4.0
 _ROUGHNESS = 2.0  # of a guess at a pilot's work
 _UNLIKE = 5.0  # standard errors
@@ -94,10 +94,11 @@ class Planner:
         factor = best.growth_within(budgets)
         return best.method.grown(best.trial, min(factor, _MOST_GROWTH)) if factor >= _LEAST_GROWTH else None
 
-    def outcome(self, trials: Sequence[Stage]) -> LogZ | None:
+    def outcome(self, trials: Sequence[Stage]) -> LogZ:
         contenders = [one for one in self._contenders(trials) if math.isfinite(one.reading.log_z)]
+        seconds = sum(report.warmup_seconds + report.sampling_seconds for report in _reports(trials))
         if not contenders:
-            return None
+            return LogZ(math.nan, math.nan, "", seconds)
         best = min(
             reversed(contenders),
             key=lambda one: (
@@ -110,7 +111,6 @@ class Planner:
         for other in contenders:
             if not reading.flaw and _belies(other, reading):
                 reading = reading.with_flaw(f"{other.method.name} gives {other.reading.log_z:.2f}")
-        seconds = sum(report.warmup_seconds + report.sampling_seconds for report in _reports(trials))
         return LogZ(reading.log_z, reading.error, best.method.name, seconds, reading.flaw)
 
     def _budgets(self, trials: Sequence[Stage], best: _Contender) -> _Budgets:

@@ -15,6 +15,7 @@ _LADDERS, _SCANS, _ROWS = 4, 4, 100  # the scans in a row, and the rows from eac
 _USUAL_RUNGS = 16
 _FEWEST_ROUND_TRIPS = 12
 _LONGEST_GAP = 4 * schedule.LENGTH
+_SETTLING = 0.1  # of the rows, since every state began at the top and may be slow to forget it
 _RISK = 10.0
 _UNLIKE = 5.0  # standard errors
 
@@ -38,8 +39,9 @@ class Stones(Method):
         return _LADDERS * _USUAL_RUNGS * (draws * self.groundwork.round_work + 2e7)
 
     def read(self, trial: Stage) -> Reading:
+        kept = slice(int(_SETTLING * trial.shortest), trial.shortest)
         batches = [joined(history.batches) for history in trial.histories]
-        tables = [batch.values.reshape(len(batch.value_sizes), -1)[: trial.shortest] for batch in batches]
+        tables = [batch.values.reshape(len(batch.value_sizes), -1)[kept] for batch in batches]
         influences = np.array([_influences(rows) for rows in tables])
         reading = reading_of(float(influences.mean()), influences)
         trips = sum(history.report.tuning["round_trips"] for history in trial.histories if history.report)
