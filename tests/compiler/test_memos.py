@@ -30,6 +30,12 @@ VALUES = {
         r"let g a (b, c) d = normal in let f = mem g in let h = f 0 (1, 2) in (h 3, h 4, f 0 (1, 2) 3)",
         [1, 2, 1],
     ),
+    "patterns": (
+        r"""type t = P(real) in let g {a} (P(b), {c}) d = normal in let f = mem g in
+        let h = mem (\pair. let (m, _) = pair in \(). m + normal) in
+        (f {a: 1} (P 1, {c: 1}) 2, f {a: 1} (P 1, {c: 1}) 2, h (0, 0) (), h (0, 0) ())""",
+        [1, 1, 2, 3],
+    ),
     "a partial call": (r"let g a b c = normal in let f = mem (g 0) in (f 1 2, f 2 1, f 1 2)", [1, 2, 1]),
     "a builtin": (r"let f = mem flip in let g = mem (fold (\s x. s + normal)) in g 0 [1] + g 0 [1]", [2]),
     "a table for each `mem`": (

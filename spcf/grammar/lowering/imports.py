@@ -51,14 +51,15 @@ def with_imports(tree: Syntax, source: AnySource) -> tuple[Syntax, AnySource]:
 
 
 def find_import(node: Import, source: Source) -> Path:
-    """Beside the file in which `node` stands, or else in the library."""
+    """Beside the file in which `node` stands, or else in the library, whose names a program may share."""
     name, at = node.bound.value, node.bound.position
-    folder = Path(source.home(at)[0].name).parent
+    importer = Path(source.home(at)[0].name)
     try:
-        beside = folder / expanded(name)
+        beside = importer.parent / expanded(name)
         if beside.exists() and not beside.is_file():
             raise ProgramError(f"cannot import {beside}: it is not a file", source, at)
-        if found := next(filter(Path.is_file, [beside, LIBRARY / name]), None):
+        places = [LIBRARY / name, beside] if beside == importer else [beside, LIBRARY / name]
+        if found := next(filter(Path.is_file, places), None):
             return found
         near = [str(Path(name).with_name(path.name)) for path in beside.parent.glob("*.spcf")]
     except (OSError, ValueError) as error:
@@ -197,7 +198,7 @@ class _Expansion:
     def _definitions(
         self, definitions: Sequence[Definition], included: _Included, rest: Callable[[_Included], Syntax]
     ) -> Syntax:
-        made = []
+        made: list[Syntax] = []
         for index, definition in enumerate(definitions):
             if isinstance(definition, Import):
                 later = definitions[index + 1 :]

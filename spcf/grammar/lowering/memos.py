@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from functools import cache
 from typing import TypeGuard
 
@@ -10,6 +11,8 @@ from spcf.grammar.lowering.data_types import Meaning
 from spcf.grammar.reading.parsing import parse_text
 from spcf.grammar.scope import Scope
 from spcf.grammar.terms import Term
+
+_PATTERNS_NAME = re.compile(r"(tuple|argument|subject|part)\d+")  # as the desugarer makes them up
 
 
 @cache
@@ -40,10 +43,20 @@ def _is_recursive(term: Term) -> TypeGuard[terms.Fix]:
 
 
 def _parameters(term: Term) -> int:
-    """A parameter that is a tuple is taken apart before the next is bound."""
-    count = 0
-    while isinstance(term, terms.Lambda) or (
-        isinstance(term, terms.Split) and isinstance(term.bound, terms.Variable)
-    ):
-        count, term = count + isinstance(term, terms.Lambda), term.body
-    return count
+    """A parameter that is a pattern is taken apart before the next is bound."""
+    match term:
+        case terms.Lambda(_, body):
+            return 1 + _parameters(body)
+        case (
+            terms.Let(_, whole, body)
+            | terms.Split(_, whole, body)
+            | terms.Case(whole, (terms.Arm(body=body),))
+        ):
+            return _parameters(body) if _is_of_a_pattern(whole) else 0
+    return 0
+
+
+def _is_of_a_pattern(term: Term) -> bool:
+    if isinstance(term, terms.Field):
+        return _is_of_a_pattern(term.record)
+    return isinstance(term, terms.Variable) and _PATTERNS_NAME.fullmatch(term.name) is not None

@@ -17,10 +17,14 @@ def under_mem(bound: Syntax) -> syntax.Function | None:
     """The function, if `bound` is `mem` of one that is written out."""
     match bound:
         case syntax.Phrase((syntax.Name("mem"), syntax.Group((syntax.Function(parameters, body),)))):
-            while isinstance(body, syntax.Function):
-                parameters, body = parameters + body.parameters, body.body
+            while isinstance(inner := _unbracketed(body), syntax.Function):
+                parameters, body = parameters + inner.parameters, inner.body
             return syntax.Function(parameters, body, position=bound.position)
     return None
+
+
+def _unbracketed(node: Syntax) -> Syntax:
+    return _unbracketed(node.items[0]) if isinstance(node, syntax.Group) and len(node.items) == 1 else node
 
 
 def memoised_group(functions: Sequence[syntax.Fix]) -> Syntax:
