@@ -2,7 +2,8 @@
 
 import numpy as np
 import pytest
-from scipy import integrate, linalg, stats
+from scipy import integrate, linalg, special, stats
+from scipy.spatial.distance import cdist
 
 import spcf
 from spcf.model import as_sampled
@@ -53,6 +54,51 @@ def test_the_flat_ordered_prior_has_density_one():
     ]
     assert np.all(np.diff(flat.value(trace)) > 0)
     assert flat.weight(trace) * stats.norm.pdf(trace).prod() == pytest.approx(abs(np.linalg.det(jacobian)))
+
+
+def matern(order, r):
+    s = np.sqrt(2 * order) * r
+    return 2 ** (1 - order) / special.gamma(order) * s**order * special.kv(order, s)
+
+
+def test_kernels():
+    xs, ys = np.random.default_rng(0).normal(size=(2, 4, 2))
+    found = model(
+        "kernels",
+        """let xs = input matrix in let ys = input matrix in let r = row_distances xs ys in
+        [ distances (column 0 xs) (column 0 ys), matern12 2 r, matern32 2 r, matern52 2 r,
+          squared_exponential 2 r, rational_quadratic 2 3 r, periodic 2 0.7 r, linear 1 xs[0] ys[0] ]""",
+        {"xs": xs, "ys": ys},
+    ).value([])
+    r = cdist(xs, ys)
+    on_circles = [np.exp(2j * np.pi * each / 0.7) for each in (r, 0)]
+    truths = [
+        cdist(xs[:, :1], ys[:, :1]),
+        *(matern(order, r / 2) for order in (0.5, 1.5, 2.5)),
+        stats.norm.pdf(r, 0, 2) / stats.norm.pdf(0, 0, 2),
+        integrate.quad_vec(lambda t: np.exp(-t * r**2 / 8) * stats.gamma.pdf(t, 3, scale=1 / 3), 0, 50)[0],
+        np.exp(-(np.abs(on_circles[0] - on_circles[1]) ** 2) / 8),
+        np.outer(xs[0] - 1, ys[0] - 1),
+    ]
+    for kernel, truth in zip(found, truths, strict=True):
+        np.testing.assert_allclose(kernel, truth, rtol=1e-7)
+
+
+def test_a_gaussian_process_is_conditioned_as_its_joint_precision_says():
+    xs, ys = np.array([0, 0.4, 1.5, 0.2, 2]), [1, 0.5, -1]
+    run = model(
+        "kernels",
+        """let old, new, ys = ([0, 0.4, 1.5], [0.2, 2], [1, 0.5, -1]) in
+        let k a b = matern12 1 (distances a b) in
+        observe(ys, gaussian_process (k old old) 0.3);
+        gp_posterior (k old old) 0.3 ys (k new old) (k new new)""",
+    ).evaluate([])
+    joint = np.exp(-np.abs(xs - xs[:, None])) + np.diag([0.09] * 3 + [0] * 2)
+    precision = np.linalg.inv(joint)
+    covariance = np.linalg.inv(precision[3:, 3:])
+    assert run.log_weight == pytest.approx(stats.multivariate_normal(cov=joint[:3, :3]).logpdf(ys))
+    np.testing.assert_allclose(run.value["covariance"], covariance)
+    np.testing.assert_allclose(run.value["mean"], -covariance @ precision[3:, :3] @ ys)
 
 
 def test_the_solver_follows_predators_and_prey_through_a_pulse():

@@ -51,6 +51,8 @@ def test_a_file_is_found_beside_its_importer_and_so_is_its_data(write, tmp_path)
 
 def test_a_file_beside_the_program_comes_before_the_library(write):
     assert value('import "sticks.spcf" in stick_weights [0.25]') == [0.25, 0.75]
+    write(sticks='import "sticks.spcf" in stick_weights []')
+    assert value("sticks.spcf") == [1]
     write(sticks="let stick_weights _ = 3 in")
     assert value('import "sticks.spcf" in stick_weights [0.25]') == 3
 
@@ -67,6 +69,11 @@ def test_a_file_that_is_imported_twice_draws_once(write):
     write(b='import "./base.spcf" in let b = x in')
     assert value('import "a.spcf" in let before = x in import "b.spcf" in (a, b, before)', [3]) == (3, 3, 0)
     assert value('(import "base.spcf" in x, import "base.spcf" in x)', [3, 4]) == (3, 4)
+
+
+def test_a_function_that_is_never_called_gets_types_that_fit(write):
+    write(a="let squared x y = dot(x - y, x - y) in")
+    assert value('import "a.spcf" in 1') == 1
 
 
 def test_a_file_may_declare_types(write):

@@ -64,6 +64,9 @@ def infer_types(term: Term, inputs: Mapping[str, Type]) -> dict[int, Type]:
             if inference.assumed_an_index:
                 with suppress(Mistake):
                     return _Inference(inputs, indices_wait=True).run(term)
+            if inference.is_defaulting:  # as in a function that is never called, such as a library's
+                with suppress(Mistake):
+                    return _Inference(inputs).run(term, overloads_first=True)
             raise
     except TooLarge:
         hint = f"One type may have {TYPE_LIMIT:,} parts. Use a list in place of a wide or doubling tuple."
@@ -76,6 +79,7 @@ class _Inference:
     def __init__(self, inputs: Mapping[str, Type], *, indices_wait: bool = False) -> None:
         self.position = NOWHERE
         self.assumed_an_index, self._indices_wait = False, indices_wait
+        self.is_defaulting = False
         self._inputs = inputs
         self._unifier = Unifier()
         self._solver = Solver(self._unifier)
@@ -83,9 +87,10 @@ class _Inference:
         self._found: dict[int, tuple[Term, Type]] = {}
         self._first_indices: set[int] = set()  # the `id` of `m[i]` in `m[i, j]`
 
-    def run(self, term: Term) -> dict[int, Type]:
+    def run(self, term: Term, *, overloads_first: bool = False) -> dict[int, Type]:
         self._infer(term)
-        self._solver.finish()
+        self.is_defaulting = True
+        self._solver.finish(overloads_first=overloads_first)
         settle, settled = Settler(), {}
         for key, (node, found) in self._found.items():
             self.position = node.position

@@ -214,8 +214,8 @@ class Solver:
             if self._decide(constraint):
                 del self._pending[constraint]
 
-    def finish(self) -> None:
-        """Give defaults, first to the unknowns that do not follow from others."""
+    def finish(self, *, overloads_first: bool) -> None:
+        """Give defaults, first to the unknowns that do not follow from others, or else to overloads."""
         self.propagate()
         for _ in range(_DEFAULTING_ROUNDS):
             results = {
@@ -223,10 +223,11 @@ class Solver:
             }
             free = [each for each in self._pending if results.isdisjoint(each.unknown_items())]
             scalars = [each for each in free if isinstance(each, Broadcast) and not each.highest]
+            overloads = self._pending if overloads_first else free
             if not (
                 self._default([each for each in free if isinstance(each, HasField)])
                 or self._default(scalars)
-                or self._default([each for each in free if isinstance(each, Overload)])
+                or self._default([each for each in overloads if isinstance(each, Overload)])
                 or self._deepen()
                 or self._default(free)
             ):
