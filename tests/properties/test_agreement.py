@@ -14,6 +14,7 @@ from tests.properties.algebra_generator import generate_on_matrices
 from tests.properties.comparison import close, differences
 from tests.properties.data_types import generate_with_types
 from tests.properties.generator import generate, generate_on_vectors
+from tests.properties.memos import generate_with_memos
 from tests.properties.samples import entries, sample
 from tests.properties.tables import generate_on_tables
 
@@ -97,3 +98,15 @@ def test_the_back_ends_agree_on_many_programs_on_matrices():
 @pytest.mark.parametrize("seeds", [range(5), pytest.param(range(100, 250), marks=pytest.mark.slow)])
 def test_the_back_ends_agree_on_data_types(seeds):
     compare_all(seeds, generate_with_types)
+
+
+def test_the_back_ends_agree_on_memoised_functions():
+    tally = Counter()
+    for seed in (0, 1, 3):  # the others of the first few are deep, and slow to compile
+        compare(seed, tally, generate_with_memos)
+    assert tally["gradient", True] and tally["gradient", False], tally
+
+
+@pytest.mark.slow
+def test_the_back_ends_agree_on_many_programs_with_memoised_functions():
+    compare_all(range(100, 200), generate_with_memos)

@@ -10,6 +10,7 @@ from spcf.seam.replay import Replayer
 from spcf.seam.run import Kind
 from tests.properties.data_types import generate_with_types
 from tests.properties.generator import generate
+from tests.properties.memos import generate_with_memos
 from tests.properties.samples import sample
 
 
@@ -33,6 +34,7 @@ class BySite(Replayer):
         (range(20), generate),
         pytest.param(range(100, 600), generate, marks=pytest.mark.slow),
         pytest.param(range(100, 200), generate_with_types, marks=pytest.mark.slow),
+        pytest.param(range(100, 200), generate_with_memos, marks=pytest.mark.slow),
     ],
 )
 def test_free_draws_change_only_the_value(seeds, generator):
@@ -45,4 +47,4 @@ def test_free_draws_change_only_the_value(seeds, generator):
         for other in others:
             assert (other.status, other.log_weight) == (first.status, first.log_weight), program.source.text
         changed += any(other.value != first.value for other in others)
-    assert changed > len(seeds) / 10
+    assert changed > len(seeds) / (20 if generator is generate_with_memos else 10)

@@ -11,6 +11,8 @@ from spcf.seam.replay import Held, Replayer
 from spcf.seam.run import Kind, Status
 from spcf.seam.weight_function import Needs
 from tests.properties.comparison import close, differences
+from tests.properties.generator import generate
+from tests.properties.memos import generate_with_memos
 from tests.properties.samples import entries, sample
 
 TRACES = 3
@@ -26,8 +28,8 @@ def numbers(run):
     ]
 
 
-def compare(seed, tally):
-    program, data = sample(seed)
+def compare(seed, tally, generator):
+    program, data = sample(seed, generator)
     kinds = tuple(Kind.SMOOTH if seed % 2 else site.kind for site in program.sites)
     interpreted, compiled = (
         Replayer(back_end(program, data, kinds, Needs(holding=True)))
@@ -46,7 +48,7 @@ def compare(seed, tally):
         if differences(expected, interpreted(nudged, gradient=True)):
             tally["ill-conditioned"] += 1
             continue
-        context = (sample(seed), number)
+        context = (sample(seed, generator), number)
         assert not differences(expected, found), context
         assert close(expected.value, free.value), context
         records = interpreted(trace, choices=True), compiled(trace, choices=True)
@@ -57,10 +59,10 @@ def compare(seed, tally):
         tally["compared"] += 1
 
 
-def compare_all(seeds):
+def compare_all(seeds, generator=generate):
     tally = Counter()
     for seed in seeds:
-        compare(seed, tally)
+        compare(seed, tally, generator)
     assert tally["compared"] > 0.4 * TRACES * len(seeds), tally
 
 
@@ -69,5 +71,6 @@ def test_the_back_ends_agree_on_held_entries():
 
 
 @pytest.mark.slow
-def test_the_back_ends_agree_on_held_entries_of_many_programs():
-    compare_all(range(100, 200))
+@pytest.mark.parametrize("generator", [generate, generate_with_memos])
+def test_the_back_ends_agree_on_held_entries_of_many_programs(generator):
+    compare_all(range(100, 200), generator)

@@ -12,6 +12,7 @@ from spcf.seam.replay import Replayer
 from spcf.seam.run import Kind, Status
 from tests.properties.data_types import generate_with_types
 from tests.properties.generator import generate
+from tests.properties.memos import generate_with_memos
 from tests.properties.samples import entries, sample
 
 
@@ -23,6 +24,7 @@ def seeds(quick, long):
 def test_the_generator_covers_the_language():
     seen, pending = set(), [sample(seed).program.term for seed in range(100, 500)]
     pending += [sample(seed, generate_with_types).program.term for seed in range(100, 110)]
+    pending += [sample(seed, generate_with_memos).program.term for seed in range(20)]
     while pending:
         term = pending.pop()
         seen.add(type(term))
@@ -41,7 +43,10 @@ def programs(plain, with_types):
     ]
 
 
-@pytest.mark.parametrize(("seed", "generator"), programs((30, 600), (6, 100)))
+@pytest.mark.parametrize(
+    ("seed", "generator"),
+    [*programs((30, 600), (6, 100)), *((seed, generate_with_memos) for seed in range(6))],
+)
 def test_printing_then_parsing_is_the_identity(seed, generator):
     term = sample(seed, generator).program.term
     assert parse_term(show(term)) == term

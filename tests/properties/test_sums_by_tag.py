@@ -18,6 +18,7 @@ from tests.compiler.sweeps import differences_by_tag
 from tests.properties.algebra_generator import AlgebraGenerator
 from tests.properties.data_types import FUNCTIONS, TYPES, TypesGenerator
 from tests.properties.generator import PRELUDE, REAL, VECTOR, Generator
+from tests.properties.memos import MemoGenerator
 from tests.properties.samples import entries, sample
 
 LIMITS = Limits(steps=20_000_000)
@@ -63,11 +64,11 @@ def check(seed, back_end, tally, kind=Generator):
                     tally["compared"] += 1
 
 
-def check_all(seeds, back_end, kind=Generator):
+def check_all(seeds, back_end, kind=Generator, least=4):
     tally = Counter()
     for seed in seeds:
         check(seed, back_end, tally, kind)
-    assert tally["compared"] > 4 * len(seeds), tally
+    assert tally["compared"] > least * len(seeds), tally
     assert tally["failed later"] < 0.05 * tally["compared"], tally
 
 
@@ -92,6 +93,12 @@ def test_sums_by_tag_are_sound_on_matrices(back_end):
 @pytest.mark.parametrize("back_end", [compile_program, interpret_program])
 def test_sums_by_tag_are_sound_with_data_types(back_end):
     check_all(range(1000, 1021), back_end, partial(TypesGenerator, reads_inputs=False))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("back_end", [compile_program, interpret_program])
+def test_sums_by_tag_are_sound_with_memoised_functions(back_end):
+    check_all(range(1000, 1060), back_end, MemoGenerator, least=0.5)  # most such sweeps are tangled
 
 
 @pytest.mark.parametrize("seeds", [range(2), pytest.param(range(100, 160), marks=pytest.mark.slow)])
