@@ -86,8 +86,13 @@ def towns(random: np.random.Generator) -> list[str]:
     ]
 
 
+def seasons(random: np.random.Generator) -> Table:
+    x = np.linspace(0, 1, 20)
+    return np.column_stack([x, random.normal(2 * x - 1 + np.sin(2 * np.pi * x / 0.3), 0.3)])
+
+
 def write_all(folder: Path) -> None:
-    streams = iter(np.random.default_rng(SEED).spawn(11))
+    streams = iter(np.random.default_rng(SEED).spawn(12))
     mixture = points(next(streams))
     tables = {
         "points": ("x,y,z", mixture[:200]),
@@ -106,6 +111,8 @@ def write_all(folder: Path) -> None:
     for name, (header, table) in tables.items():
         np.savetxt(folder / f"{name}.csv", table, fmt="%.6g", delimiter=",", header=header, comments="")
     (folder / "towns.csv").write_text("\n".join(["town,price,demand", *towns(next(streams)), ""]))
+    table = seasons(next(streams))
+    np.savetxt(folder / "seasons.csv", table, fmt="%.6g", delimiter=",", header="x,y", comments="")
 
 
 if __name__ == "__main__":

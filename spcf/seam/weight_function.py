@@ -39,6 +39,7 @@ class SiteFacts(NamedTuple):
     families: tuple[str, ...] = ()  # that it may draw from
     has_fixed_parameters: bool = False  # whether no draw reaches them, as far as is known
     flips_memoised_coins: bool = False  # whether it is Boolean, with parameters from a memoised function
+    reaches_a_wave: bool = False  # whether its draws can be the period or frequency of a `sin` or `cos`
 
 
 class Attachment(Protocol):

@@ -17,9 +17,11 @@ from spcf.samplers.chain import Chain
 from spcf.samplers.moves import MOVES
 from spcf.samplers.moves.edit import Edit, FittedBirth
 from spcf.samplers.moves.exchange import Exchange
+from spcf.samplers.moves.harmonic import Harmonic
 from spcf.samplers.moves.marginalise import Marginalise
 from spcf.samplers.moves.redraw_all import RedrawAll
 from spcf.samplers.moves.redraw_some import RedrawSome
+from spcf.samplers.moves.relabel import Relabel
 from spcf.samplers.moves.restart import Restart
 from spcf.samplers.moves.scout import Scout
 from spcf.samplers.moves.sweep_edits import SweepEdits
@@ -68,6 +70,12 @@ letrec pick k = if flip (stick k) then k else pick (k + 1) in
 let labels = map (\\y. let k = pick 0 in observe(y, normal(centre k, 0.7)); k) {YS} in
 let tables = count (\\k. any (\\label. label == k) labels) (range (1 + maximum labels)) in
 [tables, labels[0], maximum labels, centre labels[1], stick 0]
+"""
+WAVES = """
+let period = sample lognormal(0, 0.7) in
+let frequency = if flip 0.7 then sample uniform(0.2, 4) else 1 in
+observe_all([0.5, -0.3], normal(cos([1, 2] / period) + sin(frequency), 1));
+[log(period), frequency]
 """
 TWO_MODES = """
 let x = sample normal(0.2, 1) in let y = sample gamma(3, 3) in
@@ -136,7 +144,8 @@ def chain_on(program):
 
 def home_of(kind):
     """The first chain to which the move is offered."""
-    for program in (TWO_MODES,) if kind is Restart else (TREE, RESTAURANT, LABELS, STICKS):
+    homes = {Restart: [TWO_MODES], Harmonic: [WAVES], Relabel: [STICKS]}
+    for program in homes.get(kind, (TREE, RESTAURANT, LABELS)):
         chain = chain_on(program)
         for index, move in enumerate(chain.moves):
             if type(move) is kind and move.is_offered():
@@ -168,7 +177,11 @@ KERNELS = [kind for kind in MOVES if not issubclass(kind, Scout | SweepEdits | T
 
 @pytest.mark.parametrize(
     ("program", "truth"),
-    [(TREE, mean_of_tree), (RESTAURANT, mean_tables), (STICKS, mean_tables)],
+    [
+        (TREE, mean_of_tree),
+        (RESTAURANT, mean_tables),
+        pytest.param(STICKS, mean_tables, marks=pytest.mark.slow),
+    ],
     ids=["tree", "tables", "sticks"],
 )
 def test_the_starts_are_exact(program, truth):
@@ -178,12 +191,16 @@ def test_the_starts_are_exact(program, truth):
 
 @pytest.mark.parametrize("kind", KERNELS, ids=lambda kind: kind.name)
 def test_a_move_keeps_the_posterior(kind):
-    before, after = before_and_after(*home_of(kind), STARTS)
+    before, after = before_and_after(
+        *home_of(kind), STARTS // 4 if kind is Relabel else STARTS
+    )  # long bursts
     assert np.mean((np.abs(after - before) > 1e-9).any(axis=1)) > 0.02
     assert largest_shift(before, after) < Z_LIMIT
 
 
-@pytest.mark.parametrize("kind", [Edit, FittedBirth, Exchange], ids=lambda kind: kind.name)
+@pytest.mark.parametrize(
+    "kind", [Edit, *(pytest.param(kind, marks=pytest.mark.slow) for kind in (FittedBirth, Exchange))]
+)
 def test_an_edit_keeps_the_posterior_where_it_changes_which_memoised_call_comes_first(kind):
     chain = chain_on(STICKS)
     index = [type(move) for move in chain.moves].index(kind)

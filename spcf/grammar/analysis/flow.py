@@ -72,6 +72,7 @@ class Flow:
         self.families: dict[int, dict[str, None]] = {}
         self._draws: dict[Cell, int] = {}
         self._memoised: list[Cell] = []  # the results of memoised functions
+        self._waves: list[tuple[Cell, Discontinuity]] = []
         self._barriers: set[Cell] = set()  # the results of `smoothly`
         self._sinks: list[tuple[Discontinuity, Cell]] = []
         self._scope: Scope[Cell | _NamedFunction] = Scope()
@@ -101,6 +102,11 @@ class Flow:
     def after_memos(self, sites: Container[int]) -> set[int]:
         """Those of `sites` whose parameters the result of a memoised function reaches first."""
         return self._downstream(list(self._memoised), sites)
+
+    def before_waves(self) -> set[int]:
+        """The sites whose draws are the last on a way to a `sin` or a `cos`."""
+        reached = self._upstream(self._waves, set(self._draws.values()))
+        return {site for cell, site in self._draws.items() if cell in reached}
 
     def _downstream(self, pending: list[Cell], held: Container[int]) -> set[int]:
         reached, found = set(pending), set()
@@ -220,6 +226,8 @@ class Flow:
             self._sink(self._join(arguments[1:]), term, "an index")
             return arguments[0]
         result = self._join(arguments)
+        if term.name in ("sin", "cos"):
+            self._waves.append((result, Discontinuity(term.position, term.name)))
         scalar = SCALARS.get(term.name)
         if scalar and scalar.jump:
             self._sink(result, term, "a comparison" if scalar.is_boolean else f"`{term.name}`")

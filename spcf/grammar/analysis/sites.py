@@ -54,7 +54,7 @@ def analyse_sites(
         anything = {node.family for node in terms.walk(term) if isinstance(node, terms.Distribution)}
         families = {draw.site: anything for draw in draws if isinstance(draw, terms.Sample)}
         verdicts = {draw.site: settled[draw.site] or _TANGLED for draw in draws}
-        return _sites(draws, verdicts, families, names, under_cdf, set(), set(), set())
+        return _sites(draws, verdicts, families, names, under_cdf, set(), set(), set(), set())
     holdable = {draw.site for draw in draws if holding and _can_be_held(draw, flow)}
     jumps = flow.jumps(holdable | free, places)
     verdicts = {draw.site: settled[draw.site] or _verdict(draw, flow, jumps) for draw in draws}
@@ -73,6 +73,7 @@ def analyse_sites(
         held,
         fixed,
         flow.after_memos(verdicts) - free,
+        flow.before_waves() - free,
     )
 
 
@@ -96,6 +97,7 @@ def _sites(
     held: set[int],
     fixed: set[int],
     after_memos: set[int],
+    before_waves: set[int],
 ) -> tuple[Site, ...]:
     def site(draw: Draw) -> Site:
         kind, reason, cause = verdicts[draw.site]
@@ -113,6 +115,7 @@ def _sites(
             draw.site in fixed
             and not any(name.startswith("multi_normal") for name in drawn),  # its items move
             draw.site in after_memos and bool(drawn) and all(map(_is_boolean, drawn)),
+            draw.site in before_waves,
         )
         return Site(draw.position, kind, reason, cause, facts)
 

@@ -3,6 +3,7 @@
 from spcf.samplers.core.move import Move
 from spcf.samplers.moves.edit import CollapsedJump, Edit, FittedBirth, RefittedJump
 from spcf.samplers.moves.exchange import Exchange
+from spcf.samplers.moves.harmonic import Harmonic
 from spcf.samplers.moves.leap import Leap
 from spcf.samplers.moves.marginalise import Marginalise
 from spcf.samplers.moves.nudge import Nudge
@@ -37,6 +38,7 @@ MOVES: tuple[type[Move], ...] = (
     Exchange,
     Reseat,
     Relabel,
+    Harmonic,
     Transport,
     Marginalise,
     Scout,
