@@ -206,3 +206,17 @@ def test_the_new_names_are_still_variables():
     ]
     text = "".join(f"let {name} = 1 in " for name in names) + " + ".join(names)
     assert spcf.compile(text, backend="interpreter").value([]) == len(names)
+
+
+@pytest.mark.slow
+def test_work_on_enough_data_to_be_hoisted_and_condensed_agrees():
+    random = np.random.default_rng(0)
+    data = {"y": random.integers(4, size=70) * 1.0, "x": random.integers(3, size=70) / 2}
+    text = r"""let y = input vector in let x = input vector in let b = normal in let s = exp(normal) in
+        observe_all(y, ordered_logistic(b * x, [-1, 0, s])); observe_all(y, negative_binomial(exp(b * x), s));
+        observe_all(y, beta_binomial(3, s, 1 + x)); observe_all(y, truncated(normal(b * x, s), -x, inf));
+        observe_all(y, truncated(poisson(exp(b * x)), 0, 3)); factor(log_ccdf(y, weibull(s, 2 + x)));
+        let k = exp(-abs(map (\a. a - take 20 x) (take 20 x))) + identity 20 in
+        observe(take 20 y, multi_normal(b, k)); observe(take 20 y, multi_normal(b, s * k)); b"""
+    for run in assert_agrees(text, data, runs=1):
+        assert run.status == Status.FINISHED
