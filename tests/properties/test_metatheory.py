@@ -10,6 +10,7 @@ from spcf.interpreter import configurations, interpret_program, log_weight_of, r
 from spcf.primitives import FAMILIES, LIST_PRIMITIVES, SCALARS, STRUCTURED_FAMILIES
 from spcf.seam.replay import Replayer
 from spcf.seam.run import Kind, Status
+from tests.properties.algebra_generator import generate_on_matrices
 from tests.properties.data_types import generate_with_types
 from tests.properties.generator import generate
 from tests.properties.memos import generate_with_memos
@@ -25,6 +26,7 @@ def test_the_generator_covers_the_language():
     seen, pending = set(), [sample(seed).program.term for seed in range(100, 500)]
     pending += [sample(seed, generate_with_types).program.term for seed in range(100, 110)]
     pending += [sample(seed, generate_with_memos).program.term for seed in range(20)]
+    pending += [sample(seed, generate_on_matrices).program.term for seed in range(100, 160)]
     while pending:
         term = pending.pop()
         seen.add(type(term))
