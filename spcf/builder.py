@@ -5,6 +5,7 @@
 
 # ruff: noqa: F401
 import builtins as _python
+from sys import stdlib_module_names as _modules
 
 from spcf.embedding.building.data_types import cases, types, update
 from spcf.embedding.building.expressions import Expression
@@ -29,4 +30,6 @@ from spcf.embedding.building.programs import Program, program
 from spcf.embedding.building.vocabulary import BUILTINS as _BUILTINS
 
 globals().update(_BUILTINS)
-__all__ = sorted(name for name in globals() if not name.startswith("_") and not hasattr(_python, name))
+__all__ = sorted(
+    name for name in globals() if not name.startswith("_") and name not in {*vars(_python), *_modules}
+)

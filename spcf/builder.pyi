@@ -321,7 +321,6 @@ __all__ = [
     "transpose",
     "truncated",
     "truncnormal",
-    "types",
     "uniform",
     "unpack",
     "unzip",

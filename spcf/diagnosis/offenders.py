@@ -18,9 +18,11 @@ from spcf.interpreter.linear_algebra import asymmetries
 from spcf.interpreter.machine import Frame
 from spcf.interpreter.reals import compute
 from spcf.interpreter.values import Items, Law, Value, look_up, to_python
-from spcf.primitives import BY_FACTOR, FAMILIES, LINEAR_ALGEBRA, STRUCTURED_FAMILIES, Cause, margin_of
+from spcf.primitives import FAMILIES, LINEAR_ALGEBRA, STRUCTURED_FAMILIES, Cause, margin_of, point_rank
 from spcf.primitives.composite import COMPOSITES
 from spcf.primitives.composite.recipe import spread_operands
+
+_SHAPES = ("a single number", "a vector", "a matrix")
 
 
 class Details(NamedTuple):
@@ -59,6 +61,9 @@ def about_lengths(replay: Replay, frame: Frame) -> Details | None:
         weights, components = counted(len(values[0]), "weight"), counted(len(values[1]), "component")
         return Details(f"It has {weights} and {components}.", True)
     match redex:
+        case terms.LogDensity() if rank_of(values[0]) < point_rank(values[1].family):
+            given, drawn = _SHAPES[rank_of(values[0])], _SHAPES[point_rank(values[1].family)]
+            return Details(f"The point is {given}, but one draw from this distribution is {drawn}.", True)
         case terms.LogDensity():
             lists = [(values[0], "the observed list"), *_parameters(values[1])]
         case terms.Distribution(family):
@@ -248,8 +253,11 @@ def _parameters(law: Law) -> Iterator[tuple[Value, str]]:
         for component in law.arguments[1]:
             yield from _parameters(component)
         return
+    if law.family.startswith("multi_normal"):  # by now a covariance has become its factor
+        yield from zip(law.arguments, ("the mean", "the covariance"), strict=True)
+        return
     names = FAMILIES[law.family].parameters if law.family in FAMILIES else ("parameter",)
-    if law.family in (*COMPOSITES, *BY_FACTOR):  # of ordered_logistic, any number of cutpoints will do
+    if law.family in COMPOSITES:  # of ordered_logistic, any number of cutpoints will do
         names = STRUCTURED_FAMILIES[law.family].parameters[: 1 if law.family == "ordered_logistic" else 2]
     for value, name in zip(law.arguments, names, strict=False):
         if law.family != "categorical":

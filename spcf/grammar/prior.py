@@ -34,8 +34,12 @@ def _is_among(term: Term, numbers: tuple[float, ...]) -> bool:
     pending = [term]
     while pending:
         match pending.pop():
-            case terms.If(_, then, otherwise):
-                pending += [then, otherwise]
+            case terms.If(_, first, second) | terms.Match(_, first, _, _, second):
+                pending += [first, second]
+            case terms.Case(_, arms):
+                pending += [arm.body for arm in arms]
+            case terms.Let(body=body) | terms.Split(body=body) | terms.Declare(body=body):
+                pending.append(body)
             case terms.Real(number) if number in numbers:
                 pass
             case _:

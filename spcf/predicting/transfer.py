@@ -100,7 +100,15 @@ class Transfer:
 
     def _per_row(self, new: NewData) -> Spots:
         doubled = self._subject.on(new.doubled())
-        _, log = self._try(doubled, self._settle(doubled, Spots())[0], _HELD)
+        try:
+            _, log = self._try(doubled, self._settle(doubled, Spots())[0], _HELD)
+        except RunFailed as failure:
+            raise ProgramError(
+                "this fails if rows are added to those of the fit, so that cannot be applied to other rows",
+                self._subject.source,
+                failure.position,
+                "Make whatever has an item for each row an input, and take the number of rows from the data.",
+            ) from None
         per_row = set()
         for spot in with_role(self._subject, *_HELD):
             before = only(self._held, [spot]).sizes

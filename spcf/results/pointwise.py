@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -46,7 +47,7 @@ def widened_type(result_type: Type, shapes: Shapes) -> RecordType:
         while group in names:
             group += "_"
         names.append(group)
-        items.append(RecordType(tuple(arrays), tuple(_nested(len(shape)) for shape in arrays.values())))
+        items.append(_record_of({name: _nested(len(shape)) for name, shape in arrays.items()}))
     return RecordType(tuple(names), tuple(items))
 
 
@@ -82,6 +83,18 @@ def dealt_out(table: Floats, shapes: Mapping[str, Any]) -> tuple[dict[str, Float
         columns, table = np.hsplit(table, [np.prod(shape)])
         arrays[name] = columns.reshape(len(table), *shape)
     return arrays, table
+
+
+def _record_of(fields: Mapping[str, Type]) -> RecordType:
+    """A table's column `t.y` is the field `y` of `t`, wherever that keeps the order of the fields."""
+    runs = [(head, dict(run)) for head, run in groupby(fields.items(), lambda pair: pair[0].split(".")[0])]
+    heads, nested = [head for head, _ in runs], dict[str, Type]()
+    for head, run in runs:
+        if head in run or heads.count(head) > 1:
+            nested |= run
+        else:
+            nested[head] = _record_of({name.partition(".")[2]: item for name, item in run.items()})
+    return RecordType(tuple(nested), tuple(nested.values()))
 
 
 def _nested(rank: int) -> Type:

@@ -64,7 +64,7 @@ def predict(
         notes = [*_notes_on_data(new), *transfer.notes, *notes]
         pointwise = replace(pointwise, observed={}) if new.missing else pointwise
     if len(traced) < len(draws) and samples is None:
-        notes.append(f"The fit is large, so it kept what predictions need for {len(traced):,} of its draws.")
+        notes.append(f"The fit kept what predictions need for only {len(traced):,} of its draws.")
     predicted = replace(
         traced,
         type=subject.result_type,

@@ -32,6 +32,12 @@ def model(text, data=DATA):
         ),
         ("for_each (\\y. observe(y, exponential(s))) ys", "-3, item 3 of `ys`"),
         ("for_each (\\i. score(pdf(ys[i], lognormal(s, 1)))) (range 4)", "0, item 1 of `ys`"),
+        ("observe(ys, multi_normal(s, identity 2))", "`ys` has 4 items, and the covariance has 2 rows"),
+        (
+            "observe(0.5, dirichlet([s, 1]))",
+            "is a single number, but one draw from this distribution is a vector",
+        ),
+        ("observe(ys, lkj(4, s))", "is a vector, but one draw from this distribution is a matrix"),
         ("observe_all(m, half_normal(s))", "-4, row 1, column 1 of `m`"),
         ("observe_all(2 * ys, exponential(s))", "-6, item 3 of the observed list"),
         (

@@ -222,7 +222,7 @@ def test_every_builtin_is_there():
 
 def test_a_star_import_hides_nothing_of_pythons():
     assert {"sample", "if_", "program"} <= set(b.__all__)
-    assert not {"range", "map", "sum", "input"} & set(b.__all__)
+    assert not {"range", "map", "sum", "input", "print", "types"} & set(b.__all__)
 
 
 def test_the_stub_is_up_to_date():

@@ -126,12 +126,16 @@ def test_factors_are_coded_as_in_the_fit_and_a_count_of_rows_follows_them():
     )
     predicted = result.predict({"g": ["c", "b", "c", "c", "c"]})
     assert_standard_normal((predicted.predictive["t.y"] - result["value"][:, [2, 1, 2, 2, 2]]) / 0.5)
+    np.testing.assert_array_equal(
+        predicted.to_frame()["predictive.t.y[4]"], predicted.predictive["t.y"][:, 4]
+    )
 
 
 @pytest.mark.parametrize(
     ("body", "data", "complaint"),
     [
         ("observe_all(y, normal(normal * x, 1))", {"y": NEW}, "lack x"),
+        ("observe_all(y, normal(normal * x + range 8, 1))", {"x": -X}, "2:34: this fails if rows are added"),
         ("observe_all(y, normal(normal * x / maximum x, 1))", {"x": NEW}, "2:1: what this says of one row"),
         (
             "condition(x[0] < 0); observe_all(y, normal(normal * x, 1))",

@@ -16,7 +16,13 @@ def test_the_observations_are_switched_off():
 
 
 @pytest.mark.parametrize(
-    "condition", ["condition(x > 0)", "score(x > 0)", "factor(if x > 0 then 0 else -inf)"]
+    "condition",
+    [
+        "condition(x > 0)",
+        "score(x > 0)",
+        "factor(if x > 0 then 0 else -inf)",
+        "score(type side = Up | Down in match (if x > 0 then Up else Down, 1) | (Up, _) -> 1 | _ -> 0)",
+    ],
 )
 def test_scores_go_and_conditions_stay(condition):
     result = fit(

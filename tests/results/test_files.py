@@ -1,6 +1,7 @@
 """The three formats, their versions, and what ArviZ and pandas make of them."""
 
 import csv
+import json
 import shutil
 from pathlib import Path
 
@@ -47,6 +48,18 @@ def test_files_of_version_1_still_open(suffix):
     assert (result.record.source, result.record.seed) == (SOURCE, 7)
     assert result.record.data["bounds"].tolist() == [-np.inf, 1]
     assert any("15 of 3,000 runs" in text for text in (*result.warnings, *result.summary().notes))
+
+
+@each_format
+def test_a_fit_of_version_1_keeps_its_figures_and_cautions(suffix):
+    """It has no traces, and a field whose name has since been given to replicates."""
+    result = load(VERSION_1 / f"fit{suffix}")
+    then, now = json.loads((VERSION_1 / "fit_summary.json").read_text()), result.summary().to_dict()
+    assert then.keys() <= now.keys() and then["variables"].keys() == now["variables"].keys()
+    for name, estimate in then["variables"].items():
+        assert now["variables"][name]["mean"] == pytest.approx(estimate["mean"])
+    assert [caution.position for caution in result.record.cautions] == [(5, 5)]
+    assert (len(result), result.predictive, result.log_z) == (40, {}, None)
 
 
 @pytest.fixture

@@ -38,6 +38,11 @@ def outline(text):
         ("sample truncated(normal(a, 1), 0, inf)", {"value": "g"}),
         ("sample multi_normal(replicate g.count [0, 0], identity 2)", {"value": "g"}),
         ("matmul (sample normal(replicate g.count [0, 0], 1)) (sample lkj_cholesky(2, 1))", {"value": "g"}),
+        (r"let f = mem (\j. normal) in map f g.codes; repeat g.count f", {"value": "g"}),
+        (
+            r"let f = mem (\i j. normal) in repeat g.count (\i. repeat h.count (f i))",
+            {"value": "g", "value[0]": "h"},
+        ),
         ("if flip 0.5 then a else -a", {"value": "g"}),
         (r"letrec f n = if n < 1 then 0 else a[n] + f (n - 1) in {a, b: f 2}", {"a": "g"}),
     ],
@@ -59,6 +64,7 @@ def test_a_list_that_runs_over_levels_is_labelled(text, expected):
         "append (tail a) [head a]",
         r"repeat g.count (\j. a[g.count - 1 - j])",
         r"let ranked = sort a in repeat g.count (\j. ranked[j])",
+        r"repeat g.count (mem (\j. a[g.count - 1 - j]))",
         "zip (range g.count) (sort a)",
         "a + replicate h.count 0",
         "if flip 0.5 then a else u",
@@ -118,6 +124,7 @@ def test_parts_that_the_weight_treats_alike_are_exchangeable(text):
         r"observe_all(y, mixture(w, repeat k (\j. normal(means[j], 1 + j))))",
         r"observe_all(y, mixture(w, map (\m. normal(m, 1)) (sort means))); factor(w[0] * last means)",
         "observe_all(y, normal(means[g.codes], w[g.codes]))",
+        r"let f = mem (\j. normal) in observe_all(y, parts); factor(f 0 + dot(repeat k f, means))",
     ],
 )
 def test_parts_that_anything_tells_apart_are_not(text):

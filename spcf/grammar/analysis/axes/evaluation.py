@@ -65,7 +65,7 @@ class Evaluator(Operations):
                 return Closure(term, scope)
             case terms.Apply(function, argument):
                 return self._apply(*each(function, argument))
-            case terms.Builtin(name, _) if name in _LOOPS:
+            case terms.Builtin(name, _) if name in (*_LOOPS, "mem"):
                 return Call(name)
             case terms.Builtin(_, definition):
                 return Scalar() if _loops(definition) else self.evaluate(definition, {})
@@ -119,6 +119,10 @@ class Evaluator(Operations):
             match function:
                 case Closure(term, scope):
                     function = self.evaluate(term.body, {**scope, term.parameter: argument})
+                case Call("mem", ()):
+                    function = Call("mem", (argument,))
+                case Call("mem", (original,)):
+                    function = self._remembered(original, argument)
                 case Call(name, given):
                     given = (*given, argument)
                     function = self._loop(name, given) if len(given) == _LOOPS[name] else Call(name, given)
@@ -126,6 +130,19 @@ class Evaluator(Operations):
                     self.forget(argument)
                     function = picked(function)
         return function
+
+    def _remembered(self, original: Value, key: Value) -> Value:
+        """Other calls share the result, and may tell its places apart, or those that the key runs over."""
+        if isinstance(key, Scalar) and key.place_in:
+            key.place_in.mark(Fact.ORDERED)
+            self.weigh(key)
+        else:
+            self.forget(key)
+        result = self._apply(original, key)
+        if isinstance(result, Closure):
+            return Call("mem", (result,))
+        self.forget(result)
+        return picked(result)
 
     def _loop(self, name: str, arguments: tuple[Value, ...]) -> Value:
         match name, arguments:

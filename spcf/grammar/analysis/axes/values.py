@@ -91,7 +91,7 @@ class Closure:
 
 @dataclass(frozen=True, eq=False)
 class Call:
-    """A distribution, or a list function with some of its arguments."""
+    """A distribution, or a list function or `mem` with some of its arguments."""
 
     name: str
     arguments: tuple[Value, ...] = ()
