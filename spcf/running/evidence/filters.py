@@ -10,7 +10,7 @@ from spcf.running.segments import History
 from spcf.running.stages import Stage
 from spcf.running.thinning import joined
 from spcf.samplers.settings import ALGORITHMS
-from spcf.seam.weight_function import Sequencing
+from spcf.seam.legs import Sequencing
 
 _CHAINS, _FILTERS = 4, 8  # of each chain
 _FILTER_WORK, _FEWEST_PARTICLES, _MOST_PARTICLES = 1e7, 32, 1_000_000  # at first, at least and at most

@@ -63,15 +63,21 @@ class Groundwork:
         return sum(report.work for report in self.result.record.reports) if self.result.record else 0.0
 
     @property
+    def _own_work(self) -> float:
+        """Without the lower rungs of ladders."""
+        reports = self.result.record.reports if self.result.record else ()
+        return sum(report.work / report.tuning.get("rungs", 1) for report in reports)
+
+    @property
     def run_work(self) -> float:
         """Of one run of the program."""
-        return max(self.work / max(self.result.record.runs if self.result.record else 0, 1), 1.0)
+        return max(self._own_work / max(self.result.record.runs if self.result.record else 0, 1), 1.0)
 
     @property
     def draw_work(self) -> float:
         """Of one draw before thinning."""
         made = len(self.result.record.reports if self.result.record else ()) * self.settings.warmup
-        return self.work / (made + len(self.result) * self.settings.thin)
+        return self._own_work / (made + len(self.result) * self.settings.thin)
 
     @property
     def round_work(self) -> float:
