@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from functools import cache
 
 import numpy as np
-from threadpoolctl import OpenBLASController, ThreadpoolController
+from threadpoolctl import ThreadpoolController
 
 _lock = threading.Lock()  # the limit is the whole process's, so it must be set and restored in turn
 _libraries = cache(ThreadpoolController)
@@ -18,9 +18,5 @@ _libraries = cache(ThreadpoolController)
 @contextmanager
 def calculating() -> Iterator[None]:
     """Also without warnings: tuning meets infinities far out, and checks its own results."""
-    with _lock:
-        try:
-            with _libraries().limit(limits=1, user_api="blas"), np.errstate(all="ignore"):
-                yield
-        finally:  # from 3.8, threadpoolctl would ignore all other threads for as long as this one lives
-            getattr(OpenBLASController, "clear_controlling_thread", lambda: None)()
+    with _lock, _libraries().limit(limits=1, user_api="blas"), np.errstate(all="ignore"):
+        yield
