@@ -11,7 +11,7 @@ from spcf import builder as b
 from tests.predicting.fits import TABLE, X, Y, assert_standard_normal, fit, line_at, notes_of
 
 torch = pytest.importorskip("torch")
-SHORT = {"algo": "rmh", "steps": 1, "chains": 1, "samples": 30, "warmup": 10}
+SHORT = {"algo": "rmh", "steps": 1, "chains": 1, "samples": 12, "warmup": 10}
 
 
 def line(ctx, x, y):

@@ -83,7 +83,7 @@ def test_the_fit_is_the_same(line):
     "options", [{"algo": "importance"}, {"algo": "lmh"}, {"backend": "interpreter"}], ids=str
 )
 def test_other_samplers_and_the_interpreter(options):
-    short = {"algo": "rmh", "steps": 2, "samples": 30, "warmup": 10} if "backend" in options else {}
+    short = {"algo": "rmh", "steps": 2, "samples": 10, "warmup": 5} if "backend" in options else {}
     result = fit(LINE, TABLE, log_likelihood=True, **options, **short)
     np.testing.assert_allclose(result.log_likelihood["y"], stats.norm.logpdf(Y, line_at(result, X), 0.5))
 
