@@ -20,13 +20,12 @@ from spcf.grammar.prior import Weight, weight_at
 from spcf.grammar.program import Program
 from spcf.grammar.terms import Term
 from spcf.grammar.types import DistributionType, ListType, Type
-from spcf.predicting.witness import Role, Spot
+from spcf.predicting.witness import STATISTICS, Role, Spot
 from spcf.primitives import BY_FACTOR, FAMILIES, MODIFIERS, point_rank
 from spcf.primitives.composite import COMPOSITES
 from spcf.recursion import deeply
 
 LARGEST = sys.float_info.max  # it stands for infinity, which is no mean
-_STATISTICS = ("mean", "variance")
 _NOISE = -1  # the site of a replicate's own draws, until sites are numbered; below it are those of logs
 
 
@@ -81,7 +80,7 @@ class _Rewriter:
             case terms.Factor(argument) | terms.Score(argument) if weight is Weight.SCORE:
                 log = self._logger(Spot(Role.SCORE, at))
                 return _filled("note w; 1 * w", at, w=self.rewritten(argument), note=log)
-            case terms.Builtin(name) if name in _STATISTICS and self._statistics:
+            case terms.Builtin(name) if name in STATISTICS and self._statistics:
                 log = self._logger(Spot(Role.STATISTIC, at, name))
                 return _filled(r"\xs. note (f xs)", at, f=term, note=log)
             case terms.Distribution() if self._program.type_of(term) in self._tripled:

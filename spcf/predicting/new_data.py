@@ -11,12 +11,14 @@ import numpy as np
 
 from spcf.data.factors import Factor
 from spcf.data.missing import split_at_gaps
+from spcf.errors import DataError
 from spcf.grammar.flattening import Nested
 from spcf.grammar.program import InputValue
 from spcf.results.values import Floats
 
 Data: TypeAlias = Mapping[str, InputValue]
 Path: TypeAlias = tuple[str, ...]  # an input's name, and then those of fields
+Columns: TypeAlias = Mapping[Path, Floats]
 
 
 class NewData:
@@ -30,6 +32,14 @@ class NewData:
         self._fitted, self._like = fitted, {**fitted, **{name: given[name] for name in self.reshaped}}
         self._old, new = dict(_columns(fitted)), dict(_columns(given))
         old = self._old
+        for path in new:
+            if not new[path].size and old[path].size:
+                raise DataError(f"the new data have no rows for {'.'.join(path)}.")
+            if not _is_same_row(old[path], new[path]):
+                raise DataError(
+                    f"the rows of {'.'.join(path)} have the shape {new[path].shape[1:]}, "
+                    f"but in the fit they had {old[path].shape[1:]}."
+                )
         changed = [path for path in new if not np.array_equal(new[path], old[path], equal_nan=True)]
         self._numbers = [path for path in changed if not old[path].ndim]
         self._replaced: list[Path] = []
@@ -85,19 +95,33 @@ class NewData:
 
     def doubled(self) -> Data:
         """The fit's data, with the rows that are being replaced given twice."""
-        return _assembled(self._fitted, self._old | self._followed_by(self._old))
+        return _assembled(self._fitted, self._old | self._joined(self._old, self._old))
 
-    def after_the_fitted(self) -> Iterator[Data]:
-        """The fit's rows and then the new ones: with the fit's single numbers, and then with the new."""
-        columns = self._new | self._followed_by(self._new)
-        if self._numbers:
-            yield _assembled(self._fitted, columns | {path: self._old[path] for path in self._numbers})
-        yield _assembled(self._fitted, columns)
+    def after_the_fitted(self) -> list[Data]:
+        """The fit's rows and then the new ones: with the fit's single numbers, and else with the new."""
+        return self._with_numbers(self._joined(self._old, self._new), self._old, self._new)
 
-    def _followed_by(self, more: Mapping[Path, Floats]) -> dict[Path, Floats]:
-        old = self._old
-        rows = {path: np.concatenate([old[path], more[path]]) for path in self._replaced}
-        return rows | {path: old[path] + more[path] for path in self._counts}
+    def before_the_fitted(self) -> list[Data]:
+        """The other way round, if the rows are being replaced."""
+        return (
+            self._with_numbers(self._joined(self._new, self._old), self._new, self._old) * self.replaces_rows
+        )
+
+    def _joined(self, first: Columns, second: Columns) -> dict[Path, Floats]:
+        rows = {path: np.concatenate([first[path], second[path]]) for path in self._replaced}
+        return rows | {path: first[path] + second[path] for path in self._counts}
+
+    def _with_numbers(self, rows: dict[Path, Floats], *sources: Columns) -> list[Data]:
+        """One that counts groups must allow for the rows of both."""
+        return [
+            _assembled(self._fitted, self._new | rows | {path: source[path] for path in self._numbers})
+            for source in (sources if self._numbers else sources[:1])
+        ]
+
+
+def _is_same_row(old: Floats, new: Floats) -> bool:
+    """A matrix of distances gains columns along with its rows."""
+    return old.shape[1:] == new.shape[1:] or _begins_with(new, old)
 
 
 def _begins_with(new: Floats, old: Floats) -> bool:
@@ -116,20 +140,21 @@ def _has_gaps(value: Any) -> bool:
     )
 
 
+def _with_nan_in_gaps(value: Mapping[str, Any]) -> Floats:
+    places = tuple(value[axis].astype(int) for axis in ("rows", "columns") if axis in value)
+    shape = (
+        [value["height"], value["width"]] if "width" in value else len(value["rows"]) + len(value["missing"])
+    )
+    whole = np.full(np.array(shape, int, ndmin=1), np.nan)
+    whole[places] = value["values"]
+    return whole
+
+
 def _columns(data: Mapping[str, Any], path: Path = ()) -> Iterator[tuple[Path, Floats]]:
     """Each input or field as one array, with NaN for a gap."""
     for name, value in data.items():
         if _has_gaps(value):
-            shape = (
-                [value["height"], value["width"]]
-                if "width" in value
-                else [len(value["rows"]) + len(value["missing"])]
-            )
-            column = np.full(np.array(shape, int), np.nan)
-            column[tuple(value[axis].astype(int) for axis in ("rows", "columns")[: len(shape)])] = value[
-                "values"
-            ]
-            yield (*path, name), column
+            yield (*path, name), _with_nan_in_gaps(value)
         elif isinstance(value, Factor):
             yield (*path, name), value.codes
         elif isinstance(value, Mapping):
@@ -138,7 +163,7 @@ def _columns(data: Mapping[str, Any], path: Path = ()) -> Iterator[tuple[Path, F
             yield (*path, name), np.asarray(value, float)
 
 
-def _assembled(like: Mapping[str, Any], columns: Mapping[Path, Floats], path: Path = ()) -> dict[str, Any]:
+def _assembled(like: Mapping[str, Any], columns: Columns, path: Path = ()) -> dict[str, Any]:
     """Undo `_columns`."""
     data: dict[str, Any] = {}
     for name, value in like.items():

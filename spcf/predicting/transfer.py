@@ -5,6 +5,9 @@ few of the fit's draws on other data, so that they are found in a Python functio
 
 - A draw for each row belongs to that row. Such a place makes twice as many draws when the rows are doubled.
 - A prediction follows the new data. Its distribution changes, and no weight depends on it.
+
+The same trials show whether the program says the same of a row whichever others it is given. It does not if
+it centres a column, unless the mean is held like a draw.
 """
 
 from collections.abc import Collection
@@ -15,13 +18,14 @@ import numpy as np
 from spcf.errors import ProgramError
 from spcf.predicting.fit import Fit
 from spcf.predicting.new_data import NewData
-from spcf.predicting.witness import Role, Witness, are_alike, as_table, each_run, only, with_role
+from spcf.predicting.witness import STATISTICS, Role, Witness, are_alike, as_table, each_run, only, with_role
 from spcf.samplers.rerun import Rows, RunFailed
 
 Spots = frozenset[int]
 
 _HELD = (Role.DRAW, Role.STATISTIC)
 _WEIGHTS = (Role.TERM, Role.SCORE)
+_FREEZINGS = ((), ("mean", "variance"), STATISTICS)  # a maximum may count groups, and so comes last
 _CARRY_ON = "To carry on from the fit, as a series or a partition must, give its rows and then the new ones."
 
 
@@ -38,7 +42,7 @@ class Transfer:
         per_row = self._per_row(new) if new.replaces_rows else Spots()
         per_row |= self._of_many(new.reshaped[0]) if new.reshaped else Spots()
         if new.has_new_rows:
-            self._keep_the_meaning_of_rows(new, self._statistics - per_row)
+            self._keep_the_meaning_of_rows(new, per_row)
         self._redrawn, stale = self._settle(self._witness, per_row)
         for path in new.missing:
             self._require_unread(".".join(path), self._subject.on(new.made_up_otherwise(path)))
@@ -145,44 +149,60 @@ class Transfer:
                 )
         return Spots().union(*map(self._followers, many))
 
-    def _keep_the_meaning_of_rows(self, new: NewData, statistics: Spots) -> None:
-        """A fit says nothing of new rows unless it treats its own alike when those follow them."""
-        *earlier, last = map(self._subject.on, new.after_the_fitted())
-        witness = next(filter(self._runs, earlier), last)
-        on_data_alone = Spots(spot for spot in statistics if self._is_constant(spot))
-        if (
-            with_role(self._subject, Role.SCORE)
-            or not self._runs(witness)
-            or self._altered(witness) is not None
-        ):
-            self._frozen = on_data_alone
-        if (altered := self._altered(witness)) is not None:
+    # What a row means.
+
+    def _keep_the_meaning_of_rows(self, new: NewData, per_row: Spots) -> None:
+        """Freeze as few statistics as make the fitted rows and the new ones indifferent to each other."""
+        spots, after = self._subject.spots, list(map(self._subject.on, new.after_the_fitted()))
+        before = list(map(self._subject.on, new.before_the_fitted()))
+        on_data_alone = list(filter(self._is_constant, self._statistics - per_row))
+        can_be_checked = not with_role(self._subject, Role.SCORE)
+        for names in _FREEZINGS[0 if can_be_checked else 1 :]:
+            self._frozen = Spots(spot for spot in on_data_alone if spots[spot].name in names)
+            try:
+                self._require_indifference(after, before, per_row)
+                break
+            except (RunFailed, ProgramError):
+                if names is _FREEZINGS[-1]:
+                    raise
+        self._note(self._frozen, "keeps the value that it had on the data of the fit.")
+
+    def _require_indifference(self, after: list[Witness], before: list[Witness], per_row: Spots) -> None:
+        altered = self._altered(after, self._held, self._weights)
+        if before and not altered:
+            redrawn, _ = self._settle(self._witness, per_row)
+            _, log = self._try(self._witness, redrawn, [*_HELD, Role.TERM])
+            altered = self._altered(before, log, log)
+            if not altered and all(map(self._followers, per_row - self._statistics)):
+                self._note(
+                    self._altered(after, log, log),
+                    f"looks at the rows before, and the new ones are taken for a fresh start. {_CARRY_ON}",
+                )
+        if altered:
             raise ProgramError(
                 "what this says of one row changes with the others, so the fit does not apply to new rows",
                 self._subject.source,
-                self._subject.spots[altered].position,
+                self._subject.spots[altered[0]].position,
                 "If a column is centred or scaled, do that by a number or an input of its own. If the "
                 "rows are observed jointly, give the new points as a further input, and return predictions.",
             )
-        self._note(self._frozen, "keeps the value that it had on the data of the fit.")
 
-    def _runs(self, witness: Witness) -> bool:
+    def _altered(self, witnesses: list[Witness], held: Rows, log: Rows) -> list[int]:
+        """An observation with a term in `log` that the first witness to run on those draws lacks, if any."""
+        predictions, _ = self._settle(witnesses[0], Spots())
         try:
-            self._altered(witness)
+            _, others = witnesses[0](self._without(held, predictions), [Role.TERM], [self._fit.seed, 3])
         except RunFailed:
-            return False
-        return True
-
-    def _altered(self, witness: Witness) -> int | None:
-        """An observation whose term in the fit is not among those that `witness` has."""
-        _, log = self._try(witness, self._settle(witness, Spots())[0], [Role.TERM])
-        terms = only(self._weights, with_role(self._subject, Role.TERM))
-        for old, new in zip(each_run(terms), each_run(log), strict=True):
-            found, margin = np.sort(new["value"]), 1e-8 * (1 + np.abs(old["value"]))
-            is_lost = found.searchsorted(old["value"] - margin) == found.searchsorted(old["value"] + margin)
-            if is_lost.any():
-                return int(old["site"][is_lost][0])
-        return None
+            if len(witnesses) == 1:
+                raise
+            return self._altered(witnesses[1:], held, log)
+        terms = only(log, with_role(self._subject, Role.TERM))
+        for own, other in zip(each_run(terms), each_run(others), strict=True):
+            finite, found = own[np.isfinite(own["value"])], np.sort(other["value"])
+            values, margin = finite["value"], 1e-8 * (1 + np.abs(finite["value"]))
+            if (is_lost := found.searchsorted(values - margin) == found.searchsorted(values + margin)).any():
+                return [int(finite["site"][is_lost][0])]
+        return []
 
     def _is_constant(self, spot: int) -> bool:
         table = as_table(only(self._held, [spot]))
@@ -206,5 +226,6 @@ class Transfer:
 
     def _note(self, spots: Collection[int], predicate: str) -> None:
         for role, position, name in dict.fromkeys(self._subject.spots[spot] for spot in sorted(spots)):
-            what = f"`{name}`" if role is Role.STATISTIC else f"draw of `{name}`" if name else "draw"
+            draw = f"draw of `{name}`" if name else "draw"
+            what = {Role.STATISTIC: f"`{name}`", Role.TERM: "observation"}.get(role, draw)
             self.notes.append(f"The {what} at {self._subject.source.locate(position)} {predicate}")

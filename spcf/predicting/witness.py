@@ -13,10 +13,12 @@ from spcf.grammar.program import InputValue
 from spcf.grammar.types import Type
 from spcf.samplers.rerun import Rows
 
+STATISTICS = ("mean", "variance", "minimum", "maximum")  # of the prelude
+
 
 class Role(Enum):
     DRAW = auto()  # of the model's own
-    STATISTIC = auto()  # a mean or a variance, which can be held like a draw
+    STATISTIC = auto()  # one of `STATISTICS`, which can be held like a draw
     POINT = auto()  # a number that is observed
     REPLICATE = auto()  # a new draw in its place
     TERM = auto()  # the log density of one point, which may be a vector

@@ -117,6 +117,18 @@ def test_new_rows_are_standardised_as_the_fitted_were():
     )
 
 
+def test_rows_inside_the_fitted_range_keep_its_origin():
+    result = fit(LINE.replace("b * x", "b * (x - minimum x)"), TABLE)
+    predicted = result.predict({"x": [1, 2]})
+    assert_standard_normal((predicted.predictive["y"] - line_at(result, [1, 2] - X.min())) / 0.5)
+    assert "fresh start" not in notes_of(predicted)
+
+
+def test_a_fresh_start_is_pointed_out():
+    result = fit(LINE.replace("b * x", "b * (x - x[0])"), TABLE, samples=10)
+    assert "fresh start" in notes_of(result.predict({"x": [1, 2]}))
+
+
 def test_factors_are_coded_as_in_the_fit_and_a_count_of_rows_follows_them():
     result = fit(
         """let t = input {g: factor, y: vector} in let n = input real in
@@ -134,9 +146,10 @@ def test_factors_are_coded_as_in_the_fit_and_a_count_of_rows_follows_them():
 @pytest.mark.parametrize(
     ("body", "data", "complaint"),
     [
+        ("observe_all(y, normal(normal * x / last (sort x), 1))", {"x": [0.5, 1]}, "what this says"),
         ("observe_all(y, normal(normal * x, 1))", {"y": NEW}, "lack x"),
         ("observe_all(y, normal(normal * x + range 8, 1))", {"x": -X}, "2:34: this fails if rows are added"),
-        ("observe_all(y, normal(normal * x / maximum x, 1))", {"x": NEW}, "2:1: what this says of one row"),
+        ("observe_all(y, normal(normal * x / sum x, 1))", {"x": NEW}, "2:1: what this says of one row"),
         (
             "condition(x[0] < 0); observe_all(y, normal(normal * x, 1))",
             {"x": NEW},
