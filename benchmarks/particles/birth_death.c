@@ -1,22 +1,19 @@
 // A particle filter written for one model: constant-rate birth and death on a phylogeny, with the lineages that
 // left no trace simulated along each branch (Ronquist et al. 2021).
 //
-//     birth_death TREE.csv PARTICLES FILTERS SEED plain|alive
+//     birth_death TREE.csv PARTICLES FILTERS SEED
 //
-// Prints each filter's log Z and its CPU seconds. `plain` resamples systematically and lets particles die;
-// `alive` tries again until enough have survived.
+// Prints each filter's log Z and its CPU seconds. It resamples systematically after each branch.
 
 #include <math.h>
 #include <stdbool.h>
 #include <stdint.h>
 #include <stdio.h>
 #include <stdlib.h>
-#include <string.h>
 #include <time.h>
 
 #define RHO 0.5684210526315789  // the chance that a living species was sampled
 #define MOST_NODES 10000
-#define MOST_TRIES 100  // for each particle
 
 typedef struct { double age, parent_age; bool is_leaf; } Node;
 typedef struct { double lambda, mu; } Particle;
@@ -68,7 +65,7 @@ static double log_weight_of_step(Particle p, int node) {
     return log_weight_of_branch(p, tree[node]) + (node == nodes - 1 ? log_weight_of_survival(p) : 0);
 }
 
-// The filters.
+// The filter.
 
 // Turns log weights into cumulative weights, and returns the log of their total.
 static double accumulate(double *weights, int count) {
@@ -79,7 +76,7 @@ static double accumulate(double *weights, int count) {
     return largest + log(total);
 }
 
-static double plain_filter(int count, Particle *particles, Particle *spare, double *weights) {
+static double run_filter(int count, Particle *particles, Particle *spare, double *weights) {
     double log_z = 0;
     for (int node = 1; node < nodes; node++) {
         for (int i = 0; i < count; i++) weights[i] = log_weight_of_step(particles[i], node);
@@ -96,34 +93,6 @@ static double plain_filter(int count, Particle *particles, Particle *spare, doub
     return log_z;
 }
 
-static double alive_filter(int count, Particle *particles, Particle *spare, double *weights) {
-    double log_z = 0, *cumulative = malloc(count * sizeof(double));
-    int *guide = malloc(count * sizeof(int)), parents = count;
-    for (int i = 0; i < count; i++) cumulative[i] = i + 1, guide[i] = i;
-    for (int node = 1; node < nodes && parents; node++) {
-        int alive = 0;
-        long tries = 0;
-        for (; tries < (long)MOST_TRIES * count; tries++) {
-            double share = uniform();
-            int parent = guide[(int)(share * parents)];
-            while (cumulative[parent] < share * cumulative[parents - 1]) parent++;
-            double log_weight = log_weight_of_step(particles[parent], node);
-            if (log_weight == -INFINITY) continue;
-            if (alive == count) break;  // the last survivor is dropped, which makes the estimate unbiased
-            spare[alive] = particles[parent];
-            weights[alive++] = log_weight;
-        }
-        log_z += accumulate(weights, alive) - log(tries);
-        memcpy(cumulative, weights, alive * sizeof(double));
-        for (int i = 0, parent = 0; i < alive; guide[i++] = parent)
-            while (cumulative[parent] < i * (cumulative[alive - 1] / alive)) parent++;
-        Particle *old = particles;
-        particles = spare, spare = old, parents = alive;
-    }
-    free(cumulative), free(guide);
-    return log_z;
-}
-
 static bool read_tree(const char *path) {
     FILE *file = fopen(path, "r");
     if (!file || fscanf(file, "%*s") != 0) return false;
@@ -137,12 +106,11 @@ static bool read_tree(const char *path) {
 }
 
 int main(int argc, char **argv) {
-    if (argc != 6 || !read_tree(argv[1])) {
-        fprintf(stderr, "usage: birth_death TREE.csv PARTICLES FILTERS SEED plain|alive\n");
+    if (argc != 5 || !read_tree(argv[1])) {
+        fprintf(stderr, "usage: birth_death TREE.csv PARTICLES FILTERS SEED\n");
         return 2;
     }
     int count = atoi(argv[2]), filters = atoi(argv[3]);
-    bool is_alive = strcmp(argv[5], "alive") == 0;
     a = b = c = atoi(argv[4]), counter = 1;
     for (int i = 0; i < 20; i++) uniform();
     Particle *particles = malloc(2 * count * sizeof(Particle));
@@ -150,7 +118,7 @@ int main(int argc, char **argv) {
     for (int filter = 0; filter < filters; filter++) {
         clock_t start = clock();
         for (int i = 0; i < count; i++) particles[i] = from_prior();
-        double log_z = (is_alive ? alive_filter : plain_filter)(count, particles, particles + count, weights);
+        double log_z = run_filter(count, particles, particles + count, weights);
         log_z += (leaves - 1) * M_LN2 - lgamma(leaves + 1);  // from oriented trees to labelled ones
         printf("%.6f %.6f\n", log_z, (double)(clock() - start) / CLOCKS_PER_SEC);
     }

@@ -1,7 +1,7 @@
 """The time to a standard deviation of 0.5 in log Z, for birth and death on a real phylogeny.
 
-The variance falls as one over the particles. It depends on the algorithm alone, so it is pooled over the
-systems that share one, and each system's own time for a particle then gives its time to the goal.
+The variance is taken to fall as one over the particles. WebPPL is too slow to show its own, and is given that
+of the same filter in C.
 """
 
 import io
@@ -75,22 +75,29 @@ def _particles_needed(rows: Mapping[_System, Array], algorithm: str) -> float:
 
 
 def _systems(field: Path, peers: Peers, scratch: Path, seed: int, table: Table) -> list[_System]:
-    def command(*start: str | Path, end: tuple[str, ...] = ()) -> Callable[[int, int, int], Array]:
+    def command(*start: str | Path) -> Callable[[int, int, int], Array]:
         def filters(*numbers: int) -> Array:
-            done = run(*start, field / TREE, *map(str, numbers), *end, environment=peers.node_environment)
+            done = run(*start, field / TREE, *map(str, numbers), environment=peers.node_environment)
             return np.loadtxt(io.StringIO(done.stdout), ndmin=2)
 
         return filters
 
     ours = Filters(spcf.compile(field / PROGRAM), seed)
-    systems = [_System("spcf", "alive", 10_000, 3, lambda particles, count, _: ours.run(particles, count))]
+    systems = [
+        _System(
+            "spcf",
+            "systematic, with more tries where many die",
+            10_000,
+            4,
+            lambda particles, count, _: ours.run(particles, count),
+        )
+    ]
     try:
         program = peers.built(CHECKOUT / "benchmarks" / "particles" / "birth_death.c", scratch)
-        systems.append(_System("C", "alive", 10_000, 3, command(program, end=("alive",))))
-        systems.append(_System("C", "plain", 100_000, 3, command(program, end=("plain",))))
+        systems.append(_System("C", "systematic", 100_000, 4, command(program)))
         peers.install_webppl()
         script = CHECKOUT / "benchmarks" / "peers" / "webppl" / "filter.js"
-        systems.append(_System("WebPPL", "plain", 3000, 1, command("node", script), is_small=True))
+        systems.append(_System("WebPPL", "systematic", 1000, 1, command("node", script), is_small=True))
     except Unavailable as error:
         table.omit("another system", error)
     return systems

@@ -53,9 +53,9 @@ def truth_of_chain():
 compiled = cache(spcf.compile)
 
 
-def filter_on(model, **settings):
+def filter_on(model, algo="pgibbs", **settings):
     """The transition of a chain that has a start, through which filters can be run."""
-    chain = make_chain(model, "pgibbs", samples=1, warmup=0, **settings)
+    chain = make_chain(model, algo, samples=1, warmup=0, **settings)
     chain.advance()
     chain.moves[0].owner = chain
     return chain.moves[0]

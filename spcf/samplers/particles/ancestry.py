@@ -10,7 +10,7 @@ from spcf.samplers.particles.legs import origin_of, run_again, slot_of, start_af
 from spcf.samplers.particles.state import Filter, Source
 from spcf.seam.run import Status
 
-_FEW_NODES = 1 << 16
+_GROWTH, _FEW_NODES = 4, 1 << 16  # of the tree, between prunings
 
 
 @native
@@ -43,7 +43,7 @@ def prune(population: Filter) -> None:
                 marks[n] = size - starts[generation]  # from now on, its new place
                 size += 1
         before = start
-    nodes.size, population.prune_at = size, 2 * size + _FEW_NODES
+    nodes.size, population.prune_at = size, _GROWTH * size + _FEW_NODES
 
 
 @native

@@ -4,6 +4,9 @@ Each generation tries legs from parents drawn by weight until one more than `cou
 try is dropped, and the mean weight of the others, dead or alive, is a factor of the estimate. If the tries
 run out first, they all count. Either way the tries that count are exchangeable, so their mean weight is
 unbiased, and the filter is conditioned on a given run by making that run the first try.
+
+Independent tries lose ancestors by chance. So a large filter that need not match a conditioned one resamples
+systematically, and lets a small alive filter, which it then discards, settle the number of tries beforehand.
 """
 
 import ctypes
@@ -21,6 +24,7 @@ from spcf.samplers.particles.trying import try_leg
 
 # In a generation. A few particles get more each, unless it may be their parameters that are hopeless.
 _MOST_TRIES, _FEW_PARTICLES, _FEW_WITH_PARAMETERS = 100, 100, 10
+_MANY_PARTICLES, _PILOT_SHARE, _LEAST_PILOT = 1000, 32, 100
 _NODE_BYTES = ctypes.sizeof(Node) + 8  # with its mark
 _PARTICLE_BYTES = 2 * ctypes.sizeof(Particle) + 3 * 8  # with its weights and its guide
 
@@ -56,47 +60,86 @@ def _weigh(population: Filter, alive: int) -> float:
 
 
 @native
-def _generation(chain: ChainState, population: Filter) -> bool:
-    """Make the next generation, and return whether another is due."""
-    nodes, particles, generation = population.nodes, population.particles, population.starts.size
-    append(population.starts, nodes.size)
-    if nodes.size > population.prune_at:
-        prune(population)
-    is_shared, node = population.shares_first and generation == 0, population.trial
+def _try_parent(chain: ChainState, population: Filter, parent: int, place: int, follows: bool) -> float:
+    """Leave the try in `population.trial`, and return its log weight."""
+    node, particles, generation = population.trial, population.particles, population.starts.size - 1
+    node.parent, node.source = parent, Source.CHAIN.value if follows else Source.NEW.value
+    origin, target = origin_of(population, generation, parent), slot_of(population, generation, place)
+    if generation and particles[origin].finished:
+        node.source, particles[target].finished = Source.NONE.value, True
+        return 0.0
+    return try_leg(chain, population, node, origin, target)
+
+
+@native
+def _until_enough(chain: ChainState, population: Filter, count: int) -> int:
+    """Keep `count` survivors of independent tries, if that many can be had. Return the tries that count."""
+    is_first, log_weights = population.starts.size == 1, population.log_weights
+    is_shared = population.shares_first and is_first
     few = _FEW_WITH_PARAMETERS if population.shares_first else _FEW_PARTICLES
-    most = 1 if is_shared else _MOST_TRIES * max(population.count, few)
-    tries = alive = unfinished = 0
-    while tries < most:
+    tries, most = 0, 1 if is_shared else _MOST_TRIES * max(count, few)
+    while tries < most and not chain.stop:
         follows = is_shared or (population.retains and tries == 0)
-        node.parent = 0 if follows or generation == 0 else _choose(chain, population)
-        node.source = Source.CHAIN.value if follows else Source.NEW.value
-        origin, target = (
-            origin_of(population, generation, node.parent),
-            slot_of(population, generation, alive),
-        )
-        if generation and particles[origin].finished:
-            node.source, log_weight, particles[target].finished = Source.NONE.value, 0.0, True
-        else:
-            log_weight = try_leg(chain, population, node, origin, target)
-        if chain.stop or (follows and log_weight == -math.inf):
-            alive = 0
-            break
+        parent = 0 if follows or is_first else _choose(chain, population)
+        log_weight = _try_parent(chain, population, parent, log_weights.size, follows)
         if log_weight > -math.inf:
-            if alive == population.count:
+            if log_weights.size == count:
                 break
-            append(nodes, node)
-            population.log_weights[alive] = log_weight
-            alive += 1
-            unfinished += not particles[target].finished
+            append(population.nodes, population.trial)
+            append(log_weights, log_weight)
+        elif follows:
+            break
         tries += 1
+    return tries
+
+
+@native
+def _systematically(chain: ChainState, population: Filter) -> int:
+    """Spread evenly over the parents as many tries as a pilot shows to be needed, and return their number."""
+    count, cumulative, log_weights = population.count, population.cumulative, population.log_weights
+    tries = _until_enough(chain, population, max(count // _PILOT_SHARE, _LEAST_PILOT))
+    each = tries / max(log_weights.size, 1)
+    # The variance of a step is about `each / tries`, so their sum is least for its cost with the square root.
+    tries = int(min(max(count * math.sqrt(each), _MANY_PARTICLES * each), _MOST_TRIES * count))
+    population.nodes.size, log_weights.size = population.nodes.size - log_weights.size, 0
+    last = cumulative.size - 1 if population.starts.size > 1 else 0
+    parent, offset, spacing = 0, uniform(chain.random), cumulative[last] / max(tries, 1) if last else 0.0
+    for i in range(tries):
+        while parent < last and cumulative[parent] < (i + offset) * spacing:
+            parent += 1
+        log_weight = _try_parent(chain, population, parent, log_weights.size, False)
+        # The pilot is so large that twice too many survive less than once in 10⁹ generations.
+        if log_weight > -math.inf and log_weights.size < population.room - 1:
+            append(population.nodes, population.trial)
+            append(log_weights, log_weight)
+        if chain.stop:
+            break
+    return tries
+
+
+@native
+def _generation(chain: ChainState, population: Filter, is_systematic: bool) -> bool:
+    """Make the next generation, and return whether another is due."""
+    generation, population.log_weights.size = population.starts.size, 0
+    append(population.starts, population.nodes.size)
+    if population.nodes.size > population.prune_at:
+        prune(population)
+    if is_systematic:
+        tries = _systematically(chain, population)
+    else:
+        tries = _until_enough(chain, population, population.count)
+    alive = 0 if chain.stop else population.log_weights.size
     population.log_z += _weigh(population, alive) - math.log(tries) if alive else -math.inf
-    return alive > 0 and unfinished > 0
+    place = 0
+    while place < alive and population.particles[slot_of(population, generation, place)].finished:
+        place += 1
+    return place < alive
 
 
 @native
 def _fits(population: Filter) -> bool:
     """The slots and the tree are bounded together, and apart from the model's own memory."""
-    of_particles = (population.count + 1) * (2 * 8 * population.words + _PARTICLE_BYTES)
+    of_particles = population.room * (2 * 8 * population.words + _PARTICLE_BYTES)
     if (
         of_particles + population.nodes.size * _NODE_BYTES > population.memory_limit
         and population.starts.size
@@ -112,22 +155,22 @@ def sweep(chain: ChainState, population: Filter) -> int:
     want_value, chain.want_value, chain.want_gradient = chain.want_value, False, False
     chain.scratch.ran_current = False
     population.nodes.size = population.starts.size = population.prune_at = 0
-    population.log_z = 0.0
+    population.log_z, is_systematic = 0.0, population.stands_alone and population.count >= _MANY_PARTICLES
+    population.room = population.count * (2 if is_systematic else 1) + 1
     while population.grown < population.growths and grow(population):
         pass
     start_afresh(chain, population)
     start_supply(chain, population)
     goes_on = _fits(population)
     if goes_on:
-        resize(population.slots, 2 * (population.count + 1) * population.words)
-        resize(population.particles, 2 * (population.count + 1))
-        resize(population.log_weights, population.count)
-        goes_on = _generation(chain, population)
+        resize(population.slots, 2 * population.room * population.words)
+        resize(population.particles, 2 * population.room)
+        goes_on = _generation(chain, population, is_systematic)
     resize(population.leading, chain.sites.size)
     for s in range(chain.sites.size):
         population.leading[s] = population.read[s]
     while goes_on and _fits(population):
-        goes_on = _generation(chain, population)
+        goes_on = _generation(chain, population, is_systematic)
     if population.is_crowded:
         population.log_z, chain.stop = -math.inf, True
     chain.want_value = want_value

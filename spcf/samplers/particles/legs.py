@@ -11,8 +11,8 @@ _LEG_WORK, _ENTRY_WORK = 30.0, 8.0
 
 @native
 def slot_of(population: Filter, generation: int, place: int) -> int:
-    """Two generations take turns, each with room for the one particle too many that ends it."""
-    return (generation & 1) * (population.count + 1) + place
+    """Two generations take turns."""
+    return (generation & 1) * population.room + place
 
 
 @native

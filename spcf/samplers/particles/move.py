@@ -37,6 +37,7 @@ class ParticleMove(Move):
             population, limits = self.own.scratch, self.settings.limits
             population.supply, population.sweep, population.adopt = addresses_of(FILTER)
             population.address, population.memory_limit = Address(ctypes.addressof(population)), limits.memory
+            population.stands_alone = self.settings.weighted
             self._attachment = self.function.attach_legs(self.chain, population, limits)
 
     def raise_pending(self) -> None:

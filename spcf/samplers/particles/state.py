@@ -48,6 +48,7 @@ class Filter(Leg):
     sweep: Address
     adopt: Address
     memory_limit: int
+    stands_alone: bool  # whether no sweep will ever retain a run
 
     # What a sweep is asked for, and what it gives.
     count: int
@@ -62,6 +63,7 @@ class Filter(Leg):
     nodes: Buffer[Node]  # one generation after another
     starts: Buffer[int]  # of each generation
     prune_at: int
+    room: int  # the slots of a generation, with one for a try that is dropped
     particles: Buffer[Particle]  # by slot
     log_weights: Buffer[float]  # of the generation being made
     cumulative: Buffer[float]  # of the weights of the last that is complete

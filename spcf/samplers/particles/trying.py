@@ -18,7 +18,7 @@ from spcf.seam.legs import START
 from spcf.seam.run import Status
 
 _PATIENCE, _LONGEST_REACH = 32, 2.0**24
-_WORTH_REBUILDING = 4  # legs since the memory was emptied, for each that must be run again
+_WORTH_REBUILDING = 9  # legs since the memory was emptied, for each that must be run again
 _FULL = 0.75  # of the limit: with more than this in use just after emptying, little else would get done
 
 
