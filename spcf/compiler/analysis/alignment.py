@@ -20,6 +20,7 @@ from spcf.seam.run import Kind
 
 _Ends: TypeAlias = frozenset[ir.Repeat | None]
 """How control may leave some code: by repeating a loop around it, or for `None` by going on."""
+_Code: TypeAlias = set[ir.Function | ir.Instruction]
 _CHOICES = ir.Branch | ir.Match | ir.Case
 
 
@@ -53,7 +54,9 @@ class _Steps:
     def __init__(self, unit: ir.Unit, sites: int) -> None:
         self._graph = Dependencies(unit)
         self.random = self._graph.ahead_of(range(sites))
-        self._makers = {result: item for item in unit.instructions() for result in item.results}
+        self._makers: dict[ir.Atom, ir.Instruction] = {
+            result: item for item in unit.instructions() for result in item.results
+        }
         self.ends = cache(self._ends)
         self.joins: set[ir.Instruction] = set()
         self.waits: dict[ir.Instruction, ir.Block] = {}  # each with its aligned side
@@ -147,7 +150,7 @@ def _repeats_of(loop: ir.Loop, ends: _Ends) -> list[ir.Repeat]:
 class _Placer:
     """Follows the aligned code. A run is *weighed* if it may have met a score since it last paused."""
 
-    def __init__(self, steps: _Steps, drawing: set[Hashable], scoring: set[Hashable]) -> None:
+    def __init__(self, steps: _Steps, drawing: _Code, scoring: _Code) -> None:
         self._steps, self._drawing, self._scoring = steps, drawing, scoring
         self._pauses: set[ir.Instruction] = set()
         self._weighings: set[ir.Instruction] = set()

@@ -118,7 +118,11 @@ def _weighted_figures(values: Floats, weights: Floats, filters: Integers | None)
     scale = _scale(values)
     mean = weights @ (values / scale)
     errors = values / scale - mean
-    error, sd, size = np.linalg.norm(weights * errors), np.sqrt(weights @ errors**2), effective_size(weights)
+    error, sd, size = (
+        float(np.linalg.norm(weights * errors)),
+        np.sqrt(weights @ errors**2),
+        effective_size(weights),
+    )
     if filters is not None and values.min() < values.max():
         # Only filters are independent, and one that has much of the weight hides part of its own error.
         sums, shares = np.bincount(filters, weights * errors), np.bincount(filters, weights)
@@ -175,7 +179,7 @@ def importance(log_weight: Floats, filters: Integers | None = None) -> Importanc
         return Importance(0.0, -np.inf, None, None)
     log_z = float(log_weight.max() - np.log(weights.max() * count))
     if filters is not None:
-        shares, sizes = np.bincount(filters, weights), np.bincount(filters)
+        shares, sizes = np.bincount(filters, weights).astype(float), np.bincount(filters)
         misses, many = shares - sizes / count, len(sizes)
         spread = math.sqrt(misses @ misses * many / (many - 1)) if many > 1 else None
         return Importance(
