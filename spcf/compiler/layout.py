@@ -19,7 +19,6 @@ class Context(Struct):
     heap: Address  # grows upwards, towards the tape
     tape: Address  # grows downwards
     log_weight: float
-    scores_left: int
     log_density: float
 
     memos: Address  # the root `MemoNode` of all the memoised results, or null

@@ -137,7 +137,6 @@ class RunContext(Context):
         self.outcomes: list[float] = []
         self.run, self._kinds, self._holding = run, kinds, holding
         self._place, self._visits = Place(), Counter[int]()
-        self._scores = 0
         self._margin: Number | None = None
         self._leaves: dict[tuple[int, int], Number] = {}  # by site and index
         self._rewind()
@@ -231,9 +230,6 @@ class RunContext(Context):
 
     def factor(self, log_factor: Number) -> None:
         self.add_log_weight(self.tempered(log_factor))
-        self._scores += 1
-        if self._scores == self.run.score_limit:
-            self.fail(Status.PAUSED)
 
     def boundary(self, outcome: float, margin: Callable[[], Number]) -> None:
         if self.wants_boundaries:

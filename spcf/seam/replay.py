@@ -74,13 +74,12 @@ class Replayer:
         forget: int = 0,
         sweep: Sweep | None = None,
         normal_of: int = -1,
-        score_limit: int = 0,
     ) -> Replay:
         """Run on as many entries of `trace` as the model reads."""
         run = self._run
         run.want_value, run.want_gradient, run.want_boundaries = value, gradient, boundaries
         run.want_choices, run.want_positions, run.forget = choices, choices, forget
-        run.normal_of, run.score_limit = normal_of, score_limit
+        run.normal_of = normal_of
         run.want_sums = sweep is not None
         if sweep:
             run.swept_site, run.spacing, run.phase, run.span, run.sum_count = sweep

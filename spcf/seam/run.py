@@ -41,7 +41,7 @@ class Status(IntEnum):
     """How a run ended. Only the first two have a positive weight."""
 
     FINISHED = 0
-    PAUSED = 1  # just after its `score_limit`-th score, with the weight so far
+    PAUSED = 1  # at the boundary `normal_of` or the end of a leg, with the weight so far
     REJECTED = 2  # a score of zero or a false condition
     OUT_OF_DOMAIN = 3  # a bad argument, parameter or index; a negative, infinite or undefined score
     OVER_STEPS = 4
@@ -138,7 +138,6 @@ class Run(Struct):
     stop: bool  # set by another thread; a long run polls it
     normal_of: int  # if not -1, stop as PAUSED at this boundary, with the gradient of its margin instead
     step_limit: int
-    score_limit: int  # pause after this many scores; 0 for never
     # With `Needs.tempering`, and otherwise 0: the positive power to which every score is raised, wherever it
     # counts. The densities of draws are not.
     power: float

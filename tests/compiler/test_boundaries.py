@@ -47,12 +47,3 @@ def test_the_first_changed_outcome_has_the_margins_gradient(text, near, far, nor
 def test_recording_boundaries_changes_neither_weight_gradient_nor_steps():
     text = "let xs = repeat 4 (\\_. normal) in factor(sum(map (\\x. if x > 0 then x * x else floor(x)) xs))"
     assert_agrees(text, needs=WITH_BOUNDARIES)
-
-
-def test_a_run_pauses_inside_a_recursion_with_the_weight_so_far():
-    text = "letrec f n = if n < 4 then factor(2 * normal) + f (n + 1) else 0 in sample flat() + f 0"
-    replay = compiled(text, needs=Needs())
-    run = replay([0, 1, 2, 3, 4], gradient=True, score_limit=2)
-    assert (run.status, run.trace, run.gradient) == (Status.PAUSED, [0, 1, 2], [0, 2, 2])
-    assert run.log_weight == close(6 - math.log(density(0)))
-    assert replay([0, 1, 2, 3, 4], score_limit=5).status == Status.FINISHED

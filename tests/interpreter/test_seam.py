@@ -39,14 +39,6 @@ def test_a_gradient_is_taken_even_under_no_grad():
         assert replayer("factor(2 * normal)")([1], gradient=True).gradient == [2]
 
 
-def test_a_run_pauses_after_a_score():
-    replay = replayer("sample flat(); factor(normal); factor(normal)")(
-        [0, 3, 4], score_limit=1, gradient=True
-    )
-    assert (replay.status, replay.trace, replay.gradient) == (Status.PAUSED, [0, 3], [0, 1])
-    assert replay.log_weight == pytest.approx(3 - stats.norm.logpdf(0))
-
-
 @pytest.mark.parametrize(
     ("text", "one_side", "other_side", "normal"),
     [

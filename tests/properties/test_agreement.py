@@ -1,6 +1,5 @@
 """The compiler agrees with the interpreter on value, weight, gradient and failure."""
 
-import itertools
 from collections import Counter
 
 import pytest
@@ -30,24 +29,23 @@ def compare(seed, tally, generator):
     kinds = tuple(Kind.SMOOTH if all_smooth else site.kind for site in program.sites)
     interpreted = Replayer(interpret_program(program, data, kinds))
     compiled = Replayer(compile_program(program, data, kinds, Needs(gradient=True, boundaries=records)))
-    for trace, paused in itertools.product(range(TRACES * seed, TRACES * (seed + 1)), (False, True)):
-        score_limit = 1 + trace % 2 if paused else 0
+    for trace in range(TRACES * seed, TRACES * (seed + 1)):
         expected, found, nudged = (
-            replayer(entries(trace, scale), gradient=True, score_limit=score_limit)
+            replayer(entries(trace, scale), gradient=True)
             for replayer, scale in [(interpreted, 1), (compiled, 1), (interpreted, 1 + 1e-14)]
         )
         if differences(expected, nudged):  # rounding alone makes the interpreter disagree with itself
             tally["ill-conditioned"] += 1
             continue
-        context = (sample(seed, generator), trace, score_limit, expected, found)
+        context = (sample(seed, generator), trace, expected, found)
         assert not differences(expected, found), context
         for replayer, run in [(interpreted, expected), (compiled, found)]:
             for boundaries in {False, records}:
-                plain = replayer(entries(trace), score_limit=score_limit, boundaries=boundaries)
+                plain = replayer(entries(trace), boundaries=boundaries)
                 assert (plain.status, plain.steps) == (run.status, run.steps), context
                 assert close([plain.log_weight, *plain.value], [run.log_weight, *run.value]), context
-        tally[expected.status, paused] += 1
-        tally["gradient", all_smooth] += any(expected.gradient) and not paused
+        tally[expected.status] += 1
+        tally["gradient", all_smooth] += any(expected.gradient)
 
 
 def compare_all(seeds, generator=generate):
@@ -55,11 +53,10 @@ def compare_all(seeds, generator=generate):
     for seed in seeds:
         compare(seed, tally, generator)
     runs = TRACES * len(seeds)
-    assert tally[Status.FINISHED, False] > 0.5 * runs, tally
-    assert tally[Status.PAUSED, True] > 0.4 * runs, tally
+    assert tally[Status.FINISHED] > 0.5 * runs, tally
     assert tally["gradient", True] > 0.2 * runs, tally
     assert tally["gradient", False] > 0.1 * runs, tally
-    assert tally[Status.OUT_OF_DOMAIN, False] + tally[Status.REJECTED, False] > 0, tally
+    assert tally[Status.OUT_OF_DOMAIN] + tally[Status.REJECTED] > 0, tally
     assert tally["ill-conditioned"] < 0.02 * runs, tally
 
 

@@ -153,7 +153,7 @@ def _run(plan: Plan, variant: Variant, code: Code) -> None:
 
 def begin_run(context: Fields, run: Fields) -> None:
     fuel = run["step_limit"].min(FUEL_SLICE)
-    context.update(fuel=fuel, granted=fuel, halt=0, log_weight=0.0, scores_left=run["score_limit"])
+    context.update(fuel=fuel, granted=fuel, halt=0, log_weight=0.0)
     context.update(runs=context["runs"] + 1, memos=0)
     run.update(line=0, column=0)
 

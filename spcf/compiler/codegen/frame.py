@@ -17,7 +17,7 @@ from spcf.primitives import Cause
 from spcf.seam.run import Run, Status, Stream
 
 LEADING = (POINTER, POINTER, INT)  # every function's first parameters: the context, the run, the depth left
-_MEMORY, _WEIGHT = ("fuel", "heap", "tape"), ("log_weight", "scores_left")
+_MEMORY, _WEIGHT = ("fuel", "heap", "tape"), ("log_weight",)
 
 
 class Frame:

@@ -110,8 +110,6 @@ def tempered(frame: Frame, log_factor: Real) -> Real:
 
 def add_factor(frame: Frame, log_factor: Real) -> None:
     weigh(frame, tempered(frame, log_factor))
-    frame.state["scores_left"].value = left = frame.state["scores_left"].value - 1
-    frame.pause_if(left.equals(0))
 
 
 def weigh(frame: Frame, log_factor: Real) -> None:

@@ -88,7 +88,6 @@ class Saved(Struct):
     point: Point
     entries: Buffer[Entry]  # of all sites, end to end
     extents: Buffer[int]  # for each site, its number of entries and then its length
-    finished: bool  # a particle's run
 
 
 @struct
