@@ -1,7 +1,7 @@
 """Which trial comes next, and what the trials come to.
 
 The methods are tried from the cheapest on, for as long as the next one's pilot costs less than the best so
-far would need for a decent error. The best is then carried on.
+far would need. The best, which is the nearest to an error that can be believed, is then carried on.
 """
 
 import math
@@ -81,7 +81,7 @@ class Planner:
     def next_trial(self, trials: Sequence[Stage], work_in_time: float | None) -> Stage | None:
         """`work_in_time` is what fits in the time left, if that is limited, and replaces the budgets."""
         contenders = self._contenders(trials)
-        best = min(contenders, key=lambda one: one.work_for(_DECENT), default=None)
+        best = min(contenders, key=lambda one: (one.work_for(_FAIR), one.work_for(_DECENT)), default=None)
         if best is None:
             return next(iter(self._methods.values())).pilot()
         budgets = self._budgets(trials, best) if work_in_time is None else _Budgets(*[work_in_time] * 3)
