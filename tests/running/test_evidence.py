@@ -53,7 +53,7 @@ def assert_covers(result, truth, method):
         ("one_mean", Prior),
         ("hierarchy", Bridge),
         ("hidden_markov", Bridge),
-        ("unknown_length", Stones),
+        pytest.param("unknown_length", Stones, marks=pytest.mark.slow),
     ],
 )
 def test_a_method_that_suits_the_program_is_picked(name, method, monkeypatch):
@@ -79,10 +79,15 @@ def test_filters_find_it_where_draws_and_scores_take_turns(only):
     assert_covers(spcf.infer(case.text, **QUICK), case.log_z, Filters)
 
 
-def test_filters_at_fitted_parameters_find_it_and_doubt_chains_in_different_modes(only):
+@pytest.mark.slow
+def test_filters_at_fitted_parameters_find_it(only):
     only(FittedFilters)
     case = CASES["hidden_markov"]()
     assert_covers(spcf.infer(case.text, **QUICK), case.log_z, FittedFilters)
+
+
+def test_filters_at_parameters_in_different_modes_are_doubted(only):
+    only(FittedFilters)
     mirrored = """
         let a = normal in
         for_each (\\y. observe(y, normal(sample normal(a ^ 2, 0.01), 0.02))) [4, 4, 4]; a ^ 2"""
