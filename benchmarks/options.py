@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import click
+import platformdirs
 
 from benchmarks.problems import HIERARCHY_FILES, MIXTURE_FILES, POSTERIORDB_FILES
 from benchmarks.report import CHECKOUT, DOCS
@@ -38,6 +39,13 @@ hierarchies = click.option(
     "--hierarchies",
     type=FolderWith(*HIERARCHY_FILES),
     help="The folder whose field/ and stan/ have the hierarchical programs, their data and truth.json.",
+)
+peers = click.option(
+    "--peers",
+    "peers_folder",
+    type=click.Path(file_okay=False, resolve_path=True, path_type=Path),
+    default=platformdirs.user_cache_path("spcf-benchmarks"),
+    help="Where the other systems are installed.",
 )
 seed = click.option("--seed", type=click.IntRange(0, 10**6), default=1)
 scale = click.option(

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import click
-import platformdirs
 
 from benchmarks import options
 from benchmarks.particles import phylogeny, scaling
@@ -19,13 +18,7 @@ from benchmarks.speed.peers import Peers
     type=options.FolderWith(phylogeny.PROGRAM, phylogeny.TREE),
     help="The folder with the program of birth and death, and its tree.",
 )
-@click.option(
-    "--peers",
-    "peers_folder",
-    type=click.Path(file_okay=False, resolve_path=True, path_type=Path),
-    default=platformdirs.user_cache_path("spcf-benchmarks"),
-    help="Where WebPPL is installed.",
-)
+@options.peers
 @options.scale
 @options.seed
 @options.output

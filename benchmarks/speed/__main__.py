@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import click
-import platformdirs
 
 from benchmarks import options
 from benchmarks.problems import PAPER_MODELS, POSTERIORDB, Problem, load_problems
@@ -75,13 +74,7 @@ def select(_context: click.Context, _parameter: click.Parameter, given: Sequence
 @click.option("--rounds", type=click.IntRange(2, 999), default=4, help="Turns that each system takes.")
 @options.scale
 @options.seed
-@click.option(
-    "--peers",
-    "peers_folder",
-    type=click.Path(file_okay=False, resolve_path=True, path_type=Path),
-    default=platformdirs.user_cache_path("spcf-benchmarks"),
-    help="Where the other systems are installed.",
-)
+@options.peers
 @options.output
 @options.update_docs
 def main(

@@ -127,7 +127,7 @@ def _weighted_figures(values: Floats, weights: Floats, filters: Integers | None)
         # Only filters are independent, and one that has much of the weight hides part of its own error.
         sums, shares = np.bincount(filters, weights * errors), np.bincount(filters, weights)
         error = np.sqrt(np.sum(sums**2 / (1 - shares))) if shares.max() < 1 - 1e-9 else np.nan
-        size = min(size, (sd / error) ** 2) if error > 0 else size if error == 0 else 1.0
+        size = min(size, float(sd / error) ** 2) if error > 0 else size if error == 0 else 1.0
     moments = scale * np.array([mean, error, sd])
     levels = quantiles(values, weights, _QUANTILES)
     return np.array([*moments, *levels, size, np.nan, np.nan, np.nan])
