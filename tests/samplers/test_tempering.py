@@ -71,7 +71,7 @@ def test_a_ladder_and_its_swaps_alone_leave_the_posterior_unchanged():
     ladder = warm_ladder(MIXED)
     assert len(ladder.chains) > 2
     assert largest_miss(ladder, means_of_mixed(), 10_000) < Z_LIMIT
-    assert largest_miss(without_moves(ladder, 1), means_of_mixed(), 20_000) < Z_LIMIT
+    assert largest_miss(without_moves(ladder, 1), means_of_mixed(), 60_000) < Z_LIMIT
     assert largest_miss(without_moves(ladder, len(ladder.chains)), means_of_mixed(), 100_000) < Z_LIMIT
 
 
@@ -81,7 +81,7 @@ def test_that_check_catches_hot_rungs_whose_prior_differs():
     function = spcf.compile(MIXED.replace("0.6 else 0.3", "0.1 else 0.1")).weight_function(settings.algorithm)
     for chain in ladder.chains[:-1]:
         chain._attachment = function.attach(chain.state, settings.limits)
-    assert largest_miss(without_moves(ladder, 1), means_of_mixed(), 20_000) > 2 * Z_LIMIT
+    assert largest_miss(without_moves(ladder, 1), means_of_mixed(), 60_000) > 2 * Z_LIMIT
 
 
 def test_modes_of_unequal_width_in_20_dimensions_get_their_weights_unless_a_bias_is_planted():
