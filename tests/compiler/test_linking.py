@@ -21,6 +21,8 @@ BY_PARAMETER |= {"k": [0.0, 3.0], "n": [3.0, 1000.0]}
 # The median of a symmetric count lies exactly on a step, where rounding decides.
 OFF_STEPS = {"beta_binomial_quantile": {"q": [q or 1e-5 for q in REAL]}}
 EXTREME = [-math.inf, -1e300, -40.0, 0.0, 5e-324, 1e-300, 1.0, 1e20, 1e308, math.inf, math.nan]
+HUGE = [1e20, 1e308]
+BY_INTEGRAL = [name for name in OPERATIONS if name.startswith("beta_binomial_")]
 
 
 def parameters_of(name):
@@ -59,7 +61,17 @@ def test_special_function(name):
 def test_special_function_ends_on_any_input(name):
     """Generated code may call one on the side of a select that it then discards."""
     for point in itertools.product(EXTREME, repeat=len(parameters_of(name))):
-        assert isinstance(OPERATIONS[name].evaluate(*point), float), point
+        if not (name in BY_INTEGRAL and point[1] in HUGE):
+            assert isinstance(OPERATIONS[name].evaluate(*point), float), point
+
+
+@pytest.mark.parametrize("name", BY_INTEGRAL)
+def test_a_beta_binomial_function_ends_for_a_huge_count(name):
+    """It then takes integrals, which are too slow in Python for the whole grid."""
+    function = native(name)
+    for n, (a, b) in itertools.product(HUGE, [(5e-324, 5e-324), (1.0, 1.0), (1e20, 1e20)]):
+        found = function(1.0, n, a, b)
+        assert 0 <= found <= n if name.endswith("quantile") else isinstance(found, float)
 
 
 def test_it_works_where_no_cache_can_be_written_and_leaves_numba_unimported():

@@ -117,11 +117,11 @@ def marginalising(program):
 
 def test_the_default_samplers_move_keeps_the_posterior_and_the_check_catches_a_bias():
     chain, move = marginalising(CHAIN)
-    shift, moved = largest_shift(chain, rounds=1)
+    shift, moved = largest_shift(chain, rounds=4)
     assert moved > 0.5
     assert shift < Z_LIMIT
     with never_retaining(move.own.scratch):
-        assert largest_shift(chain, rounds=1)[0] > Z_LIMIT
+        assert largest_shift(chain, rounds=4)[0] > Z_LIMIT
 
 
 def test_that_move_takes_turns_with_trajectories_that_hold_centred_entries():

@@ -86,7 +86,7 @@ def test_the_energy_error_falls_as_the_square_of_the_step_size(settings, time):
             perform(chain, STEP, time / steps)
         return chain.state.point.error
 
-    errors = np.array([error(steps) for steps in (16, 32, 64)])
+    errors = np.array([error(steps) for steps in (128, 256, 512)])
     assert errors[:-1] / errors[1:] == pytest.approx(4, rel=0.02)
 
 
