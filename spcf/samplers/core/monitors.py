@@ -59,6 +59,11 @@ class Monitors:
         """Whether a move takes every result at least halfway to an independent draw."""
         return self.result_varied and bool((renewal[self._sorts == _RESULT] > 0.5).all())
 
+    def is_length_slow(self) -> bool:
+        """Whether the trace's length mixes about as slowly as the log weight and the result."""
+        slowest = self.times[self._sorts != _ENTRY].max(initial=0.0)
+        return bool((2 * self.times[self._sorts == _LENGTH] >= slowest).any())
+
     def work_for(self, rate: Array) -> float:
         """The work in a draw that would do at this `rate` of renewal, if no movement were ever undone."""
         return float(np.max(self.wanted[rate > 0] / rate[rate > 0], initial=0.0))

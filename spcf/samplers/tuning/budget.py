@@ -122,7 +122,7 @@ class Budget:
         """A slow chain is behind barriers, and single steps overrate the moves that stay behind them.
 
         So the moves that cross most surely get much of the work. As far as they lag behind for their cost,
-        it is spread instead over all that change the trace's length, since each undoes another's barriers.
+        it is spread over all that change the trace's length, if that is what mixes slowly.
         """
         monitors, costs = observed.monitors, view(self._state.tuning.shares)["cost"].tolist()
         merits = np.array([move.crossing_merit(cost) for move, cost in zip(self._moves, costs, strict=True)])
@@ -132,9 +132,11 @@ class Budget:
             return
         keeping_up = np.minimum(_OVERRATED * of_length / of_length.max(), 1)
         sure = merits * keeping_up / max(merits @ (keeping_up > 0), 1e-300)
-        spread = np.sqrt(of_length) / np.sqrt(of_length).sum()
-        floors[0] = min(floors[0], _LEAST_TRANSITIONS)
-        floors += _CROSSING_SHARE * (sure + (1 - sure.sum()) * spread)
+        spread = np.sqrt(of_length) / np.sqrt(of_length).sum() * monitors.is_length_slow()
+        extra = _CROSSING_SHARE * (sure + (1 - sure.sum()) * spread)
+        if extra.any():
+            floors[0] = min(floors[0], _LEAST_TRANSITIONS)
+            floors += extra
 
     def _run_work(self) -> float:
         """Of a usual run. The current one may be of a cheap kind, and moves will meet the costly one."""
