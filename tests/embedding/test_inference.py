@@ -68,7 +68,9 @@ def optional_term(ctx):
     return {"extra": extra, "x": x}
 
 
-@pytest.mark.parametrize("algo", ALGORITHMS)
+@pytest.mark.parametrize(
+    "algo", [pytest.param(algo, marks=[pytest.mark.slow] * (algo == "ipmcmc")) for algo in ALGORITHMS]
+)
 def test_every_sampler_runs_a_function(algo):
     result = spcf.infer(optional_term, algo=algo, chains=1, samples=400, seed=1, progress=False)
     evidence = [math.exp(-2 / variance) / math.sqrt(variance) for variance in (2, 3)]

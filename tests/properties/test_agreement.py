@@ -92,7 +92,7 @@ def test_the_back_ends_agree_on_many_programs_on_matrices():
     compare_all(range(100, 160), generate_on_matrices)
 
 
-@pytest.mark.parametrize("seeds", [range(5), pytest.param(range(100, 250), marks=pytest.mark.slow)])
+@pytest.mark.parametrize("seeds", [range(16), pytest.param(range(100, 250), marks=pytest.mark.slow)])
 def test_the_back_ends_agree_on_data_types(seeds):
     compare_all(seeds, generate_with_types)
 

@@ -52,7 +52,7 @@ def assert_covers(result, truth, method):
     [
         ("one_mean", Prior),
         ("hierarchy", Bridge),
-        ("hidden_markov", Bridge),
+        pytest.param("hidden_markov", Bridge, marks=pytest.mark.slow),
         pytest.param("unknown_length", Stones, marks=pytest.mark.slow),
     ],
 )

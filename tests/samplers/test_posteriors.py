@@ -48,7 +48,8 @@ def cases():
             if path.stem == "scores_in_recursion" and algo == "importance":
                 continue  # each level multiplies the mean squared weight by 1.07, so no standard error exists
             costly = path.stem in ("dice", "unanimous", "rare_cause")
-            quick = algo == "np-dhmc" or path.parent.name == "exact" or (algo == "np-nuts" and not costly)
+            is_small = path.parent.name == "exact" and path.stem not in ("dependent_support", "random_shape")
+            quick = algo == "np-dhmc" or is_small or (algo == "np-nuts" and not costly)
             if path.stem in ("dice", "unanimous") and algo in ("lmh", "rmh"):
                 continue  # no change of one entry keeps the condition: see the test below
             yield pytest.param(path, algo, id=f"{path.stem}-{algo}", marks=() if quick else pytest.mark.slow)
